@@ -1,0 +1,14 @@
+# The kit is a shared library with no Eigen type in its interface, so that the templates in it never
+# meet a plugin's, which may have been compiled for another processor.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
+add_library(dalab_kit SHARED ${sources})
+add_library(dalab::dalab ALIAS dalab_kit)
+set_target_properties(dalab_kit PROPERTIES OUTPUT_NAME dalab EXPORT_NAME dalab SOVERSION 1)
+target_compile_features(dalab_kit PUBLIC cxx_std_20)
+target_compile_options(dalab_kit PRIVATE -fno-semantic-interposition)
+target_link_options(dalab_kit PRIVATE LINKER:-Bsymbolic-functions)
+target_include_directories(dalab_kit
+  PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_include_directories(dalab_kit SYSTEM
+  PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
+target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt)

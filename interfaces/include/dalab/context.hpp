@@ -1,0 +1,85 @@
+// What the host lends to a plugin.
+#pragma once
+
+#include "dalab/method.hpp"
+#include "dalab/model.hpp"
+#include "dalab/options.hpp"
+#include "dalab/random.hpp"
+
+namespace dalab {
+
+struct DALAB_API Schedule {
+  double start = 0;
+  double dt = 1;
+  Step interval = 1;  ///< Steps from one cycle to the next.
+  std::int64_t cycles = 0;
+  std::int64_t burn_in = 0;
+
+  double time(Step step) const { return start + static_cast<double>(step) * dt; }
+
+  /// A duration in steps. Throws an `OptionError` about `key` if it is no multiple of `dt`.
+  Step steps(double duration, const std::string& key) const;
+};
+
+class DALAB_API Threads {
+ public:
+  /// Does the items from `begin` up to `end`. No two calls at a time have the same `worker`.
+  using Work = FunctionRef<void(std::size_t begin, std::size_t end, std::size_t worker)>;
+
+  virtual ~Threads() = default;
+
+  /// Every `worker` is below this.
+  virtual std::size_t workers() const = 0;
+
+  /// Does `items` items, in pieces of about `grain` or more, and passes on an exception. The
+  /// pieces vary from call to call, so a result must not depend on them.
+  virtual void share(std::size_t items, std::size_t grain, Work work) const = 0;
+};
+
+/// Does all work on the calling thread.
+DALAB_API const Threads& one_thread();
+
+/// Given to a plugin's constructor. It outlives the plugin, as does all that it returns.
+class DALAB_API Context {
+ public:
+  virtual ~Context() = default;
+
+  /// Tells the user, once however often it is said. Any thread may call it.
+  virtual void warn(std::string_view message) const = 0;
+
+  virtual const Threads& threads() const = 0;
+
+  /// The stream for a purpose that you name. The host adds the seed and the repeat to the key.
+  virtual Random random(std::string_view purpose, std::uint64_t cycle,
+                        std::uint64_t member) const = 0;
+
+  /// `size` values that depend on nothing but the model, `key` and the stream that `compute` is
+  /// given. They are computed once, however many runs ask for them.
+  virtual ConstSpan shared(std::string_view key, std::size_t size,
+                           FunctionRef<void(Span values, Random random)> compute) const = 0;
+
+  /// These two are for every kind of plugin but a model.
+  virtual const Model& model() const = 0;
+  virtual const Schedule& schedule() const = 0;
+
+  /// For an observation operator: what its group's file measures. Empty if there is no file.
+  virtual std::span<const Site> sites() const = 0;
+
+  /// For a method or a diagnostic.
+  virtual std::span<const Group> groups() const = 0;
+
+  /// For a diagnostic: the method whose analyses it reads.
+  virtual const Method* method() const = 0;
+
+  /// The plugin that a nested table names. Call it in the constructor, and use a covariance only
+  /// from `Method::start` or `Covariance::prepare` on.
+  template <class Interface>
+  Interface& get(const Nested<Interface>& nested) {
+    return static_cast<Interface&>(nested_plugin(nested.handle));
+  }
+
+ protected:
+  virtual Component& nested_plugin(const void* handle) = 0;
+};
+
+}  // namespace dalab

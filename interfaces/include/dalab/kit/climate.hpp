@@ -1,0 +1,35 @@
+// Statistics of a long free run of the model, which owes nothing to the truth.
+#pragma once
+
+#include "dalab/context.hpp"
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab {
+
+/// Adds noise of `fraction` times each value, or times the state's root mean square to a value
+/// that is zero. A chaotic model then goes its own way, whatever its units.
+DALAB_API void jitter(Span state, double fraction, Random random);
+
+struct DALAB_API Climate {
+  /// Beyond this a dense covariance is refused.
+  static constexpr std::size_t largest_state = 3000;
+
+  struct Moments {
+    ConstSpan mean;
+    ConstSpan variance;
+  };
+
+  std::size_t samples = 10000;
+  Step spacing_steps = 5;
+  Step spinup_steps = 2000;
+
+  void declare(Options& options);
+
+  /// These are computed once for all runs, and throw if the free run blows up.
+  Moments moments(const Context& context) const;
+
+  /// U', where U U' is the covariance.
+  ConstMatrixView root(const Context& context) const;
+};
+
+}  // namespace dalab

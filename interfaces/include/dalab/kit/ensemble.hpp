@@ -1,0 +1,43 @@
+// Operations on an ensemble, a member in each row. Variances divide by members - 1.
+#pragma once
+
+#include "dalab/context.hpp"
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab {
+
+struct DALAB_API Moments {
+  Vector mean;
+  Vector variance;  ///< Empty for a single member.
+
+  void compute(ConstMatrixView ensemble, const Threads& threads = one_thread());
+  Estimate of(ConstMatrixView ensemble) const { return {mean, variance, ensemble}; }
+};
+
+DALAB_API Matrix prior_ensemble(const Prior& prior, std::size_t members);
+
+/// Writes `from` with its covariance multiplied by `inflation`; at 1, an exact copy. The two may
+/// be the same.
+DALAB_API void inflate(ConstMatrixView from, ConstSpan mean, double inflation, MatrixView to,
+                       const Threads& threads = one_thread());
+
+/// Gives back part of the spread that an analysis took. Neither kind moves the mean.
+struct DALAB_API Relaxation {
+  double rtpp = 0;  ///< To the prior's perturbations (Zhang et al. 2004).
+  double rtps = 0;  ///< To the prior's spread (Whitaker and Hamill 2012); applied second.
+
+  void declare(Options& options);
+
+  /// The prior that is relaxed to is `forecast` with its covariance multiplied by `inflation`.
+  void apply(ConstMatrixView forecast, const Moments& forecast_moments, double inflation,
+             MatrixView posterior, const Threads& threads) const;
+};
+
+/// An orthogonal matrix that keeps an ensemble's mean, uniformly distributed among all such.
+DALAB_API Matrix random_rotation(std::size_t members, Random random);
+
+/// Replaces the members by `rotation` times them, which keeps the mean and the covariance.
+DALAB_API void rotate(ConstMatrixView rotation, MatrixView ensemble,
+                      const Threads& threads = one_thread());
+
+}  // namespace dalab

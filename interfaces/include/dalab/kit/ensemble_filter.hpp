@@ -1,0 +1,63 @@
+#pragma once
+
+#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/forecaster.hpp"
+
+namespace dalab {
+
+/// The cycle that ensemble filters share: forecast, inflate, update, relax, rotate, record. A
+/// filter derives from it and writes `update`.
+class DALAB_API EnsembleFilter : public Method, public Persistent {
+ public:
+  struct Settings {
+    std::size_t members = 0;
+    double inflation = 1;
+    Relaxation relaxation;
+    bool rotate = false;
+
+    void declare(Options& options);
+  };
+
+  EnsembleFilter(const Settings& settings, const Context& context);
+
+  MethodTraits traits() const override { return {.members = settings_.members}; }
+  void start(const Prior& prior) override;
+  Analysis assimilate(const Window& window) override;
+  void persist(Archive& archive) override { archive.keep("ensemble", ensemble_.flat()); }
+
+ protected:
+  /// All that is inflated already.
+  struct Update {
+    const Window& window;
+    MatrixView ensemble;  ///< The prior, to be turned into the posterior.
+    MatrixView observed;  ///< The members' values of the observations.
+    ConstSpan observed_mean;
+
+    /// Whether `observed` must be turned into the posterior's too. That is so when observations
+    /// precede the analysis; otherwise the posterior is simply observed again.
+    bool update_observed;
+  };
+
+  /// Called for a window that has observations. Returns, for each value, whether any observation
+  /// reached it, or nothing if all were reached. The others are given back their uninflated
+  /// forecast, or inflation would widen an unobserved region without bound.
+  virtual std::span<const std::uint8_t> update(const Update& update) = 0;
+
+  const Context& context() const { return context_; }
+
+ private:
+  void analyse(const Window& window);
+
+  Settings settings_;
+  const Context& context_;
+  Forecaster forecaster_;
+  Matrix ensemble_;
+  Matrix forecast_;
+  Matrix observed_;
+  Moments prior_;
+  Moments posterior_;
+  Moments prior_observed_;
+  Moments posterior_observed_;
+};
+
+}  // namespace dalab

@@ -1,0 +1,52 @@
+// The ensemble transform analysis with the symmetric square root (Hunt et al. 2007), for each
+// location with the observations near it, or for the whole state at once.
+#pragma once
+
+#include <memory>
+
+#include "dalab/context.hpp"
+#include "dalab/kit/localization.hpp"
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab {
+
+/// With Y the members' anomalies in observation space and d the departures of their mean, both
+/// divided by the error's standard deviation and by sqrt(members - 1).
+struct DALAB_API ScaledObservations {
+  Matrix anomalies;  ///< Y, a member in each row.
+  Vector departures;
+  std::span<const Location> locations;
+
+  /// From the members' values and their mean.
+  void assign(const Observations& observations, ConstMatrixView observed, ConstSpan mean);
+};
+
+class DALAB_API EnsembleTransform {
+ public:
+  /// All give the same analysis to about 1e-12. The choice is there for tests and benchmarks.
+  enum class Solver { cheapest, recurrence_on_observations, recurrence_on_members, eigen, jacobi };
+
+  /// Analyses `size` values with all observations.
+  EnsembleTransform(std::size_t size, const Threads& threads);
+
+  /// Analyses a value at each of `locations`. A weight multiplies an inverse error variance.
+  EnsembleTransform(const Space& space, std::span<const Location> locations,
+                    const Localization& localization, const Threads& threads);
+
+  ~EnsembleTransform();
+  EnsembleTransform(EnsembleTransform&&) noexcept;
+  EnsembleTransform& operator=(EnsembleTransform&&) noexcept;
+
+  /// Turns a prior ensemble into the posterior.
+  void analyse(MatrixView ensemble, const ScaledObservations& observations,
+               Solver solver = Solver::cheapest);
+
+  /// For each value, whether any observation reached it in the last analysis. Others are unchanged.
+  std::span<const std::uint8_t> reached() const;
+
+ private:
+  class Implementation;
+  std::unique_ptr<Implementation> implementation_;
+};
+
+}  // namespace dalab

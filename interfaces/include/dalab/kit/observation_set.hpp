@@ -1,0 +1,55 @@
+#pragma once
+
+#include "dalab/context.hpp"
+
+namespace dalab {
+
+/// Owns what `Observations` shows, for whoever needs them after their window has passed.
+class DALAB_API ObservationSet {
+ public:
+  ObservationSet() = default;
+  explicit ObservationSet(const Observations& observations);
+  ObservationSet(ObservationSet&&) = default;
+  ObservationSet& operator=(ObservationSet&&) = default;
+
+  void clear();
+
+  /// Adds a batch, which is no earlier than the last.
+  void append(Step step, std::size_t group, SiteNumbers sites, ConstSpan values,
+              ConstSpan error_std, std::span<const Location> locations);
+
+  /// Valid until the next change.
+  Observations view() const { return {batches_, values_, error_std_, locations_}; }
+
+ private:
+  std::vector<Batch> batches_;
+  std::vector<std::size_t> sites_;
+  Vector values_;
+  Vector error_std_;
+  std::vector<Location> locations_;
+};
+
+/// Applies the groups' operators, and their derivatives, to the observations at one time. Each
+/// array has a value for every observation, and only that time's part of it is touched.
+class DALAB_API Observer {
+ public:
+  explicit Observer(const Context& context);
+
+  /// Throws `MissingCapability` unless every group has derivatives. Call it in a constructor.
+  void require_derivatives() const;
+
+  void observe(const Observations& all, Step step, ConstSpan state, Span values) const;
+  void tangent(const Observations& all, Step step, ConstSpan state, ConstSpan perturbation,
+               Span values) const;
+
+  /// Adds to `gradient`.
+  void adjoint(const Observations& all, Step step, ConstSpan state, ConstSpan weights,
+               Span gradient) const;
+
+ private:
+  Schedule schedule_;
+  std::span<const Group> groups_;
+  std::vector<const ObservationAdjoint*> derivatives_;
+};
+
+}  // namespace dalab

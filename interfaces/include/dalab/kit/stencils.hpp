@@ -1,0 +1,75 @@
+// Observations that are weighted sums of the state's values, perhaps transformed.
+#pragma once
+
+#include "dalab/context.hpp"
+
+namespace dalab {
+
+struct Term {
+  std::size_t index = 0;
+  double weight = 1;
+};
+
+struct Stencil {
+  std::vector<Term> terms;
+  Location location = Location::nowhere();
+  std::string_view variable;  ///< Must outlive the operator.
+};
+
+/// Turns a `Site` into the values that it is made of.
+class DALAB_API SiteFinder {
+ public:
+  explicit SiteFinder(const Model& model);
+
+  /// Throws `std::invalid_argument`, with a message for the user, if there is no such site.
+  Variable variable(std::string_view name) const;
+  Stencil stencil(const Site& site);
+
+ private:
+  std::size_t element(const Site& site) const;
+  std::vector<Term> interpolate(const Site& site);
+
+  std::size_t size_;
+  const Geometry* geometry_;
+  std::vector<Variable> variables_;
+
+  /// For each variable that has been asked for: its positions and indices, in rising order.
+  std::vector<std::pair<std::string, std::vector<std::pair<double, std::size_t>>>> axes_;
+};
+
+/// An operator to derive from: its constructor adds the sites.
+class DALAB_API StencilOperator : public ObservationOperator, public ObservationAdjoint {
+ public:
+  enum class Transform { none, log, log10, sqrt, square, abs, exp };
+
+  /// Declares the option `transform`.
+  static void declare(Options& options, Transform& transform);
+
+  explicit StencilOperator(Transform transform) : transform_(transform) {}
+
+  std::size_t size() const override { return locations_.size(); }
+  Location location(std::size_t site) const override { return locations_[site]; }
+  std::string_view variable(std::size_t site) const override { return variables_[site]; }
+
+  void observe(ConstSpan state, double time, SiteNumbers sites, Span values) const override;
+  void tangent(ConstSpan state, double time, SiteNumbers sites, ConstSpan perturbation,
+               Span values) const override;
+  void adjoint(ConstSpan state, double time, SiteNumbers sites, ConstSpan weights,
+               Span gradient) const override;
+
+ protected:
+  void add_site(const Stencil& stencil);
+
+ private:
+  double sum(std::size_t site, ConstSpan state) const;
+  double slope(std::size_t site, ConstSpan state) const;
+
+  Transform transform_;
+  std::vector<Term> terms_;
+  std::vector<std::size_t> starts_{0};
+  std::vector<Location> locations_;
+  std::vector<std::string_view> variables_;
+  bool direct_ = true;  ///< Every site is one value as it stands.
+};
+
+}  // namespace dalab

@@ -1,0 +1,129 @@
+// What the variational methods share. Each minimises
+//
+//   J(v) = v'v / 2 + (y - G(v))' R^-1 (y - G(v)) / 2
+//
+// over a control variable v, with x = background + U v, and differs from the others only in G.
+#pragma once
+
+#include "dalab/covariance.hpp"
+#include "dalab/kit/minimise.hpp"
+#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab {
+
+/// One window's problem: its observations, and the map G.
+class DALAB_API ControlMap {
+ public:
+  /// The background is valid at `step`. `covariance` must outlive the map.
+  ControlMap(const Observations& observations, Step step, Vector background,
+             const Covariance& covariance);
+  virtual ~ControlMap() = default;
+
+  /// A control variable starts with the covariance's; a map may add more.
+  virtual std::size_t control_size() const { return covariance_.control_size(); }
+
+  /// Writes G(control), and linearizes there.
+  virtual void predict(ConstSpan control, Span predicted) = 0;
+  virtual void tangent(ConstSpan control, Span predicted) const = 0;
+  virtual void adjoint(ConstSpan predicted, Span control) const = 0;
+
+  /// The state at the window's end, by the last `predict`.
+  virtual ConstSpan final_state() const = 0;
+
+  /// J, by a call of `predict`. Writes y - G(control).
+  double cost(ConstSpan control, Span departures);
+
+  /// The gradient of J, right after `cost` gave these departures.
+  void gradient(ConstSpan control, ConstSpan departures, Span gradient) const;
+
+  /// Multiplies by the Gauss-Newton Hessian, I + G' R^-1 G.
+  void hessian(ConstSpan in, Span out) const;
+
+  /// Solves with that Hessian, to a relative residual of 1e-10. Throws if it cannot.
+  Vector solve_hessian(ConstSpan right_side) const;
+
+  /// The posterior variance of one value of the state, by that Hessian.
+  double variance(std::size_t index) const;
+
+  /// background + U control
+  Vector state(ConstSpan control) const;
+
+  Observations observations() const { return observations_.view(); }
+  Step step() const { return step_; }
+  const Covariance& covariance() const { return covariance_; }
+
+ private:
+  ObservationSet observations_;
+  Step step_;
+  Vector background_;
+  const Covariance& covariance_;
+};
+
+/// Finds a window's minimum, and keeps its record.
+class DALAB_API Minimiser {
+ public:
+  struct Settings {
+    enum class Kind { incremental, lbfgs, conjugate_gradients };
+
+    Kind minimizer = Kind::incremental;
+    std::size_t outer_loops = 30;
+    std::size_t iterations = 200;
+    double tolerance = 1e-6;
+    bool keep_iterates = true;
+
+    void declare(Options& options);
+  };
+
+  explicit Minimiser(const Settings& settings) : settings_(settings) {}
+
+  /// The record is valid until the next call. The map is left linearized at the minimum.
+  Analysis solve(ControlMap& map);
+
+  ConstSpan control() const { return control_; }
+
+ private:
+  bool gauss_newton(ControlMap& map, double cost);
+  void note(const ControlMap& map, ConstSpan control, double cost);
+
+  Settings settings_;
+  Vector control_;
+  Vector prior_;
+  Vector prior_departures_;
+  Vector departures_;
+  Vector costs_;
+  Matrix iterates_;
+};
+
+/// The option `background`: a covariance plugin, or else the prior's variances.
+class DALAB_API Background {
+ public:
+  struct Settings {
+    Nested<Covariance> plugin;
+    void declare(Options& options);
+  };
+
+  Background(const Settings& settings, Context& context);
+
+  void start(const Prior& prior);
+  const Covariance& covariance() const { return *covariance_; }
+
+ private:
+  const Covariance* covariance_ = nullptr;
+  std::unique_ptr<Covariance> fallback_;
+};
+
+/// Independent errors.
+class DALAB_API DiagonalCovariance : public Covariance {
+ public:
+  explicit DiagonalCovariance(Vector deviations) : deviations_(std::move(deviations)) {}
+
+  std::size_t control_size() const override { return deviations_.size(); }
+  void root(ConstSpan control, Span state) const override;
+  void root_adjoint(ConstSpan state, Span control) const override { root(state, control); }
+
+ private:
+  Vector deviations_;
+};
+
+}  // namespace dalab

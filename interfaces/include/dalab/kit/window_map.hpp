@@ -1,0 +1,45 @@
+#pragma once
+
+#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/variational.hpp"
+
+namespace dalab {
+
+/// The map of 4D-Var: runs the model from the controlled state, and observes it on the way.
+class DALAB_API WindowMap final : public ControlMap {
+ public:
+  struct Setup {
+    Step begin = 0;
+    Step end = 0;
+    Step handover = 0;  ///< The time of `handover_state`.
+    std::size_t budget = Linearization::default_budget;
+
+    /// For a weak constraint: the covariance of an error that is added after each interval.
+    const Covariance* model_error = nullptr;
+  };
+
+  WindowMap(const Context& context, const Observations& observations, Vector background,
+            const Covariance& covariance, const Setup& setup);
+
+  std::size_t control_size() const override;
+  void predict(ConstSpan control, Span predicted) override;
+  void tangent(ConstSpan control, Span predicted) const override;
+  void adjoint(ConstSpan predicted, Span control) const override;
+  ConstSpan final_state() const override { return final_; }
+
+  /// By the last `predict`: where the next window's background is taken.
+  ConstSpan handover_state() const { return handover_; }
+
+ private:
+  Step leg_end(std::size_t leg) const;
+  void add_model_error(ConstSpan control, std::size_t leg, Span state) const;
+
+  Setup setup_;
+  Observer observer_;
+  Step leg_steps_;
+  std::vector<Linearization> legs_;  ///< One, or one for each interval of a weak constraint.
+  Vector final_;
+  Vector handover_;
+};
+
+}  // namespace dalab

@@ -1,0 +1,98 @@
+// An assimilation method. The host owns the cycle: it starts a method, then hands it one window of
+// observations after another, and passes each analysis on to the scores and the diagnostics.
+#pragma once
+
+#include "dalab/observations.hpp"
+
+namespace dalab {
+
+/// What is known of the state at the start, before any observation. Valid during `Method::start`.
+class DALAB_API Prior {
+ public:
+  virtual ~Prior() = default;
+
+  virtual ConstSpan mean() const = 0;
+  virtual ConstSpan deviations() const = 0;
+
+  /// Member `number` of the prior ensemble, which does not depend on how many are taken.
+  virtual void member(std::size_t number, Span state) const = 0;
+};
+
+/// The stretch of time from the previous analysis to this one. Valid until the next is made.
+struct Window {
+  std::int64_t cycle = 0;  ///< The number of intervals from the start to `end`.
+  Step begin = 0;
+  Step end = 0;               ///< Equal to `begin` for an analysis at the start.
+  Observations observations;  ///< Those after `begin` up to `end`; in the first window, from it.
+};
+
+struct Estimate {
+  ConstSpan mean;
+  ConstSpan variance;        ///< Optional.
+  ConstMatrixView ensemble;  ///< Optional.
+};
+
+/// The record of one analysis. The method owns all that it points to, and leaves that unchanged
+/// until its next call. An optional part is left empty, in every cycle, by a method that lacks it.
+struct Analysis {
+  /// At the window's end, without and with the window's observations.
+  Estimate prior;
+  Estimate posterior;
+
+  /// Each observation less the prior's and the posterior's value for it, at its own time.
+  ConstSpan prior_departures;
+  ConstSpan posterior_departures;
+
+  /// Optional: the variance that the method assumed for the prior's value of each observation.
+  ConstSpan observed_variance;
+
+  /// Optional: the posterior members' values for each observation.
+  ConstMatrixView observed_ensemble;
+
+  /// Optional: the posterior at an earlier time.
+  struct Smoothed {
+    Step step = 0;
+    ConstSpan mean;
+  } smoothed;
+
+  /// Optional: a minimiser's path, from the background to the analysis.
+  struct Minimisation {
+    Step step = 0;             ///< The time of the state that it varied.
+    ConstSpan costs;           ///< One for each iterate.
+    ConstMatrixView iterates;  ///< All of them, or only the first and the last.
+    bool converged = true;
+  } minimisation;
+};
+
+/// A capability of a method whose record has no variances, since each costs a solve.
+class DALAB_API PosteriorVariance {
+ public:
+  static constexpr std::string_view name = "variance", phrase = "a posterior variance";
+  virtual ~PosteriorVariance() = default;
+
+  /// Of one value of the state that the last minimisation varied.
+  virtual double variance(std::size_t index) const = 0;
+};
+
+struct MethodTraits {
+  std::size_t members = 0;  ///< How many it takes from the prior.
+  std::int64_t shift = 1;   ///< Intervals from one analysis to the next. The last may be fewer.
+  std::int64_t reach = 0;   ///< How many intervals before its end a record may speak of.
+  bool smoother = false;    ///< Observations at the start join its first window.
+  bool baseline = false;    ///< It is not meant to follow the truth, so it cannot lose it.
+};
+
+/// One object serves one run. Keep the constructor cheap: the host also calls it to validate.
+class DALAB_API Method : public Component {
+ public:
+  static constexpr Kind kind = Kind::method;
+
+  virtual MethodTraits traits() const { return {}; }
+
+  virtual void start(const Prior& prior) = 0;
+
+  /// Forecasts across the window and uses its observations, of which there may be none.
+  virtual Analysis assimilate(const Window& window) = 0;
+};
+
+}  // namespace dalab

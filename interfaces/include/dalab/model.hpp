@@ -1,0 +1,115 @@
+// The model, and the capabilities that it may add by deriving from them as well.
+//
+// One model object serves all runs and threads at once, so no function may change it, and a
+// result may depend on the arguments alone. A state has `size()` values; the caller owns it.
+#pragma once
+
+#include <memory>
+
+#include "dalab/component.hpp"
+#include "dalab/location.hpp"
+
+namespace dalab {
+
+class DALAB_API Model : public Component {
+ public:
+  static constexpr Kind kind = Kind::model;
+
+  virtual std::size_t size() const = 0;
+
+  /// A state from which a free run can start.
+  virtual void initial_state(Span state) const = 0;
+
+  /// Advances `state` from `time` to `time + time_step()`.
+  virtual void step(Span state, double time) const = 0;
+
+  virtual double time_step() const { return 1; }
+};
+
+/// The exact derivative of the discrete step.
+///
+/// A step is linearized about its *stages*: `stages()` states, one after another, the first being
+/// the state at the step's start. For a Runge-Kutta scheme they are the states at which the
+/// tendency is taken. They may be any linear combination of the stages of several runs.
+class DALAB_API Tangent {
+ public:
+  static constexpr std::string_view name = "tangent", phrase = "a tangent";
+  virtual ~Tangent() = default;
+
+  virtual std::size_t stages() const = 0;
+
+  /// Takes a step, to the same bits as `Model::step`, and writes its stages.
+  virtual void record(Span state, double time, Span stages) const = 0;
+
+  /// Advances `perturbation` by a step. Writes its own stages too, unless `own_stages` is empty.
+  virtual void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const = 0;
+};
+
+/// The transpose of the tangent.
+class DALAB_API Adjoint : public Tangent {
+ public:
+  static constexpr std::string_view name = "adjoint", phrase = "an adjoint";
+
+  /// Takes `gradient` from the end of the step that starts at `time` back to its start.
+  virtual void adjoint(ConstSpan stages, double time, Span gradient) const = 0;
+};
+
+class DALAB_API SecondDerivative {
+ public:
+  static constexpr std::string_view name = "second-derivative", phrase = "a second derivative";
+  virtual ~SecondDerivative() = default;
+
+  /// Advances the first two derivatives of a curve of states by a step: `second` becomes
+  /// M' second + M''(first, first), and `first` becomes M' first. The stages are the tangent's.
+  virtual void second(ConstSpan stages, double time, Span first, Span second) const = 0;
+};
+
+struct Parameter {
+  std::string_view name;
+  double value = 0;
+};
+
+/// Parameters that a method can estimate along with the state.
+class DALAB_API Estimable {
+ public:
+  static constexpr std::string_view name = "parameters", phrase = "parameters to estimate";
+  virtual ~Estimable() = default;
+
+  virtual std::span<const Parameter> parameters() const = 0;
+
+  /// A model whose state is this one's followed by the chosen parameters. It holds them constant,
+  /// and each is a variable with no location. It does not outlive this model.
+  virtual std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const = 0;
+};
+
+/// A named stretch of the state.
+struct Variable {
+  std::string_view name;
+  std::size_t offset = 0;
+  std::size_t size = 0;
+};
+
+class DALAB_API Variables {
+ public:
+  static constexpr std::string_view name = "variables", phrase = "named variables";
+  virtual ~Variables() = default;
+
+  /// In the order of the state, which they cover without gaps. Valid while the model lives.
+  virtual std::span<const Variable> variables() const = 0;
+};
+
+class DALAB_API Geometry {
+ public:
+  static constexpr std::string_view name = "geometry", phrase = "a geometry";
+  virtual ~Geometry() = default;
+
+  virtual Space space() const = 0;
+
+  /// One for each value of the state. Valid while the model lives.
+  virtual std::span<const Location> locations() const = 0;
+};
+
+/// The model's variables; a single one called "x" if it names none.
+DALAB_API std::vector<Variable> variables_of(const Model& model);
+
+}  // namespace dalab

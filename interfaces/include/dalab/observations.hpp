@@ -1,0 +1,84 @@
+// Observation operators, and observations as a method gets them.
+#pragma once
+
+#include <optional>
+
+#include "dalab/component.hpp"
+#include "dalab/location.hpp"
+
+namespace dalab {
+
+/// What a row of an observation file measures. The file decides which parts are given.
+struct Site {
+  std::optional<std::int64_t> index;  ///< From 0: within `variable` if given, else in the state.
+  std::string_view variable;
+  Location location = Location::nowhere();
+};
+
+using SiteNumbers = std::span<const std::size_t>;
+
+/// Gives a state's value at each of a fixed set of sites. For a group that is read from a file
+/// these are `Context::sites()`, in that order; otherwise the operator chooses them. Like a model,
+/// it serves all threads at once.
+class DALAB_API ObservationOperator : public Component {
+ public:
+  static constexpr Kind kind = Kind::observations;
+
+  /// The number of sites.
+  virtual std::size_t size() const = 0;
+
+  /// Writes a value for each of `sites`, in which a number may occur more than once.
+  virtual void observe(ConstSpan state, double time, SiteNumbers sites, Span values) const = 0;
+
+  virtual Location location(std::size_t /*site*/) const { return Location::nowhere(); }
+
+  /// The name of what a site measures, by which an experiment can give its error.
+  virtual std::string_view variable(std::size_t /*site*/) const { return {}; }
+};
+
+/// A capability of an operator: its derivative at `state`, and the transpose of that.
+class DALAB_API ObservationAdjoint {
+ public:
+  static constexpr std::string_view name = "adjoint", phrase = "an adjoint";
+  virtual ~ObservationAdjoint() = default;
+
+  virtual void tangent(ConstSpan state, double time, SiteNumbers sites, ConstSpan perturbation,
+                       Span values) const = 0;
+
+  /// Adds to `gradient`.
+  virtual void adjoint(ConstSpan state, double time, SiteNumbers sites, ConstSpan weights,
+                       Span gradient) const = 0;
+};
+
+/// An `[[observations]]` block.
+struct Group {
+  std::string_view name;
+  const ObservationOperator* observer = nullptr;
+};
+
+/// The observations of one group at one time.
+struct Batch {
+  Step step = 0;
+  std::size_t group = 0;  ///< Its place in `Context::groups()`.
+  std::size_t offset = 0;
+  SiteNumbers sites;
+
+  /// This batch's part of an array that has a value per observation.
+  template <class Array>
+  auto of(Array&& all) const {
+    return std::span(all).subspan(offset, sites.size());
+  }
+};
+
+/// Observations in the order of time, then of group. Values are finite and errors above zero.
+struct Observations {
+  std::span<const Batch> batches;
+  ConstSpan values;
+  ConstSpan error_std;  ///< As the experiment tells the methods to assume.
+  std::span<const Location> locations;
+
+  std::size_t size() const { return values.size(); }
+  bool empty() const { return values.empty(); }
+};
+
+}  // namespace dalab

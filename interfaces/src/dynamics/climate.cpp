@@ -1,0 +1,114 @@
+#include "dalab/kit/climate.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/dense.hpp"
+#include "dalab/kit/forecaster.hpp"
+
+namespace dalab {
+namespace {
+
+std::string key_of(const Climate& climate, std::string_view what) {
+  return fmt::format("climate {} {} {} {}", what, climate.samples, climate.spacing_steps,
+                     climate.spinup_steps);
+}
+
+// Hands `visit` each sample less the first, so that a large mean costs no accuracy, and returns
+// that first.
+Vector sample(const Climate& climate, const Context& context, Random random,
+              FunctionRef<void(ConstSpan)> visit) {
+  const Model& model = context.model();
+  Vector state(model.size());
+  model.initial_state(state);
+  jitter(state, 0.01, random);
+  Vector origin;
+  Step now = -climate.spinup_steps;
+  for (std::size_t number = 0; number < climate.samples; ++number) {
+    const Step next = static_cast<Step>(number) * climate.spacing_steps;
+    forecast(model, context.schedule(), state, std::exchange(now, next), next);
+    if (!is_sane(state)) throw std::runtime_error("the free run for a climatology blew up");
+    if (origin.empty()) origin = state;
+    visit(difference(state, origin));
+  }
+  return origin;
+}
+
+// By way of the correlations, so that variables of very different sizes are all resolved.
+void take_root(MatrixView covariance) {
+  const std::size_t size = covariance.rows;
+  Vector deviations(size);
+  for (std::size_t i = 0; i < size; ++i) deviations[i] = std::sqrt(std::max(covariance[i][i], 0.0));
+  if (norm(deviations) == 0) throw std::runtime_error("the model's free run does not vary");
+  for (std::size_t i = 0; i < size; ++i) {
+    for (std::size_t j = 0; j < size; ++j) {
+      const double both = deviations[i] * deviations[j];
+      covariance[i][j] = both > 0 ? covariance[i][j] / both : 0;
+    }
+  }
+  Vector variances(size);
+  symmetric_eigen(covariance, variances);
+  for (std::size_t i = 0; i < size; ++i) {
+    const double length = std::sqrt(std::max(variances[i], 0.0));  // Below 0 only by rounding.
+    for (std::size_t j = 0; j < size; ++j) covariance[i][j] *= length * deviations[j];
+  }
+}
+
+}  // namespace
+
+void jitter(Span state, double fraction, Random random) {
+  const double typical = norm(state) / std::sqrt(static_cast<double>(state.size()));
+  const double floor = typical > 0 ? typical : 1;
+  for (double& value : state) value += fraction * (value == 0 ? floor : value) * random.normal();
+}
+
+void Climate::declare(Options& options) {
+  options.add("samples", samples, "States taken from the free run", at_least(2));
+  options.add("spacing_steps", spacing_steps, "Model steps between them", at_least(1));
+  options.add("spinup_steps", spinup_steps, "Model steps before the first", at_least(0));
+}
+
+Climate::Moments Climate::moments(const Context& context) const {
+  const std::size_t size = context.model().size();
+  const auto count = static_cast<double>(samples);
+  const ConstSpan both =
+      context.shared(key_of(*this, "moments"), 2 * size, [&](Span out, Random random) {
+        const Span mean = out.first(size);
+        const Span variance = out.last(size);
+        const Vector origin = sample(*this, context, random, [&](ConstSpan state) {
+          add(mean, 1 / count, state);
+          for (std::size_t i = 0; i < size; ++i) variance[i] += state[i] * state[i];
+        });
+        for (std::size_t i = 0; i < size; ++i) {
+          variance[i] = (variance[i] - count * mean[i] * mean[i]) / (count - 1);
+        }
+        add(mean, 1, origin);
+      });
+  return {both.first(size), both.last(size)};
+}
+
+ConstMatrixView Climate::root(const Context& context) const {
+  const std::size_t size = context.model().size();
+  const auto count = static_cast<double>(samples);
+  const ConstSpan rows =
+      context.shared(key_of(*this, "root"), size * size, [&](Span out, Random random) {
+        const MatrixView covariance{out.data(), size, size};
+        Vector total(size);
+        Matrix pending(0, size);
+        sample(*this, context, random, [&](ConstSpan state) {
+          add(total, 1, state);
+          pending.append(state);
+          if (pending.rows() < 256) return;
+          add_gram(pending, covariance);
+          pending.resize(0, size);
+        });
+        add_gram(pending, covariance);
+        for (std::size_t i = 0; i < size; ++i) add(covariance[i], -total[i] / count, total);
+        scale(out, 1 / (count - 1));
+        take_root(covariance);
+      });
+  return {rows.data(), size, size};
+}
+
+}  // namespace dalab

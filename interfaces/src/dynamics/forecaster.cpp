@@ -1,0 +1,59 @@
+#include "dalab/kit/forecaster.hpp"
+
+#include <algorithm>
+#include <chrono>
+
+namespace dalab {
+
+void forecast(const Model& model, const Schedule& schedule, Span state, Step from, Step to) {
+  for (Step step = from; step < to; ++step) model.step(state, schedule.time(step));
+}
+
+void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
+  if (from == to) return;
+  const Model& model = context_.model();
+  const Schedule& schedule = context_.schedule();
+  const auto steps = static_cast<double>(to - from);
+
+  // Only a clock can tell what a model costs. It decides who computes, and never what.
+  std::size_t done = 0;
+  if (timed_ < 3) {
+    const auto start = std::chrono::steady_clock::now();
+    forecast(model, schedule, ensemble[done++], from, to);
+    const std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
+    step_seconds_ = std::min(step_seconds_, took.count() / steps);
+    ++timed_;
+  }
+  constexpr double worth_a_thread = 10e-6;
+  const auto grain = static_cast<std::size_t>(1 + worth_a_thread / (step_seconds_ * steps + 1e-9));
+  context_.threads().share(ensemble.rows - done, grain, [&](auto begin, auto end, auto /*worker*/) {
+    for (std::size_t member = begin; member < end; ++member) {
+      forecast(model, schedule, ensemble[done + member], from, to);
+    }
+  });
+}
+
+void Forecaster::advance(MatrixView ensemble, const Window& window, Matrix& observed) {
+  observed.resize(ensemble.rows, window.observations.size());
+  Step now = window.begin;
+  for (const Batch& batch : window.observations.batches) {
+    advance(ensemble, std::exchange(now, batch.step), batch.step);
+    observe(ensemble, batch, observed);
+  }
+  advance(ensemble, now, window.end);
+  if (!is_sane(ensemble.flat())) throw Diverged("the forecast blew up");
+  if (!is_sane(observed.flat())) throw Diverged("a member has no finite value for an observation");
+}
+
+void Forecaster::observe(ConstMatrixView ensemble, const Batch& batch, MatrixView observed) const {
+  const ObservationOperator& observer = *context_.groups()[batch.group].observer;
+  const double time = context_.schedule().time(batch.step);
+  const std::size_t grain = 1 + 20000 / batch.sites.size();
+  context_.threads().share(ensemble.rows, grain, [&](auto begin, auto end, auto /*worker*/) {
+    for (std::size_t member = begin; member < end; ++member) {
+      observer.observe(ensemble[member], time, batch.sites, batch.of(observed[member]));
+    }
+  });
+}
+
+}  // namespace dalab

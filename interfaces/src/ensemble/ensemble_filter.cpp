@@ -1,0 +1,85 @@
+#include "dalab/kit/ensemble_filter.hpp"
+
+namespace dalab {
+namespace {
+
+void to_departures(const Observations& observations, Span values) {
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = observations.values[i] - values[i];
+}
+
+}  // namespace
+
+void EnsembleFilter::Settings::declare(Options& options) {
+  options.require("members", members, "The size of the ensemble", between(2, 1e6));
+  options.add("inflation", inflation, "Multiplies the prior covariance", positive);
+  relaxation.declare(options);
+  options.add("rotate", rotate, "Mixes the members at random after each analysis");
+}
+
+EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context)
+    : settings_(settings), context_(context), forecaster_(context) {}
+
+void EnsembleFilter::start(const Prior& prior) {
+  ensemble_ = prior_ensemble(prior, settings_.members);
+  forecast_.resize(ensemble_.rows(), ensemble_.columns());
+}
+
+Analysis EnsembleFilter::assimilate(const Window& window) {
+  const Threads& threads = context_.threads();
+  forecaster_.advance(ensemble_, window, observed_);
+  std::swap(ensemble_, forecast_);
+  prior_.compute(forecast_, threads);
+  prior_observed_.compute(observed_, threads);
+
+  if (window.observations.empty()) {
+    ensemble_.assign(forecast_);
+  } else {
+    analyse(window);
+  }
+
+  posterior_.compute(ensemble_, threads);
+  posterior_observed_.compute(observed_, threads);
+  scale(prior_observed_.variance, settings_.inflation);
+  to_departures(window.observations, prior_observed_.mean);
+  to_departures(window.observations, posterior_observed_.mean);
+  Analysis analysis;
+  analysis.prior = prior_.of(forecast_);
+  analysis.posterior = posterior_.of(ensemble_);
+  analysis.prior_departures = prior_observed_.mean;
+  analysis.posterior_departures = posterior_observed_.mean;
+  analysis.observed_variance = prior_observed_.variance;
+  analysis.observed_ensemble = observed_;
+  return analysis;
+}
+
+void EnsembleFilter::analyse(const Window& window) {
+  const Threads& threads = context_.threads();
+  const double inflation = settings_.inflation;
+  const Relaxation& relaxation = settings_.relaxation;
+  const bool earlier = window.observations.batches.front().step < window.end;
+  const bool relaxes = relaxation.rtpp != 0 || relaxation.rtps != 0;
+  const Matrix observed_forecast = earlier && relaxes ? observed_ : Matrix();
+  inflate(forecast_, prior_.mean, inflation, ensemble_, threads);
+  inflate(observed_, prior_observed_.mean, inflation, observed_, threads);
+
+  const auto reached = update({window, ensemble_, observed_, prior_observed_.mean, earlier});
+
+  relaxation.apply(forecast_, prior_, inflation, ensemble_, threads);
+  if (earlier) relaxation.apply(observed_forecast, prior_observed_, inflation, observed_, threads);
+  for (std::size_t i = 0; i < reached.size(); ++i) {
+    for (std::size_t member = 0; reached[i] == 0 && member < ensemble_.rows(); ++member) {
+      ensemble_[member][i] = forecast_[member][i];
+    }
+  }
+  if (settings_.rotate) {
+    const Matrix rotation = random_rotation(
+        ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
+    rotate(rotation, ensemble_, threads);
+    if (earlier) rotate(rotation, observed_, threads);
+  }
+  for (const Batch& batch : window.observations.batches) {
+    if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);
+  }
+}
+
+}  // namespace dalab

@@ -1,0 +1,101 @@
+// Small matrix products on eight columns at a time. The LETKF puts a different state value in each
+// of these lanes, so its arithmetic fills the vector registers whatever the number of members.
+#pragma once
+
+#include <array>
+#include <cstring>
+#include <memory>
+
+#include "dalab/views.hpp"
+
+namespace dalab::lanes {
+
+constexpr std::size_t count = 8;
+
+constexpr std::size_t padded(std::size_t size) { return (size + count - 1) / count * count; }
+
+#if defined(__AVX512F__)
+constexpr std::size_t width = 8;
+#elif defined(__AVX__)
+constexpr std::size_t width = 4;
+#else
+constexpr std::size_t width = 2;
+#endif
+
+using Pack [[gnu::vector_size(width * sizeof(double))]] = double;
+
+/// Storage that starts on a cache line, only ever grows, and does not keep its content.
+class Buffer {
+ public:
+  double* get(std::size_t size) {
+    if (values_.size() < size + count) values_ = Vector(size + size / 4 + count);
+    void* start = values_.data();
+    std::size_t room = values_.size() * sizeof(double);
+    return static_cast<double*>(std::align(64, size * sizeof(double), start, room));
+  }
+
+ private:
+  Vector values_;
+};
+
+/// A matrix with any strides.
+struct Strided {
+  const double* data;
+  std::size_t rows;
+  std::size_t columns;
+  std::size_t row_stride;
+  std::size_t column_stride;
+
+  Strided transposed() const { return {data, columns, rows, column_stride, row_stride}; }
+};
+
+// Eight sums are kept in registers: enough to hide the latency of a multiply-add.
+template <std::size_t Rows>
+inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
+                          std::size_t in_stride, double* out, std::size_t out_stride) {
+  constexpr std::size_t packs = count / width;
+  Pack sums[Rows][packs] = {};  // NOLINT(*-c-arrays): a template argument loses the vector size
+  const double* column = a.data + first * a.row_stride;
+  for (std::size_t k = 0; k < a.columns; ++k, column += a.column_stride, in += in_stride) {
+    for (std::size_t pack = 0; pack < packs; ++pack) {
+      Pack values;
+      std::memcpy(&values, in + pack * width, sizeof values);
+      for (std::size_t row = 0; row < Rows; ++row) {
+        sums[row][pack] += column[row * a.row_stride] * values;
+      }
+    }
+  }
+  for (std::size_t row = 0; row < Rows; ++row) {
+    for (std::size_t pack = 0; pack < packs; ++pack) {
+      const Pack sum = sums[row][pack];
+      std::memcpy(out + (first + row) * out_stride + pack * width, &sum, sizeof sum);
+    }
+  }
+}
+
+/// out = a in, where `in` and `out` have eight columns.
+inline void multiply(const Strided& a, const double* in, double* out, std::size_t in_stride = count,
+                     std::size_t out_stride = count) {
+  std::size_t row = 0;
+  for (; row + width <= a.rows; row += width) {
+    multiply_rows<width>(a, row, in, in_stride, out, out_stride);
+  }
+  for (; row + 2 <= a.rows; row += 2) multiply_rows<2>(a, row, in, in_stride, out, out_stride);
+  if (row < a.rows) multiply_rows<1>(a, row, in, in_stride, out, out_stride);
+}
+
+/// out = a' a. The rows of both are contiguous, and `padded(a.columns)` apart.
+inline void gram(const Strided& a, double* out) {
+  const std::size_t stride = a.row_stride;
+  for (std::size_t first = 0; first < a.columns; first += count) {
+    const Strided lower{a.data + first, a.columns - first, a.rows, 1, stride};
+    multiply(lower, a.data + first, out + first * stride + first, stride, stride);
+    for (std::size_t row = first + count; row < a.columns; ++row) {
+      for (std::size_t column = first; column < first + count; ++column) {
+        out[column * stride + row] = out[row * stride + column];
+      }
+    }
+  }
+}
+
+}  // namespace dalab::lanes

@@ -1,0 +1,135 @@
+#include "patches.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <tuple>
+
+#include "lanes.hpp"
+
+namespace dalab {
+namespace {
+
+constexpr std::size_t most_kept_bytes = std::size_t{128} << 20U;
+
+auto key(const Location& location) {
+  return location.known() ? std::tuple(false, location.x, location.y, location.level)
+                          : std::tuple(true, 0.0, 0.0, 0.0);
+}
+
+struct Domain {
+  Location location;
+  std::span<const std::uint32_t> values;
+};
+
+// Halves the domains along their longer side, again and again, so that any run of them is compact.
+void order_by_bisection(std::span<Domain> domains) {
+  if (domains.size() <= 1) return;
+  const auto extent = [&](double Location::*axis) {
+    const auto [low, high] = std::ranges::minmax_element(
+        domains, {}, [&](const Domain& domain) { return domain.location.*axis; });
+    return high->location.*axis - low->location.*axis;
+  };
+  const bool along_y = extent(&Location::y) > extent(&Location::x);
+  const std::size_t half =
+      domains.size() > lanes::count ? lanes::padded(domains.size() / 2) : domains.size() / 2;
+  std::ranges::nth_element(domains, domains.subspan(half).begin(), {}, [&](const Domain& domain) {
+    return std::pair(along_y ? domain.location.y : 0.0, key(domain.location));
+  });
+  order_by_bisection(domains.first(half));
+  order_by_bisection(domains.subspan(half));
+}
+
+}  // namespace
+
+Patches::Patches(std::size_t size) : order_(size), starts_{0, size} {
+  std::iota(order_.begin(), order_.end(), 0U);
+}
+
+Patches::Patches(const Space& space, std::span<const Location> locations,
+                 const Localization& localization)
+    : space_(space), localization_(localization), locations_(locations.begin(), locations.end()) {
+  if (!localization.vertical_radius) {  // A whole column then shares one analysis.
+    for (Location& location : locations_) location.level = 0;
+  }
+  std::vector<std::uint32_t> sorted(locations.size());
+  std::iota(sorted.begin(), sorted.end(), 0U);
+  std::ranges::stable_sort(sorted, {}, [&](std::uint32_t value) { return key(locations_[value]); });
+  std::vector<Domain> domains;
+  for (std::size_t first = 0, end = 0; first < sorted.size(); first = end) {
+    while (end < sorted.size() && same_domain(sorted[first], sorted[end])) ++end;
+    domains.push_back({locations_[sorted[first]], std::span(sorted).subspan(first, end - first)});
+  }
+  const bool has_unlocated = !domains.empty() && !domains.back().location.known();
+  order_by_bisection(std::span(domains).first(domains.size() - (has_unlocated ? 1 : 0)));
+
+  for (const Domain& domain : domains) {
+    const std::size_t filled = order_.size() - starts_.back();
+    if (filled > 0 && (filled + domain.values.size() > lanes::count || !domain.location.known())) {
+      starts_.push_back(order_.size());
+    }
+    order_.insert(order_.end(), domain.values.begin(), domain.values.end());
+  }
+  if (!order_.empty()) starts_.push_back(order_.size());
+}
+
+bool Patches::same_domain(std::uint32_t a, std::uint32_t b) const {
+  return !localization_ || key(locations_[a]) == key(locations_[b]);
+}
+
+void Patches::set_network(std::span<const Location> observations) {
+  const bool repeats =
+      observations.size() == network_.size() &&
+      std::ranges::equal(std::as_bytes(observations), std::as_bytes(std::span(network_)));
+  if (repeats) {
+    kept_.resize(size());
+    return;
+  }
+  network_.assign(observations.begin(), observations.end());
+  kept_.clear();
+  kept_bytes_ = 0;
+  if (localization_) index_ = std::make_unique<SpatialIndex>(space_, network_);
+}
+
+const Neighbourhood& Patches::neighbourhood(std::size_t patch, Neighbourhood& spare) {
+  if (!kept_.empty()) {
+    if (const auto& kept = kept_[patch]) return *kept;
+  }
+  search(patch, spare);
+  if (!kept_.empty() && kept_bytes_ < most_kept_bytes) {
+    kept_bytes_ += spare.weights.size() * sizeof(double);
+    kept_[patch] = spare;
+  }
+  return spare;
+}
+
+void Patches::search(std::size_t patch, Neighbourhood& found) const {
+  if (!localization_) {
+    found.observations.resize(network_.size());
+    std::iota(found.observations.begin(), found.observations.end(), 0U);
+    found.weights.assign(network_.size() * lanes::count, 1);
+    return;
+  }
+  const auto members = values(patch).first(std::min(values(patch).size(), lanes::count));
+  std::array<Location, lanes::count> places{};
+  const Location centre = locations_[members[members.size() / 2]];
+  double extent = 0;
+  for (std::size_t lane = 0; lane < members.size(); ++lane) {
+    places[lane] = locations_[members[lane]];
+    if (centre.known()) extent = std::max(extent, space_.distance(centre, places[lane]));
+  }
+  index_->near(centre, localization_->radius + extent, found.observations);
+
+  found.weights.assign(found.observations.size() * lanes::count, 0);
+  std::size_t kept = 0;
+  for (const std::uint32_t observation : found.observations) {
+    const Span weights = Span(found.weights).subspan(kept * lanes::count, members.size());
+    for (std::size_t lane = 0; lane < members.size(); ++lane) {
+      weights[lane] = localization_->weight(space_, places[lane], network_[observation]);
+    }
+    if (std::ranges::max(weights) > 0) found.observations[kept++] = observation;
+  }
+  found.observations.resize(kept);
+  found.weights.resize(kept * lanes::count);
+}
+
+}  // namespace dalab

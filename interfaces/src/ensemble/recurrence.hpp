@@ -1,0 +1,36 @@
+// Applies A^(-1/2) and A^(-1) to the anomalies by one Chebyshev recurrence, with no factorisation.
+#pragma once
+
+#include "chebyshev.hpp"
+#include "local_problem.hpp"
+
+namespace dalab {
+
+class Recurrence {
+ public:
+  /// Among the observations the recurrence multiplies by Y Y', which all eight lanes share, since
+  /// f(A) x = x + Y' W g(Y Y' W) Y x with g(s) = (f(1 + s) - 1) / s. Among the members it
+  /// multiplies by Y and by Y'.
+  enum class Among { observations, members };
+
+  /// Processor cycles, roughly, for `chunks` calls of `apply`.
+  static double cost(const LocalProblem& problem, Among among, double bound, std::size_t chunks);
+
+  /// `bound` is at least the largest eigenvalue of S'S in every lane.
+  void prepare(const LocalProblem& problem, Among among, double bound);
+
+  /// Replaces the prior anomalies, eight for each member, by the posterior less the prior mean.
+  void apply(double* anomalies);
+
+ private:
+  void multiply(const double* in, double* out, double* spare) const;
+
+  LocalProblem problem_{};
+  Among among_ = Among::members;
+  lanes::Strided gram_{};
+  const ChebyshevSeries* series_ = nullptr;
+  lanes::Buffer gram_buffer_;
+  lanes::Buffer work_;
+};
+
+}  // namespace dalab

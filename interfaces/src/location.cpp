@@ -1,0 +1,34 @@
+#include "dalab/location.hpp"
+
+#include <algorithm>
+#include <numbers>
+
+namespace dalab {
+namespace {
+
+double separation(double a, double b, double period) {
+  double apart = std::abs(a - b);
+  if (period == 0) return apart;
+  if (apart > period) apart = std::fmod(apart, period);
+  return std::min(apart, period - apart);
+}
+
+}  // namespace
+
+double Space::distance(const Location& a, const Location& b) const {
+  if (sphere_radius > 0) {
+    // The haversine form keeps its accuracy at short distances.
+    constexpr double radians = std::numbers::pi / 180;
+    const double north = std::sin((a.y - b.y) * radians / 2);
+    const double east = std::sin((a.x - b.x) * radians / 2);
+    const double half_chord =
+        std::sqrt(north * north + std::cos(a.y * radians) * std::cos(b.y * radians) * east * east);
+    return 2 * sphere_radius * std::asin(std::min(half_chord, 1.0));
+  }
+  const double along = separation(a.x, b.x, period_x);
+  if (a.y == b.y) return along;
+  const double across = separation(a.y, b.y, period_y);
+  return std::sqrt(along * along + across * across);
+}
+
+}  // namespace dalab

@@ -1,0 +1,130 @@
+#include "dalab/options.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/text.hpp"
+#include "dalab/model.hpp"
+
+namespace dalab {
+namespace {
+
+OptionValue read_as(Options& options, OptionSpec& spec, OptionType type, bool is_default) {
+  spec.type = type;
+  spec.fallback.present = is_default;
+  return options.read(spec);
+}
+
+}  // namespace
+
+OptionSpec Options::spec(std::string_view name, std::string_view help, Range range, bool required) {
+  OptionSpec spec;
+  spec.name = name;
+  spec.help = help;
+  spec.range = range;
+  spec.required = required;
+  return spec;
+}
+
+bool Options::bind(OptionSpec spec, bool& value, bool is_default) {
+  spec.fallback.integer = value ? 1 : 0;
+  const OptionValue given = read_as(*this, spec, OptionType::flag, is_default);
+  if (given.present) value = given.integer != 0;
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, std::int64_t& value, bool is_default) {
+  spec.fallback.integer = value;
+  const OptionValue given = read_as(*this, spec, OptionType::integer, is_default);
+  if (given.present) value = given.integer;
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, double& value, bool is_default) {
+  spec.fallback.number = value;
+  const OptionValue given = read_as(*this, spec, OptionType::number, is_default);
+  if (given.present) value = given.number;
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, std::string& value, bool is_default) {
+  spec.fallback.text = value;
+  const OptionValue given = read_as(*this, spec, OptionType::text, is_default && !value.empty());
+  if (given.present) value = given.text;
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, InputFile& value, bool /*is_default*/) {
+  const OptionValue given = read_as(*this, spec, OptionType::file, false);
+  if (given.present) value.path = given.text;
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, std::vector<std::int64_t>& value, bool is_default) {
+  const Vector fallback(value.begin(), value.end());
+  spec.fallback.numbers = fallback;
+  const OptionValue given =
+      read_as(*this, spec, OptionType::integers, is_default && !value.empty());
+  if (given.present) value.assign(given.numbers.begin(), given.numbers.end());
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, Vector& value, bool is_default) {
+  spec.fallback.numbers = value;
+  const OptionValue given = read_as(*this, spec, OptionType::numbers, is_default && !value.empty());
+  if (given.present) value.assign(given.numbers.begin(), given.numbers.end());
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, std::vector<std::string>& value, bool is_default) {
+  const std::vector<std::string_view> fallback(value.begin(), value.end());
+  spec.fallback.texts = fallback;
+  const OptionValue given = read_as(*this, spec, OptionType::texts, is_default && !value.empty());
+  if (given.present) value = std::vector<std::string>(given.texts.begin(), given.texts.end());
+  return given.present;
+}
+
+bool Options::bind(OptionSpec spec, PerVariable& value, bool is_default) {
+  const std::vector<std::string_view> names(value.names.begin(), value.names.end());
+  spec.fallback.numbers = value.values;
+  spec.fallback.texts = names;
+  const OptionValue given =
+      read_as(*this, spec, OptionType::per_variable, is_default && !value.values.empty());
+  if (given.present) {
+    value = {{given.numbers.begin(), given.numbers.end()},
+             {given.texts.begin(), given.texts.end()}};
+  }
+  return given.present;
+}
+
+Vector PerVariable::expand(const Model& model, const std::string& key) const {
+  const std::size_t size = model.size();
+  if (names.empty()) {
+    if (values.size() == 1) return Vector(size, values[0]);
+    if (values.size() == size) return values;
+    throw OptionError(
+        key, fmt::format("has {} values, but the model's state has {}", values.size(), size));
+  }
+  const std::vector<Variable> variables = variables_of(model);
+  std::vector<std::string> known;
+  for (const Variable& variable : variables) known.emplace_back(variable.name);
+  for (const std::string& name : names) {
+    if (std::ranges::count(known, name) == 0) {
+      throw OptionError(key, fmt::format("names '{}', which is no variable of the model{}", name,
+                                         suggest(name, known)));
+    }
+  }
+  Vector expanded(size);
+  for (const Variable& variable : variables) {
+    const auto given = std::ranges::find(names, variable.name);
+    if (given == names.end()) {
+      throw OptionError(key, fmt::format("has no value for the variable '{}'", variable.name));
+    }
+    std::ranges::fill(Span(expanded).subspan(variable.offset, variable.size),
+                      values[static_cast<std::size_t>(given - names.begin())]);
+  }
+  return expanded;
+}
+
+}  // namespace dalab

@@ -1,0 +1,184 @@
+#include "dalab/kit/variational.hpp"
+
+namespace dalab {
+namespace {
+
+void divide_by_variance(const Observations& observations, Span values) {
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    values[i] /= observations.error_std[i] * observations.error_std[i];
+  }
+}
+
+}  // namespace
+
+ControlMap::ControlMap(const Observations& observations, Step step, Vector background,
+                       const Covariance& covariance)
+    : observations_(observations),
+      step_(step),
+      background_(std::move(background)),
+      covariance_(covariance) {}
+
+Vector ControlMap::state(ConstSpan control) const {
+  Vector state(background_.size());
+  covariance_.root(control.first(covariance_.control_size()), state);
+  add(state, 1, background_);
+  return state;
+}
+
+double ControlMap::cost(ConstSpan control, Span departures) {
+  const Observations all = observations();
+  predict(control, departures);
+  for (std::size_t i = 0; i < all.size(); ++i) departures[i] = all.values[i] - departures[i];
+  if (!is_sane(final_state())) return std::numeric_limits<double>::infinity();
+  const Scratch weighted(all.size());
+  copy(departures, weighted.span());
+  divide_by_variance(all, weighted.span());
+  return (dot(control, control) + dot(departures, weighted.span())) / 2;
+}
+
+void ControlMap::gradient(ConstSpan control, ConstSpan departures, Span gradient) const {
+  const Scratch weighted(departures.size());
+  copy(departures, weighted.span());
+  divide_by_variance(observations(), weighted.span());
+  adjoint(weighted.span(), gradient);
+  scale(gradient, -1);
+  add(gradient, 1, control);
+}
+
+void ControlMap::hessian(ConstSpan in, Span out) const {
+  const Scratch predicted(observations().size());
+  tangent(in, predicted.span());
+  divide_by_variance(observations(), predicted.span());
+  adjoint(predicted.span(), out);
+  add(out, 1, in);
+}
+
+Vector ControlMap::solve_hessian(ConstSpan right_side) const {
+  Vector solution(right_side.size());
+  const Convergence outcome =
+      conjugate_gradients([&](ConstSpan in, Span out) { hessian(in, out); }, right_side, solution,
+                          1e-10 * norm(right_side), 1000 + 20 * observations().size());
+  if (!outcome.converged) throw std::runtime_error("a solve with the Hessian did not converge");
+  return solution;
+}
+
+double ControlMap::variance(std::size_t index) const {
+  Vector unit(background_.size());
+  unit[index] = 1;
+  Vector row(control_size());
+  covariance_.root_adjoint(unit, Span(row).first(covariance_.control_size()));
+  return dot(row, solve_hessian(row));
+}
+
+void Minimiser::Settings::declare(Options& options) {
+  options.choose("minimizer", minimizer,
+                 "Outer loops of linear conjugate gradients, or a full nonlinear minimiser",
+                 {"incremental", "lbfgs", "conjugate-gradients"});
+  if (minimizer == Kind::incremental) {
+    options.add("outer_loops", outer_loops, "The most outer loops of the incremental minimiser",
+                at_least(1));
+  }
+  options.add("iterations", iterations,
+              "The most iterations of an inner loop, or of a nonlinear minimiser", at_least(1));
+  options.add("tolerance", tolerance, "Stops when the gradient has fallen by this factor",
+              between(0, 1));
+  options.add("keep_iterates", keep_iterates,
+              "Records every iterate, and not only the first and the last");
+}
+
+void Minimiser::note(const ControlMap& map, ConstSpan control, double cost) {
+  costs_.push_back(cost);
+  if (!settings_.keep_iterates && iterates_.rows() == 2) iterates_.resize(1, iterates_.columns());
+  iterates_.append(map.state(control));
+}
+
+// Courtier et al. (1994). A step that raises the cost, or has none that is finite, is halved.
+bool Minimiser::gauss_newton(ControlMap& map, double cost) {
+  Vector gradient(control_.size());
+  Vector ascent(control_.size());
+  note(map, control_, cost);
+  map.gradient(control_, departures_, gradient);
+  if (!is_sane(gradient)) throw Diverged("the gradient at the background is not finite");
+  const double target = gradient_target(gradient, settings_.tolerance);
+  for (std::size_t loop = 0; loop < settings_.outer_loops && norm(gradient) > target; ++loop) {
+    // Away from the minimum the linearization is not worth solving to the last digit.
+    const double inner_target = loop == 0 ? target / 2 : std::max(target / 2, norm(gradient) / 1e3);
+    conjugate_gradients([&](ConstSpan in, Span out) { map.hessian(in, out); }, gradient, ascent,
+                        inner_target, settings_.iterations);
+    for (int halvings = 0;; ++halvings) {
+      if (halvings == 40) {
+        map.cost(control_, departures_);
+        return false;
+      }
+      Vector trial = difference(control_, ascent);
+      if (const double lower = map.cost(trial, departures_); lower <= cost * (1 + 1e-12)) {
+        cost = lower;
+        control_ = std::move(trial);
+        break;
+      }
+      scale(ascent, 0.5);
+    }
+    note(map, control_, cost);
+    map.gradient(control_, departures_, gradient);
+  }
+  return norm(gradient) <= target;
+}
+
+Analysis Minimiser::solve(ControlMap& map) {
+  control_.assign(map.control_size(), 0);
+  departures_.resize(map.observations().size());
+  costs_.clear();
+  iterates_.resize(0, 0);
+  const double cost = map.cost(control_, departures_);
+  if (!is_sane(map.final_state())) throw Diverged("the forecast blew up");
+  if (!std::isfinite(cost)) throw Diverged("the background has no finite value for an observation");
+  prior_ = to_vector(map.final_state());
+  prior_departures_ = departures_;
+
+  bool converged = false;
+  if (settings_.minimizer == Settings::Kind::incremental) {
+    converged = gauss_newton(map, cost);
+  } else {
+    const auto objective = [&](ConstSpan control, Span gradient) {
+      const double value = map.cost(control, departures_);
+      if (std::isfinite(value)) map.gradient(control, departures_, gradient);
+      return value;
+    };
+    const Descent descent = settings_.minimizer == Settings::Kind::lbfgs
+                                ? Descent::lbfgs
+                                : Descent::conjugate_gradients;
+    converged = minimise(descent, objective, control_, settings_.tolerance, settings_.iterations,
+                         [&](ConstSpan control, double value) { note(map, control, value); })
+                    .converged;
+    map.cost(control_, departures_);
+  }
+
+  Analysis analysis;
+  analysis.prior.mean = prior_;
+  analysis.posterior.mean = map.final_state();
+  analysis.prior_departures = prior_departures_;
+  analysis.posterior_departures = departures_;
+  analysis.minimisation = {map.step(), costs_, iterates_, converged};
+  return analysis;
+}
+
+void Background::Settings::declare(Options& options) {
+  options.add("background", plugin,
+              "The background error covariance; without it, the variances of the prior");
+}
+
+Background::Background(const Settings& settings, Context& context) {
+  if (settings.plugin) covariance_ = &context.get(settings.plugin);
+}
+
+void Background::start(const Prior& prior) {
+  if (covariance_ != nullptr) return;
+  fallback_ = std::make_unique<DiagonalCovariance>(to_vector(prior.deviations()));
+  covariance_ = fallback_.get();
+}
+
+void DiagonalCovariance::root(ConstSpan control, Span state) const {
+  for (std::size_t i = 0; i < deviations_.size(); ++i) state[i] = deviations_[i] * control[i];
+}
+
+}  // namespace dalab

@@ -1,0 +1,86 @@
+#include "dalab/kit/window_map.hpp"
+
+namespace dalab {
+
+// A leg's last time belongs to the next leg, or to the end, since model error is added in between.
+
+WindowMap::WindowMap(const Context& context, const Observations& observations, Vector background,
+                     const Covariance& covariance, const Setup& setup)
+    : ControlMap(observations, setup.begin, std::move(background), covariance),
+      setup_(setup),
+      observer_(context),
+      leg_steps_(setup.model_error != nullptr ? context.schedule().interval
+                                              : setup.end - setup.begin) {
+  if (setup.end == setup.begin) return;
+  const auto legs = static_cast<std::size_t>((setup.end - setup.begin) / leg_steps_);
+  legs_.assign(legs, Linearization(context.model(), context.schedule(), setup.budget / legs));
+}
+
+Step WindowMap::leg_end(std::size_t leg) const {
+  return setup_.begin + static_cast<Step>(leg + 1) * leg_steps_;
+}
+
+std::size_t WindowMap::control_size() const {
+  const Covariance* error = setup_.model_error;
+  return covariance().control_size() +
+         (error == nullptr ? 0 : legs_.size() * error->control_size());
+}
+
+void WindowMap::add_model_error(ConstSpan control, std::size_t leg, Span state) const {
+  if (setup_.model_error == nullptr) return;
+  const std::size_t size = setup_.model_error->control_size();
+  const Scratch error(state.size());
+  setup_.model_error->root(control.subspan(covariance().control_size() + leg * size, size),
+                           error.span());
+  add(state, 1, error.span());
+}
+
+void WindowMap::predict(ConstSpan control, Span predicted) {
+  const auto observe = [&](Step step, ConstSpan at) {
+    observer_.observe(observations(), step, at, predicted);
+    if (step == setup_.handover) handover_.assign(at.begin(), at.end());
+  };
+  final_ = state(control);
+  for (std::size_t leg = 0; leg < legs_.size(); ++leg) {
+    const Step end = leg_end(leg);
+    legs_[leg].run(final_, end - leg_steps_, end, [&](Step step, ConstSpan at) {
+      if (step < end) observe(step, at);
+    });
+    copy(legs_[leg].last_state(), final_);
+    add_model_error(control, leg, final_);
+  }
+  observe(setup_.end, final_);
+}
+
+void WindowMap::tangent(ConstSpan control, Span predicted) const {
+  const Scratch scratch(final_.size());
+  const Span change = scratch.span();
+  covariance().root(control.first(covariance().control_size()), change);
+  for (std::size_t leg = 0; leg < legs_.size(); ++leg) {
+    legs_[leg].tangent(change, [&](Step step, ConstSpan at) {
+      if (step < leg_end(leg)) observer_.tangent(observations(), step, at, change, predicted);
+    });
+    add_model_error(control, leg, change);
+  }
+  observer_.tangent(observations(), setup_.end, final_, change, predicted);
+}
+
+void WindowMap::adjoint(ConstSpan predicted, Span control) const {
+  const Scratch scratch(final_.size());
+  const Span gradient = scratch.span();
+  fill(gradient, 0);
+  observer_.adjoint(observations(), setup_.end, final_, predicted, gradient);
+  for (std::size_t leg = legs_.size(); leg-- > 0;) {
+    if (const Covariance* error = setup_.model_error) {
+      const std::size_t size = error->control_size();
+      error->root_adjoint(gradient,
+                          control.subspan(covariance().control_size() + leg * size, size));
+    }
+    legs_[leg].adjoint(gradient, [&](Step step, ConstSpan at) {
+      if (step < leg_end(leg)) observer_.adjoint(observations(), step, at, predicted, gradient);
+    });
+  }
+  covariance().root_adjoint(gradient, control.first(covariance().control_size()));
+}
+
+}  // namespace dalab

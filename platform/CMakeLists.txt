@@ -1,0 +1,18 @@
+file(GLOB sources CONFIGURE_DEPENDS */*.cpp)
+add_library(dalab_host STATIC ${sources})
+target_include_directories(dalab_host PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(dalab_host
+  PRIVATE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
+target_link_libraries(dalab_host
+  PUBLIC dalab::dalab fmt::fmt
+  PRIVATE Boost::headers CLI11::CLI11 PkgConfig::netcdf TBB::tbb Threads::Threads
+          tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+
+# A run spends its time in few of these files. The rest build much faster when optimised less.
+list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/netcdf_writer")
+set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
+
+add_executable(dalab main.cpp)
+target_link_libraries(dalab PRIVATE dalab_host)
+set_target_properties(dalab PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
+add_dependencies(dalab dalab_plugins)

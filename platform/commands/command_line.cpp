@@ -1,0 +1,90 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+#include <sstream>
+
+#include "commands/commands.hpp"
+#include "dalab/errors.hpp"
+#include "dalab/kit/text.hpp"
+
+namespace dalab::host {
+namespace {
+
+int dispatch(std::vector<std::string> arguments, Console& console) {
+  CLI::App app("dalab runs data assimilation experiments.", "dalab");
+  app.set_version_flag("--version", "dalab " DALAB_VERSION);
+  app.require_subcommand(1);
+  ExitStatus status = done;
+  std::vector<std::string> names;
+  const auto command = [&](const char* name, const char* help, auto work) {
+    names.emplace_back(name);
+    return app.add_subcommand(name, help)->callback([&status, work] { status = work(); });
+  };
+
+  RunRequest request;
+  bool quiet = false;
+  std::string name;
+  CLI::App* run = command("run", "Run an experiment", [&] {
+    console.set_quiet(quiet);
+    return run_command(request, console);
+  });
+  CLI::App* validate =
+      command("validate", "Check an experiment and print its plan, without running",
+              [&] { return validate_command(request, console); });
+  for (CLI::App* reader : {run, validate}) {
+    reader->add_option("FILE", request.file, "The experiment, in TOML")->required();
+    reader->add_option("--set", request.overrides, "Change a key: method.LABEL.inflation=1.02")
+        ->type_name("KEY=VALUE")
+        ->type_size(1)
+        ->allow_extra_args(false);
+  }
+  run->add_option("--out", request.out, "The results' folder; else a new one under results/")
+      ->type_name("DIR");
+  run->add_option("--threads", request.threads, "Else one for each core")
+      ->check(CLI::Range(1, 4096));
+  run->add_flag("--overwrite", request.overwrite, "Replace the results that the folder holds");
+  run->add_flag("--quiet", quiet, "Print only warnings and errors");
+
+  command("list", "List the plugins, with their capabilities",
+          [&] { return list_command(console); });
+  command("describe", "Print a plugin's options", [&] { return describe_command(name, console); })
+      ->add_option("PLUGIN", name, "Its name, or its file")
+      ->required();
+
+  if (arguments.empty()) {
+    console.error(app.help());
+    return bad_input;
+  }
+  if (!arguments[0].starts_with('-') && std::ranges::count(names, arguments[0]) == 0) {
+    throw InputError("unknown command '" + arguments[0] + "'" + suggest(arguments[0], names));
+  }
+  try {
+    std::ranges::reverse(arguments);
+    app.parse(arguments);
+  } catch (const CLI::ParseError& error) {
+    std::ostringstream text;
+    if (app.exit(error, text, text) != 0)
+      throw InputError(text.str().substr(0, text.str().size() - 1));
+    console.print(text.str());
+  }
+  return status;
+}
+
+}  // namespace
+
+int run_command_line(std::vector<std::string> arguments, Console& console) {
+  try {
+    return dispatch(std::move(arguments), console);
+  } catch (const InputError& error) {
+    console.error(error.what());
+    return bad_input;
+  } catch (const std::bad_alloc&) {
+    console.error("dalab ran out of memory");
+  } catch (const std::exception& error) {
+    console.error(error.what());
+  }
+  return went_wrong;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,29 @@
+// Each command returns the program's exit status, or throws what `run_command_line` turns into one.
+#pragma once
+
+#include <filesystem>
+#include <vector>
+
+#include "terminal/console.hpp"
+
+namespace dalab::host {
+
+enum ExitStatus : std::uint8_t { done = 0, went_wrong = 1, bad_input = 2, expectation_missed = 3 };
+
+struct RunRequest {
+  std::string file;
+  std::vector<std::string> overrides;
+  std::string out;
+  std::size_t threads = 0;
+  bool overwrite = false;
+};
+
+ExitStatus run_command(const RunRequest& request, Console& console);
+ExitStatus validate_command(const RunRequest& request, Console& console);
+ExitStatus list_command(Console& console);
+ExitStatus describe_command(const std::string& name, Console& console);
+
+/// `arguments` are without the program's name.
+int run_command_line(std::vector<std::string> arguments, Console& console);
+
+}  // namespace dalab::host

@@ -1,0 +1,103 @@
+// `list` and `describe`.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "commands/commands.hpp"
+#include "config/option_list.hpp"
+#include "dalab/kit/text.hpp"
+#include "planning/host_context.hpp"
+#include "terminal/text_table.hpp"
+
+namespace dalab::host {
+namespace {
+
+std::string needs_of(const Plugin& plugin) {
+  std::vector<std::string> names;
+  plugin.factory()->needs([&](const CapabilityInfo& need) { names.emplace_back(need.name); });
+  return join(names);
+}
+
+// What a model offers may depend on its options, so one with the defaults is asked if it can be.
+std::string offers_of(const Plugin& plugin, Console& console) {
+  std::vector<std::string> names;
+  Configured configured{&plugin, plugin.factory(), {}, {}, {}};
+  OptionList defaults;
+  configured.factory->declare(defaults);
+  const bool complete =
+      std::ranges::count(defaults.entries, "required", &OptionList::Entry::fallback) == 0;
+  if (plugin.kind == Kind::model && complete) {
+    try {
+      Services services(console, one_thread());
+      Surroundings bare;
+      bare.services = &services;
+      const Instance model(configured, bare);
+      AllCapabilities::each([&](const CapabilityInfo& each) {
+        if (each.found_in(model.as<Model>())) names.emplace_back(each.name);
+      });
+      return join(names);
+    } catch (const std::exception&) {
+      names.clear();
+    }
+  }
+  configured.factory->offers([&](const CapabilityInfo& each) { names.emplace_back(each.name); });
+  return join(names);
+}
+
+std::string description(const Plugin& plugin, Console& console) {
+  std::string text =
+      fmt::format("{} {}: {}\n", kind_name(plugin.kind), plugin.name, plugin.summary);
+  if (const std::string needs = needs_of(plugin); !needs.empty()) text += "needs: " + needs + "\n";
+  if (const std::string offers = offers_of(plugin, console); !offers.empty()) {
+    text += "offers: " + offers + "\n";
+  }
+  OptionList options;
+  plugin.factory()->declare(options);
+  if (options.entries.empty()) text += "\nIt has no options.\n";
+  for (const auto& [key, values, fallback, help, is_parameter] : options.entries) {
+    const std::string head = fallback == "required" ? " (required)"
+                             : fallback.empty()     ? ""
+                                                    : " = " + fallback;
+    text += fmt::format("\n  {}{}\n      {}\n      {}{}\n", key, head, help, values,
+                        is_parameter ? "; can be estimated" : "");
+  }
+  return text;
+}
+
+}  // namespace
+
+ExitStatus list_command(Console& console) {
+  Registry registry(console);
+  registry.discover({});
+  for (const Kind kind :
+       {Kind::model, Kind::observations, Kind::covariance, Kind::method, Kind::diagnostic}) {
+    std::vector<Row> rows{{std::string(kind_name(kind)) + "s", "", "needs", "offers"}};
+    for (const Plugin& plugin : registry.plugins()) {
+      if (plugin.kind != kind) continue;
+      rows.push_back({plugin.name, plugin.summary, needs_of(plugin), offers_of(plugin, console)});
+    }
+    if (rows.size() > 1) console.print((kind == Kind::model ? "" : "\n") + text_table(rows));
+  }
+  return done;
+}
+
+ExitStatus describe_command(const std::string& name, Console& console) {
+  Registry registry(console);
+  if (Registry::is_path(name)) {
+    console.print(description(registry.load(name), console));
+    return done;
+  }
+  registry.discover({});
+  std::vector<std::string> texts;
+  std::vector<std::string> known;
+  for (const Plugin& plugin : registry.plugins()) {
+    known.push_back(plugin.name);
+    if (plugin.name == name) texts.push_back(description(plugin, console));
+  }
+  if (texts.empty())
+    throw InputError(fmt::format("unknown plugin '{}'{}", name, suggest(name, known)));
+  console.print(join(texts, "\n"));
+  return done;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,61 @@
+#include <fmt/core.h>
+
+#include "commands/commands.hpp"
+#include "planning/plan.hpp"
+#include "terminal/text_table.hpp"
+
+namespace dalab::host {
+namespace {
+
+std::string describe_world(const Entry& entry) {
+  const World& world = *entry.world;
+  const Schedule& schedule = world.schedule();
+  std::string text = fmt::format(
+      "model {}: {}, in steps of {}\n{} of {}, from time {} to {:.12g}; {} burn-in; {} truth\n",
+      entry.experiment->model.plugin->plugin->name, counted(world.model().size(), "value"),
+      schedule.dt, counted(static_cast<std::size_t>(schedule.cycles), "cycle"),
+      counted(static_cast<std::size_t>(schedule.interval), "step"), schedule.start,
+      schedule.time(schedule.cycles * schedule.interval), schedule.burn_in,
+      world.truth() != nullptr ? "with a" : "no");
+  for (const ObservationGroup& group : world.groups()) {
+    text +=
+        fmt::format("group {}: {} at {}, {}\n", group.name(), counted(group.count(), "observation"),
+                    counted(group.observer().size(), "site"), group.is_drawn() ? "drawn" : "read");
+  }
+  return text;
+}
+
+std::string describe_methods(const Plan& plan) {
+  std::vector<Row> rows{{"method", "plugin", "analyses", "runs", "diagnostics"}};
+  std::size_t runs = 0;
+  for (const Entry& entry : plan.entries) {
+    if (rows.size() == 1 || rows.back()[0] != entry.label()) {
+      std::vector<std::string> diagnostics;
+      diagnostics.reserve(entry.diagnostics.size());
+      for (const auto* diagnostic : entry.diagnostics)
+        diagnostics.push_back(diagnostic->settings.label);
+      rows.push_back({entry.label(), entry.method->plugin->plugin->name,
+                      std::to_string(entry.cadence().analyses()), "", join(diagnostics)});
+      runs = 0;
+    }
+    rows.back()[3] = std::to_string(runs += entry.repeats());
+  }
+  return text_table(rows);
+}
+
+}  // namespace
+
+ExitStatus validate_command(const RunRequest& request, Console& console) {
+  const std::filesystem::path file = request.file;
+  Services services(console, one_thread());
+  Registry registry(console);
+  const Plan plan = make_plan(read_document(file, request.overrides, console), file.parent_path(),
+                              registry, services);
+  console.print(fmt::format("{}{}\n{}\n{} is valid: {}\n",
+                            plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "",
+                            describe_world(plan.entries[0]), describe_methods(plan), request.file,
+                            counted(plan.runs(), "run")));
+  return done;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,189 @@
+#include "config/option_reader.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/text.hpp"
+
+namespace dalab::host {
+
+namespace fs = std::filesystem;
+
+std::string Configured::subject() const {
+  return fmt::format("{} '{}'", kind_name(plugin->kind), plugin->name);
+}
+
+std::optional<fs::path> Reading::locate(const Node& node) {
+  std::error_code error;
+  const auto absolute = [&](const fs::path& path) {
+    return fs::weakly_canonical(fs::absolute(path), error);
+  };
+  const fs::path beside = folder / node.text;
+  const bool is_beside = !node.text.empty() && fs::exists(beside, error);
+  if (node.place.line == 0 && fs::exists(node.text, error)) {
+    if (!is_beside || fs::equivalent(beside, node.text, error)) return absolute(node.text);
+    problems.add(node.place,
+                 "that is in both the working folder and the experiment's; give its "
+                 "whole path");
+    return std::nullopt;
+  }
+  if (is_beside) return absolute(beside);
+  problems.add(node.place, fmt::format("'{}' does not exist{}", beside.lexically_normal().string(),
+                                       fs::exists(node.text, error)
+                                           ? "; paths start from the experiment's folder"
+                                           : ""));
+  return std::nullopt;
+}
+
+OptionReader::OptionReader(Reading& reading, const Node& table, std::string subject)
+    : reading_(reading), table_(table), subject_(std::move(subject)) {
+  if (table.type == Node::Type::table) return;
+  reading.problems.add(
+      table.place, fmt::format("a table is needed {}, and not {}", subject_, table.value_text()));
+  keys_unknowable_ = true;
+}
+
+const Node* OptionReader::claim(std::string_view name) {
+  known_.emplace_back(name);
+  return table_.find(name);
+}
+
+void OptionReader::reject(std::string_view name, const std::string& problem) {
+  reading_.problems.add(table_.place_of(name), fmt::format("'{}' {}", name, problem));
+}
+
+const Node* OptionReader::checked(const OptionSpec& spec) {
+  const Node* node = claim(spec.name);
+  if (node == nullptr) {
+    if (spec.required) missing_.push_back(fmt::format("'{}' ({})", spec.name, type_phrase(spec)));
+    return nullptr;
+  }
+  if (spec.type == OptionType::plugin) return node;
+  const auto misfit = check_value(spec, *node);
+  if (!misfit) return node;
+  reading_.problems.add(misfit->place, fmt::format("'{}' {}", spec.name, misfit->problem));
+  return nullptr;
+}
+
+OptionValue OptionReader::read(const OptionSpec& spec) {
+  if (spec.type == OptionType::plugin) return read_nested(spec);
+  const Node* node = checked(spec);
+  if (node == nullptr) {
+    if (spec.fallback.present) resolved_.set(spec.name, to_node(spec, spec.fallback));
+    return {};
+  }
+  if (spec.type == OptionType::file) {
+    const auto path = reading_.locate(*node);
+    if (!path) return {};
+    reading_.inputs.insert(*path);
+    return buffer_.view(spec, resolved_.set(spec.name, Node::of_text(path->string())));
+  }
+  const OptionValue value = buffer_.view(spec, *node);
+  resolved_.set(spec.name, to_node(spec, value));
+  return value;
+}
+
+bool OptionReader::read_table(const OptionSpec& spec, FunctionRef<void(Options&)> declare) {
+  const Node* node = checked(spec);
+  if (node == nullptr && !spec.fallback.present) return false;
+  Node empty;
+  empty.place = table_.place;
+  OptionReader inner(reading_, node != nullptr ? *node : empty, fmt::format("in '{}'", spec.name));
+  declare(inner);
+  if (Node used = inner.finish(); node != nullptr || !used.children.empty()) {
+    resolved_.set(spec.name, std::move(used));
+  }
+  nested_.insert(nested_.end(), inner.nested_.begin(), inner.nested_.end());
+  return node != nullptr;
+}
+
+OptionValue OptionReader::read_nested(const OptionSpec& spec) {
+  const Node* node = checked(spec);
+  if (node == nullptr) return {};
+  Node table = *node;
+  if (node->type == Node::Type::text) {  // A name alone stands for the plugin with its defaults.
+    table.type = Node::Type::table;
+    table.set("plugin", *node);
+  }
+  OptionReader inner(reading_, table, fmt::format("for '{}'", spec.name));
+  const ConfiguredPtr configured = inner.read_plugin(spec.kind);
+  resolved_.set(spec.name, inner.finish());
+  nested_.push_back(configured);
+  OptionValue value;
+  value.present = configured != nullptr;
+  value.handle = configured.get();
+  return value;
+}
+
+const Plugin* OptionReader::find_plugin(Kind kind, const Node& name) {
+  try {
+    if (!Registry::is_path(name.text)) return &reading_.registry.find(kind, name.text);
+    const auto path = reading_.locate(name);
+    if (!path) return nullptr;
+    reading_.inputs.insert(*path);
+    resolved_.set("plugin", Node::of_text(path->string()));
+    return &reading_.registry.load_as(kind, *path);
+  } catch (const InputError& error) {
+    reading_.problems.add(name.place, error.what());
+    return nullptr;
+  }
+}
+
+ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
+  const std::size_t before = reading_.problems.count();
+  std::string name(fallback);
+  if (fallback.empty()) {
+    require("plugin", name, "");
+  } else {
+    add("plugin", name, "");
+  }
+  Node named = has("plugin") ? *table_.find("plugin") : Node::of_text(name);
+  if (!has("plugin")) named.place = table_.place;
+  if (has("plugin") && name.empty() && reading_.problems.count() == before)
+    reject("plugin", "is empty");
+  const Plugin* plugin =
+      name.empty() || reading_.problems.count() > before ? nullptr : find_plugin(kind, named);
+  if (plugin == nullptr) {
+    keys_unknowable_ = true;
+    return nullptr;
+  }
+
+  auto configured = std::make_shared<Configured>();
+  configured->plugin = plugin;
+  configured->source = table_;
+  subject_ = "for " + configured->subject();
+  const std::size_t missing = missing_.size();
+  try {
+    configured->factory = plugin->factory();
+    configured->factory->declare(*this);
+  } catch (const OptionError& error) {
+    reading_.problems.add(table_.place_of(error.key()), error.what());
+  } catch (const std::exception& error) {
+    reading_.problems.add(table_.place, configured->subject() + ": " + error.what());
+  }
+  configured->nested = nested_;
+  configured->fingerprint = resolved_.value_text();
+  const bool sound = reading_.problems.count() == before && missing_.size() == missing &&
+                     std::ranges::count(nested_, nullptr) == 0;
+  return sound ? configured : nullptr;
+}
+
+Node OptionReader::finish() {
+  std::string hints;
+  for (const Node& child : table_.children) {
+    if (keys_unknowable_ || std::ranges::count(known_, child.key) > 0) continue;
+    const std::string hint = suggest(child.key, known_);
+    hints += hint.ends_with('?') ? hint : "";
+    reading_.problems.add(child.key_place,
+                          fmt::format("unknown option '{}' {}{}", child.key, subject_, hint));
+  }
+  for (const std::string& missing : missing_) {
+    const bool misspelt = hints.find(missing.substr(0, missing.find(' '))) != std::string::npos;
+    if (misspelt || table_.type != Node::Type::table) continue;
+    reading_.problems.add(table_.place, fmt::format("{} is needed {}", missing, subject_));
+  }
+  return std::move(resolved_);
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,219 @@
+#include "experiment/experiment.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "config/overrides.hpp"
+
+namespace dalab::host {
+namespace {
+
+class ExperimentReader {
+ public:
+  ExperimentReader(const Node& document, Reading& reading)
+      : document_(document), reading_(reading), top_(reading, document, "at the top of the file") {}
+
+  Experiment read_all() {
+    Experiment experiment;
+    experiment.general.declare(top_);
+    if (top_.claim("plugin_path") != nullptr) {
+      Node& folders = top_.resolved().set("plugin_path", Node::array());
+      for (const auto& folder : plugin_folders(document_, reading_)) {
+        folders.children.push_back(Node::of_text(folder.string()));
+      }
+    }
+    top_.claim("sweep");
+    table("model", true, experiment.model, [&](OptionReader& reader, auto& model) {
+      model.plugin = reader.read_plugin(Kind::model);
+      model.settings = estimates(reader);
+    });
+    table("time", true, experiment.time, check_time);
+    if (top_.claim("truth") != nullptr) {
+      table("truth", false, experiment.truth.emplace(),
+            [&](OptionReader& reader, auto& truth) { read_truth(reader, truth); });
+    }
+    table("prior", false, experiment.prior, [](OptionReader& reader, auto& prior) {
+      prior.settings.declare(reader);
+      exclude(reader, "file", {"mean"});
+    });
+    blocks("observations", experiment.groups, [&](OptionReader& reader, auto& group, auto name) {
+      read_group(reader, group, name, experiment.time.settings);
+    });
+    blocks("method", experiment.methods, [](OptionReader& reader, auto& method, auto name) {
+      read_labelled(reader, method, name, Kind::method);
+    });
+    blocks("diagnostic", experiment.diagnostics, [](OptionReader& reader, auto& each, auto name) {
+      read_labelled(reader, each, name, Kind::diagnostic);
+    });
+    blocks("expect", experiment.expectations, read_expectation);
+    top_.add("divergence", experiment.divergence, "");
+    top_.add("output", experiment.output, "");
+    experiment.resolved = top_.finish();
+    return experiment;
+  }
+
+ private:
+  template <class Settings, class Read>
+  Node section(const Node& source, const std::string& subject, Section<Settings>& into, Read read) {
+    const std::size_t before = reading_.problems.count();
+    into.source = source;
+    OptionReader reader(reading_, source, subject);
+    read(reader, into);
+    Node used = reader.finish();
+    into.sound = reading_.problems.count() == before;
+    return used;
+  }
+
+  template <class Settings, class Read>
+  void table(const std::string& name, bool required, Section<Settings>& into, Read read) {
+    const Node* source = top_.claim(name);
+    if (source == nullptr && required) {
+      return reading_.problems.add(document_.place, "the table [" + name + "] is needed");
+    }
+    Node empty;
+    empty.place = document_.place;
+    top_.resolved().set(
+        name, section(source != nullptr ? *source : empty, "in [" + name + "]", into, read));
+  }
+
+  template <class Settings, class Read>
+  void blocks(const std::string& list, std::vector<Section<Settings>>& into, Read read) {
+    top_.claim(list);
+    Node used = Node::array();
+    std::vector<std::string> names;
+    for (const Node* block : document_.blocks(list)) {
+      const std::string name = block_name(list, *block, names.size());
+      used.children.push_back(section(*block, "in [[" + list + "]]", into.emplace_back(),
+                                      [&](auto& reader, auto& each) { read(reader, each, name); }));
+      const char* key = list == "observations" ? "name" : "label";
+      if (list != "expect" && (name.empty() || std::ranges::count(names, name) > 0)) {
+        reading_.problems.add(block->place_of(key),
+                              fmt::format("each [[{}]] needs a '{}' of its own, and \"{}\" is none",
+                                          list, key, name));
+      }
+      names.push_back(name);
+    }
+    if (!used.children.empty()) top_.resolved().set(list, std::move(used));
+  }
+
+  static void exclude(OptionReader& reader, std::string_view key,
+                      std::initializer_list<std::string_view> others) {
+    for (const std::string_view other : others) {
+      if (reader.has(key) && reader.has(other)) {
+        reader.reject(other, fmt::format("cannot be given with '{}'", key));
+      }
+    }
+  }
+
+  static void check_time(OptionReader& reader, Section<TimeSettings>& section) {
+    TimeSettings& time = section.settings;
+    time.cycles = -1;
+    time.declare(reader);
+    if (time.cycles > 0 && !reader.has("interval")) {
+      reader.reject("interval", "is needed in [time]: the time between analyses");
+    }
+    if (time.cycles >= 0 && time.burn_in > 0 && time.burn_in >= time.cycles) {
+      reader.reject("burn_in", fmt::format("is {}, which leaves none of the {} cycles to score",
+                                           time.burn_in, time.cycles));
+    }
+  }
+
+  std::vector<Estimated> estimates(OptionReader& model) {
+    std::vector<Estimated> all;
+    const Node* table = model.claim("estimate");
+    if (table == nullptr) return all;
+    OptionReader reader(reading_, *table, "for 'estimate'");
+    for (const Node& child : table->children) {
+      if (table->type != Node::Type::table) break;
+      all.push_back({child.key, {}, child.key_place});
+      reader.require(child.key, all.back().prior, "");
+    }
+    model.resolved().set("estimate", reader.finish());
+    return all;
+  }
+
+  // The truth's model is [model] with some keys changed, unless it names another plugin.
+  void read_truth(OptionReader& reader, Section<TruthSettings>& truth) {
+    truth.settings.declare(reader);
+    exclude(reader, "file", {"initial"});
+    const Node* changes = reader.claim("model");
+    const Node* base = document_.find("model");
+    if (changes == nullptr || base == nullptr) return;
+    const Node* own = changes->find("plugin");
+    const Node* shared = base->find("plugin");
+    Node merged = *changes;
+    if (shared != nullptr && changes->type == Node::Type::table &&
+        (own == nullptr || own->text == shared->text)) {
+      for (const Node& child : base->children) {
+        if (child.key != "estimate" && merged.find(child.key) == nullptr)
+          merged.set(child.key, child);
+      }
+    }
+    OptionReader model(reading_, merged, "for 'model'");
+    truth.plugin = model.read_plugin(Kind::model);
+    reader.resolved().set("model", model.finish());
+  }
+
+  static void read_group(OptionReader& reader, Section<GroupSettings>& group,
+                         const std::string& name, const TimeSettings& time) {
+    group.settings.name = name;
+    group.settings.declare(reader);
+    group.plugin = reader.read_plugin(Kind::observations, "points");
+    exclude(reader, "file", {"true_error_std", "every", "first"});
+    if (reader.has("file")) return;
+    if (time.interval && !reader.has("every")) {
+      reader.resolved().set("every", Node::of_number(*time.interval));
+    }
+    if (!reader.has("first")) {
+      const double first = time.cycles > 0 ? time.interval.value_or(0) : 0;
+      reader.resolved().set("first", Node::of_number(first));
+    }
+    if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
+    for (const char* key : {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit",
+                            "copy", "worst_quality"}) {
+      if (reader.has(key)) reader.reject(key, "has a meaning only with a 'file'");
+    }
+  }
+
+  template <class Settings>
+  static void read_labelled(OptionReader& reader, Section<Settings>& section,
+                            const std::string& name, Kind kind) {
+    section.settings.label = name;
+    section.settings.declare(reader);
+    section.plugin = reader.read_plugin(kind);
+  }
+
+  static void read_expectation(OptionReader& reader, Section<Expectation>& section,
+                               const std::string& /*name*/) {
+    section.settings.declare(reader);
+    const Vector& range = section.settings.between;
+    if (!range.empty() && (range.size() != 2 || range[0] > range[1])) {
+      reader.reject("between", "must be two numbers, the lower first");
+    }
+  }
+
+  const Node& document_;
+  Reading& reading_;
+  OptionReader top_;
+};
+
+}  // namespace
+
+std::vector<std::filesystem::path> plugin_folders(const Node& document, Reading& reading) {
+  std::vector<std::filesystem::path> folders;
+  for (const Node* entry : document.blocks("plugin_path")) {
+    if (entry->type != Node::Type::text) {
+      reading.problems.add(entry->place, "'plugin_path' must be a folder, or a list of folders");
+    } else if (const auto folder = reading.locate(*entry)) {
+      folders.push_back(*folder);
+    }
+  }
+  return folders;
+}
+
+Experiment read_experiment(const Node& document, Reading& reading) {
+  return ExperimentReader(document, reading).read_all();
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,110 @@
+#include "experiment/settings.hpp"
+
+namespace dalab::host {
+
+void GeneralSettings::declare(Options& options) {
+  options.add("title", title, "Shown above the results");
+  options.add("seed", seed, "Decides every random number", at_least(0));
+  options.add("repeats", repeats, "Independent truths, observations and priors", between(1, 1e5));
+}
+
+void TimeSettings::declare(Options& options) {
+  options.add("start", start, "The time of the prior");
+  options.add("interval", interval, "The time between analyses; needed unless there are no cycles",
+              positive);
+  options.require("cycles", cycles, "The number of intervals; 0 is one analysis at the start",
+                  between(0, 1e9));
+  options.add("burn_in", burn_in, "Cycles left out of the scores and the diagnostics", at_least(0));
+}
+
+void TruthSettings::declare(Options& options) {
+  options.add("initial", initial, "The state that it starts from; else the model's own");
+  options.add("file", file, "That state as a CSV row or, with a time column, the whole truth");
+  options.add("spinup", spinup, "How long it runs before the start", at_least(0));
+  perturbation = spinup > 0 && !initial && !file ? 0.01 : 0;
+  options.add("perturbation", perturbation,
+              "Relative noise before the spin-up, which makes the repeats differ; by default 0.01 "
+              "for a spin-up from the model's own state",
+              at_least(0));
+  options.add("noise_std", noise_std,
+              "Model noise: each step after the start adds this times the square root of dt",
+              at_least(0));
+}
+
+void PriorSettings::declare(Options& options) {
+  options.add("mean", mean, "Else the truth plus noise or, with no truth, the model's own state");
+  options.add("file", file, "An ensemble, a member in each row; or the mean as a single row");
+  if (!file) std.values = {1};
+  options.add("std", std, "The deviation of the members from the mean, and of that from the truth",
+              at_least(0));
+}
+
+void EstimateSettings::declare(Options& options) {
+  options.add("mean", mean, "The prior's mean; else the value that the model has");
+  options.require("std", std, "The prior's standard deviation", positive);
+}
+
+void ObservationFileSettings::Columns::declare(Options& options) {
+  options.add("time", time, "The header of the times");
+  options.add("value", value, "The header of the values");
+  options.add("error_std", error_std, "The header of the errors");
+  options.add("index", index, "The header of the indices");
+}
+
+void ObservationFileSettings::declare(Options& options) {
+  options.add("columns", columns, "The file's own names for its columns");
+  options.add("fill_value", fill_value, "A value that marks an observation as missing");
+  options.add("time_tolerance", time_tolerance,
+              "How far a time may be moved to the nearest model step; else only by rounding",
+              at_least(0));
+  options.add("seconds_per_time_unit", seconds_per_time_unit,
+              "For obs_seq: the seconds in a unit of model time", positive);
+  options.add("copy", copy, "For obs_seq: the copy to read; else the one named as observations");
+  options.add("worst_quality", worst_quality,
+              "For obs_seq: observations whose first quality value is higher are skipped; else 3");
+}
+
+void GroupSettings::declare(Options& options) {
+  options.add("name", name, "Names the group in the results, and keys its noise");
+  options.add("error_std", error_std,
+              "The error that the methods assume; a list has one for each site", positive);
+  options.add("true_error_std", true_error_std, "The error that is drawn, if it differs",
+              at_least(0));
+  options.add("every", every, "The time between observations; else the interval", positive);
+  options.add("first", first, "The time from the start to the first; else the interval",
+              at_least(0));
+  options.add("file", file, "Observations to read, as CSV or obs_seq, in place of drawn ones");
+  reading.declare(options);
+}
+
+void MethodSettings::declare(Options& options) {
+  options.add("label", label, "Names the method in the results; else its plugin's name");
+  options.add("stream", stream, "Methods with the same stream draw the same random numbers",
+              at_least(0));
+}
+
+void DiagnosticSettings::declare(Options& options) {
+  options.add("label", label, "Names the diagnostic in the results; else its plugin's name");
+  options.add("methods", methods, "The labels of the methods to read; else all that can serve it");
+}
+
+void Expectation::declare(Options& options) {
+  options.add("label", label, "The method; not needed if only one has the metric");
+  options.add("diagnostic", diagnostic, "The diagnostic; not needed if only one has the metric");
+  options.require("metric", metric, "A column of scores.csv, or a metric of metrics.csv");
+  options.require("between", between, "The lowest and the highest value that meet it");
+  options.add("source", source, "Where the value comes from");
+}
+
+void OutputSettings::declare(Options& options) {
+  options.add("fields", fields, "Writes states and departures, and not only scalar series");
+}
+
+void DivergenceSettings::declare(Options& options) {
+  options.add("rmse", rmse, "The error at which the truth is lost; else it is judged by the run",
+              positive);
+  options.add("analyses", analyses, "Over how many analyses that error is averaged",
+              between(1, 1e6));
+}
+
+}  // namespace dalab::host

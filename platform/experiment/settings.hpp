@@ -1,0 +1,121 @@
+// The host's own keys of an experiment, declared as a plugin's are.
+#pragma once
+
+#include "dalab/options.hpp"
+
+namespace dalab::host {
+
+struct GeneralSettings {
+  std::string title;
+  std::int64_t seed = 1;
+  std::size_t repeats = 1;
+
+  void declare(Options& options);
+};
+
+struct TimeSettings {
+  double start = 0;
+  std::optional<double> interval;
+  std::int64_t cycles = 0;
+  std::int64_t burn_in = 0;
+
+  void declare(Options& options);
+};
+
+struct TruthSettings {
+  std::optional<PerVariable> initial;
+  std::optional<InputFile> file;
+  double spinup = 0;
+  double perturbation = 0;
+  PerVariable noise_std{{0}, {}};
+
+  void declare(Options& options);
+};
+
+struct PriorSettings {
+  std::optional<PerVariable> mean;
+  std::optional<InputFile> file;
+  PerVariable std;  ///< Empty if a file's members are to give it.
+
+  void declare(Options& options);
+};
+
+/// The prior of a parameter that is estimated.
+struct EstimateSettings {
+  std::optional<double> mean;
+  double std = 0;
+
+  void declare(Options& options);
+};
+
+struct ObservationFileSettings {
+  /// The names in a file's header, where they are not the usual ones.
+  struct Columns {
+    std::string time;
+    std::string value;
+    std::string error_std;
+    std::string index;
+
+    void declare(Options& options);
+  };
+
+  Columns columns;
+  std::optional<double> fill_value;
+  std::optional<double> time_tolerance;
+  std::optional<double> seconds_per_time_unit;
+  std::string copy;
+  std::optional<double> worst_quality;
+
+  void declare(Options& options);
+};
+
+struct GroupSettings {
+  std::string name;
+  std::optional<PerVariable> error_std;
+  std::optional<PerVariable> true_error_std;
+  std::optional<double> every;
+  std::optional<double> first;
+  std::optional<InputFile> file;
+  ObservationFileSettings reading;
+
+  void declare(Options& options);
+};
+
+struct MethodSettings {
+  std::string label;
+  std::int64_t stream = 0;
+
+  void declare(Options& options);
+};
+
+struct DiagnosticSettings {
+  std::string label;
+  std::vector<std::string> methods;
+
+  void declare(Options& options);
+};
+
+struct Expectation {
+  std::string label;
+  std::string diagnostic;
+  std::string metric;
+  Vector between;
+  std::string source;
+
+  void declare(Options& options);
+};
+
+struct OutputSettings {
+  bool fields = true;
+
+  void declare(Options& options);
+};
+
+struct DivergenceSettings {
+  std::optional<double> rmse;
+  std::size_t analyses = 100;
+
+  void declare(Options& options);
+};
+
+}  // namespace dalab::host

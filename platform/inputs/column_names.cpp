@@ -1,0 +1,37 @@
+#include "inputs/column_names.hpp"
+
+#include <algorithm>
+
+#include "dalab/kit/text.hpp"
+
+namespace dalab::host {
+namespace {
+
+// The exact spelling first, since a model may have both x and X.
+const Variable* variable_named(std::string_view name, std::span<const Variable> variables) {
+  auto found = std::ranges::find(variables, name, &Variable::name);
+  if (found == variables.end()) {
+    found = std::ranges::find(variables, lowercase(name),
+                              [](const Variable& variable) { return lowercase(variable.name); });
+  }
+  return found == variables.end() ? nullptr : &*found;
+}
+
+}  // namespace
+
+std::optional<Site> site_named(std::string_view header, std::span<const Variable> variables) {
+  if (const Variable* whole = variable_named(header, variables);
+      whole != nullptr && whole->size == 1) {
+    return Site{0, whole->name};
+  }
+  if (header.ends_with(']')) header.remove_suffix(1);
+  const std::size_t digits = header.find_last_not_of("0123456789") + 1;
+  if (digits == header.size() || header.size() - digits > 12) return std::nullopt;
+  std::string_view name = header.substr(0, digits);
+  if (name.ends_with('[') || name.ends_with('_')) name.remove_suffix(1);
+  const Variable* variable = variable_named(name, variables);
+  if (variable == nullptr || variable->size == 1) return std::nullopt;
+  return Site{std::stoll(std::string(header.substr(digits))), variable->name};
+}
+
+}  // namespace dalab::host

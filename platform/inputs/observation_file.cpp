@@ -1,0 +1,170 @@
+#include "inputs/observation_file.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <fstream>
+#include <numeric>
+
+#include "terminal/text_table.hpp"
+
+namespace dalab::host {
+namespace {
+
+template <class T>
+void reorder(std::vector<T>& values, const std::vector<std::size_t>& order) {
+  if (values.empty()) return;
+  std::vector<T> sorted;
+  sorted.reserve(order.size());
+  for (const std::size_t i : order) sorted.push_back(values[i]);
+  values = std::move(sorted);
+}
+
+// Its first bytes without the zeros of UTF-16, which is enough to tell the format by.
+std::string head_of(const std::string& path) {
+  std::string head(128, '\0');
+  std::ifstream(path, std::ios::binary)
+      .read(head.data(), static_cast<std::streamsize>(head.size()));
+  std::erase(head, '\0');
+  return head;
+}
+
+}  // namespace
+
+ObservationFile read_observations(const ObservationRequest& request) {
+  ObservationCollector collector(request);
+  const std::string head = head_of(request.path);
+  if (head.starts_with("\x0Cobs_sequence")) {
+    throw InputError(request.path +
+                     ": this obs_seq is binary; DART's obs_sequence_tool can write "
+                     "it as ASCII");
+  }
+  const std::size_t mark = head.find("obs_sequence");
+  if (mark != std::string::npos && head.find('#') > mark) {
+    read_obs_seq(read_text(request.path, request.warn), request, collector);
+  } else {
+    read_observation_table(request, collector);
+  }
+  return collector.finish();
+}
+
+ObservationCollector::ObservationCollector(const ObservationRequest& request) : request_(request) {
+  file_.path = request.path;
+  file_.names = std::make_shared<std::set<std::string, std::less<>>>();
+}
+
+void ObservationCollector::reject(std::size_t line, const std::string& problem) const {
+  throw InputError(fmt::format("{}:{}: {}", file_.path, line, problem));
+}
+
+void ObservationCollector::skip(std::size_t line, const std::string& reason) {
+  Skipped& skipped = skipped_[reason];
+  if (skipped.count++ == 0) skipped.first_line = line;
+}
+
+std::optional<Step> ObservationCollector::step_of(const Record& record) {
+  if (!record.time) return 0;
+  const Schedule& schedule = request_.schedule;
+  const double time = *record.time;
+  const double nearest = std::round((time - schedule.start) / schedule.dt);
+  const Step last = schedule.cycles * schedule.interval;
+  if (nearest < 0 || nearest > static_cast<double>(last)) {
+    skip(record.line, nearest < 0 ? fmt::format("being before the start, {}", schedule.start)
+                                  : fmt::format("being after the last analysis, at {:.12g}",
+                                                schedule.time(last)));
+    return std::nullopt;
+  }
+  // Times that went through single precision are off by 6e-8 of their size.
+  const double rounding = std::clamp(1e-7 * std::abs(time), 1e-6 * schedule.dt, 0.01 * schedule.dt);
+  const auto step = static_cast<Step>(nearest);
+  if (std::abs(time - schedule.time(step)) >
+      request_.settings.time_tolerance.value_or(0) + rounding) {
+    reject(record.line,
+           fmt::format("the time {} falls between the model's steps of {}; make 'dt' fit, or set "
+                       "'time_tolerance' to move observations to the nearest step",
+                       time, schedule.dt));
+  }
+  return step;
+}
+
+std::size_t ObservationCollector::number_of(const Record& record) {
+  Site site = record.site;
+  auto name = file_.names->find(site.variable);
+  if (name == file_.names->end()) name = file_.names->emplace(site.variable).first;
+  site.variable = *name;
+  const Location at = site.location.known() ? site.location : Location{};
+  const auto [entry, is_new] = numbers_.try_emplace(
+      {site.index, site.variable, site.location.known(), at.x, at.y, at.level}, file_.sites.size());
+  if (is_new) {
+    file_.sites.push_back(site);
+    file_.site_lines.push_back(record.line);
+  }
+  return entry->second;
+}
+
+void ObservationCollector::add(const Record& record) {
+  const std::optional<double>& fill = request_.settings.fill_value;
+  if (!record.value || (fill && std::abs(*record.value - *fill) <= 1e-7 * std::abs(*fill))) {
+    return skip(record.line, "having no value");
+  }
+  const std::optional<Step> step = step_of(record);
+  if (!step) return;
+  if (std::abs(*record.value) > 1e30) {
+    reject(record.line, fmt::format("the value is {}; if that means missing, give it as "
+                                    "'fill_value'",
+                                    *record.value));
+  }
+  if (request_.needs_errors) {
+    if (!record.error_std) reject(record.line, "the observation has no error");
+    if (!(*record.error_std > 0)) {
+      reject(record.line, fmt::format("the error is {}, but must be above 0", *record.error_std));
+    }
+    file_.error_std.push_back(*record.error_std);
+  }
+  file_.steps.push_back(*step);
+  file_.site_numbers.push_back(number_of(record));
+  file_.values.push_back(*record.value);
+  lines_.push_back(record.line);
+}
+
+void ObservationCollector::warn_of_duplicates() const {
+  std::vector<Step> last_seen(file_.sites.size(), -1);
+  Skipped repeated;
+  for (std::size_t i = 0; i < file_.steps.size(); ++i) {
+    const bool again =
+        std::exchange(last_seen[file_.site_numbers[i]], file_.steps[i]) == file_.steps[i];
+    if (again && repeated.count++ == 0) repeated.first_line = lines_[i];
+  }
+  if (repeated.count == 0) return;
+  request_.warn(
+      fmt::format("{}: {} with the site and time of an earlier one, the first at line {}; "
+                  "all are used, as independent",
+                  file_.path, counted(repeated.count, "observation"), repeated.first_line));
+}
+
+ObservationFile ObservationCollector::finish() {
+  std::vector<std::string> reasons;
+  for (const auto& [reason, skipped] : skipped_) {
+    reasons.push_back(fmt::format("{} skipped, {} (the first at line {})",
+                                  counted(skipped.count, "observation"), reason,
+                                  skipped.first_line));
+  }
+  if (file_.values.empty()) {
+    throw InputError(fmt::format("{}: no observation can be used{}{}", file_.path,
+                                 reasons.empty() ? "" : ": ", join(reasons, "; ")));
+  }
+  for (const std::string& reason : reasons) request_.warn(file_.path + ": " + reason);
+
+  std::vector<std::size_t> order(file_.steps.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return file_.steps[i]; });
+  reorder(file_.steps, order);
+  reorder(file_.site_numbers, order);
+  reorder(file_.values, order);
+  reorder(file_.error_std, order);
+  reorder(lines_, order);
+  warn_of_duplicates();
+  return std::move(file_);
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,83 @@
+// Observations that were read from a file, whatever its format.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "dalab/context.hpp"
+#include "dalab/kit/text.hpp"
+#include "experiment/settings.hpp"
+
+namespace dalab::host {
+
+/// In the order of time, and within a time in that of the file.
+struct ObservationFile {
+  std::string path;
+  std::vector<Step> steps;
+  std::vector<std::size_t> site_numbers;
+  Vector values;
+  Vector error_std;  ///< Empty if the experiment gives the errors.
+
+  std::vector<Site> sites;
+  std::vector<std::size_t> site_lines;                        ///< Where each site is first named.
+  std::shared_ptr<std::set<std::string, std::less<>>> names;  ///< What the sites point to.
+};
+
+struct ObservationRequest {
+  std::string path;
+  const ObservationFileSettings& settings;
+  bool needs_errors;
+  const Model& model;
+  const Schedule& schedule;
+  Warn warn;
+};
+
+/// Throws an `InputError`, or an `OptionError` about one of the settings.
+ObservationFile read_observations(const ObservationRequest& request);
+
+/// Takes a format's records, checks them, and accounts for each that it leaves out.
+class ObservationCollector {
+ public:
+  struct Record {
+    std::size_t line = 0;
+    std::optional<double> time;  ///< None is the start.
+    Site site;
+    std::optional<double> value;
+    std::optional<double> error_std;
+  };
+
+  explicit ObservationCollector(const ObservationRequest& request);
+
+  void add(const Record& record);
+
+  /// `reason` completes "3 observations are skipped, ...".
+  void skip(std::size_t line, const std::string& reason);
+
+  [[noreturn]] void reject(std::size_t line, const std::string& problem) const;
+
+  ObservationFile finish();
+
+ private:
+  struct Skipped {
+    std::size_t count = 0;
+    std::size_t first_line = 0;
+  };
+  using SiteKey =
+      std::tuple<std::optional<std::int64_t>, std::string_view, bool, double, double, double>;
+
+  std::optional<Step> step_of(const Record& record);
+  std::size_t number_of(const Record& record);
+  void warn_of_duplicates() const;
+
+  const ObservationRequest& request_;
+  ObservationFile file_;
+  std::vector<std::size_t> lines_;
+  std::map<SiteKey, std::size_t> numbers_;
+  std::map<std::string, Skipped> skipped_;
+};
+
+void read_observation_table(const ObservationRequest& request, ObservationCollector& collector);
+void read_obs_seq(std::string_view text, const ObservationRequest& request,
+                  ObservationCollector& collector);
+
+}  // namespace dalab::host

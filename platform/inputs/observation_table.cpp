@@ -1,0 +1,157 @@
+// Observations in a table: a row for each, or a row for each time and a column for each variable.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/table.hpp"
+#include "inputs/column_names.hpp"
+#include "inputs/observation_file.hpp"
+
+namespace dalab::host {
+namespace {
+
+using Column = std::optional<std::size_t>;
+
+class TableReader {
+ public:
+  TableReader(const ObservationRequest& request, ObservationCollector& collector)
+      : request_(request),
+        collector_(collector),
+        table_(request.path, request.warn),
+        used_(table_.columns()),
+        variables_(variables_of(request.model)) {
+    if (table_.header().empty()) {
+      refuse("a header is needed above the numbers, such as time,index,value,error_std");
+    }
+    const auto& names = request.settings.columns;
+    time_ = claim("time", names.time);
+    value_ = claim("value", names.value);
+    error_ = claim("error_std", names.error_std);
+    if (request.needs_errors && !error_) {
+      refuse("there is no column 'error_std'; add one, or give 'error_std' in the experiment");
+    }
+    if (!request.needs_errors && error_) {
+      request.warn(request.path + ": the experiment's 'error_std' replaces the file's");
+    }
+  }
+
+  void read() {
+    if (value_) {
+      read_long();
+    } else {
+      read_wide();
+    }
+  }
+
+ private:
+  [[noreturn]] void refuse(const std::string& problem) const {
+    throw InputError(request_.path + ": " + problem);
+  }
+
+  Column claim(const std::string& usual, const std::string& own = {}) {
+    const Column column = table_.column(own.empty() ? usual : own);
+    if (!column && !own.empty()) {
+      throw OptionError("columns." + usual,
+                        fmt::format("is \"{}\", which is no column of the file{}", own,
+                                    suggest(own, table_.header())));
+    }
+    if (column) used_[*column] = true;
+    return column;
+  }
+
+  void account_for_columns() const {
+    std::vector<std::string> unused;
+    for (std::size_t column = 0; column < used_.size(); ++column) {
+      if (!used_[column]) unused.push_back("'" + table_.header()[column] + "'");
+    }
+    if (unused.empty()) return;
+    if (!time_ && request_.schedule.cycles > 0) {
+      refuse(
+          fmt::format("there is no column 'time', but there is {}; name the times with columns "
+                      "= {{ time = \"...\" }}, or remove what is not needed",
+                      join(unused)));
+    }
+    request_.warn(fmt::format("{}: columns not used: {}", request_.path, join(unused)));
+  }
+
+  // A row with no value may leave out the rest too.
+  void add(std::size_t row, std::size_t value_column, FunctionRef<Site()> site) {
+    ObservationCollector::Record record;
+    record.line = table_.line(row);
+    record.value = table_.optional_number(row, value_column);
+    if (record.value) {
+      if (time_) record.time = table_.number(row, *time_);
+      if (error_ && request_.needs_errors) record.error_std = table_.optional_number(row, *error_);
+      record.site = site();
+    }
+    collector_.add(record);
+  }
+
+  void read_long() {
+    const Column index = claim("index", request_.settings.columns.index);
+    const Column variable = claim("variable");
+    const Column location = claim("location");
+    account_for_columns();
+    for (std::size_t row = 0; row < table_.rows(); ++row) {
+      add(row, value_.value_or(0), [&] {
+        Site site;
+        if (variable) site.variable = table_.text(row, *variable);
+        const auto x = location ? table_.optional_number(row, *location) : std::nullopt;
+        if (x) site.location = {.x = *x};
+        if (const auto number = index ? table_.optional_number(row, *index) : std::nullopt) {
+          if (*number != std::round(*number) || std::abs(*number) > 1e15) {
+            table_.reject(row, fmt::format("the index is {}, but must be a whole number; a "
+                                           "'location' may lie between points",
+                                           *number));
+          }
+          if (x) table_.reject(row, "the row has both an index and a location");
+          site.index = static_cast<std::int64_t>(*number);
+        }
+        return site;
+      });
+    }
+  }
+
+  void read_wide() {
+    std::vector<std::pair<std::size_t, Site>> sites;
+    for (std::size_t column = 0; column < used_.size(); ++column) {
+      const auto site =
+          used_[column] ? std::nullopt : site_named(table_.header()[column], variables_);
+      if (!site) continue;
+      sites.emplace_back(column, *site);
+      used_[column] = true;
+    }
+    if (sites.empty()) {
+      refuse(
+          fmt::format("no column is called 'value', or after a variable of the model; the header "
+                      "has {}",
+                      join(table_.header())));
+    }
+    account_for_columns();
+    for (std::size_t row = 0; row < table_.rows(); ++row) {
+      for (const auto& named : sites) add(row, named.first, [&] { return named.second; });
+    }
+  }
+
+  const ObservationRequest& request_;
+  ObservationCollector& collector_;
+  Table table_;
+  std::vector<bool> used_;
+  std::vector<Variable> variables_;
+  Column time_;
+  Column value_;
+  Column error_;
+};
+
+}  // namespace
+
+void read_observation_table(const ObservationRequest& request, ObservationCollector& collector) {
+  const ObservationFileSettings& settings = request.settings;
+  const std::string problem = "is for obs_seq files, and this is a table";
+  if (!settings.copy.empty()) throw OptionError("copy", problem);
+  if (settings.worst_quality) throw OptionError("worst_quality", problem);
+  if (settings.seconds_per_time_unit) throw OptionError("seconds_per_time_unit", problem);
+  TableReader(request, collector).read();
+}
+
+}  // namespace dalab::host

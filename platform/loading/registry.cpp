@@ -1,0 +1,92 @@
+#include "loading/registry.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <sstream>
+
+#include "dalab/kit/text.hpp"
+
+namespace dalab::host {
+
+namespace fs = std::filesystem;
+
+std::string_view kind_name(Kind kind) {
+  constexpr std::array<std::string_view, 5> names{"model", "operator", "covariance", "method",
+                                                  "diagnostic"};
+  return names.at(static_cast<std::size_t>(kind));
+}
+
+fs::path installation_root() { return program_path().parent_path().parent_path(); }
+
+void Registry::discover(const std::vector<fs::path>& folders) {
+  for (const fs::path& folder : folders) scan(folder, false);
+  const char* variable = std::getenv("DALAB_PLUGIN_PATH");
+  std::istringstream list(variable != nullptr ? variable : "");
+  for (std::string folder; std::getline(list, folder, ':');) {
+    if (!folder.empty()) scan(folder, false);
+  }
+  scan(installation_root() / "lib" / "dalab" / "plugins", true);
+}
+
+void Registry::scan(const fs::path& folder, bool with_subfolders) {
+  std::error_code error;
+  std::vector<fs::path> paths(fs::directory_iterator(folder, error), fs::directory_iterator{});
+  if (error) {
+    console_.warn(fmt::format("no plugins are read from {}: {}", folder.string(), error.message()));
+  }
+  std::ranges::sort(paths);
+  for (const fs::path& path : paths) {
+    if (with_subfolders && fs::is_directory(path, error)) scan(path, false);
+    if (path.extension() != ".so") continue;
+    try {
+      Plugin plugin = load_library(path);
+      const auto twin = std::ranges::find_if(found_, [&](const Plugin& other) {
+        return other.kind == plugin.kind && other.name == plugin.name;
+      });
+      if (twin == found_.end()) {
+        found_.push_back(std::move(plugin));
+      } else if (!fs::equivalent(twin->path, path, error)) {
+        console_.warn(fmt::format("the {} '{}' is taken from {}, and not from {}",
+                                  kind_name(plugin.kind), plugin.name, twin->path.string(),
+                                  path.string()));
+      }
+    } catch (const InputError& problem) {
+      console_.warn(problem.what());
+    }
+  }
+}
+
+bool Registry::is_path(std::string_view name) {
+  return name.find_first_of("/.") != std::string_view::npos;
+}
+
+const Plugin& Registry::find(Kind kind, std::string_view name) const {
+  std::vector<std::string> names;
+  std::string other_kind;
+  for (const Plugin& plugin : found_) {
+    if (plugin.kind == kind && plugin.name == name) return plugin;
+    if (plugin.kind == kind) names.push_back(plugin.name);
+    if (plugin.name == name) other_kind = fmt::format(" (that is a {})", kind_name(plugin.kind));
+  }
+  throw InputError(
+      fmt::format("unknown {} '{}'{}{}", kind_name(kind), name, other_kind, suggest(name, names)));
+}
+
+const Plugin& Registry::load(const fs::path& path) {
+  for (const auto& [known, plugin] : named_) {
+    if (known == path) return plugin;
+  }
+  return named_.emplace_back(path, load_library(path)).second;
+}
+
+const Plugin& Registry::load_as(Kind kind, const fs::path& path) {
+  const Plugin& plugin = load(path);
+  if (plugin.kind == kind) return plugin;
+  throw InputError(fmt::format("{} holds the {} '{}', and no {}", path.string(),
+                               kind_name(plugin.kind), plugin.name, kind_name(kind)));
+}
+
+}  // namespace dalab::host

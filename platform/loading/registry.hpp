@@ -1,0 +1,43 @@
+// Finds plugins. The host knows none by name.
+#pragma once
+
+#include <deque>
+#include <filesystem>
+
+#include "loading/library.hpp"
+#include "terminal/console.hpp"
+
+namespace dalab::host {
+
+std::string_view kind_name(Kind kind);
+
+/// The folder that holds bin/dalab, in a build tree or an installation.
+std::filesystem::path installation_root();
+
+class Registry {
+ public:
+  explicit Registry(Console& console) : console_(console) {}
+
+  /// Loads each library in `folders`, then in DALAB_PLUGIN_PATH, then beside the program. The first
+  /// of a kind and name wins. One that cannot be loaded is named in a warning.
+  void discover(const std::vector<std::filesystem::path>& folders);
+
+  const std::deque<Plugin>& plugins() const { return found_; }
+
+  /// Whether a value of `plugin` is a file's path and not a name.
+  static bool is_path(std::string_view name);
+
+  /// These throw an `InputError`, without a place.
+  const Plugin& find(Kind kind, std::string_view name) const;
+  const Plugin& load(const std::filesystem::path& path);
+  const Plugin& load_as(Kind kind, const std::filesystem::path& path);
+
+ private:
+  void scan(const std::filesystem::path& folder, bool with_subfolders);
+
+  Console& console_;
+  std::deque<Plugin> found_;
+  std::deque<std::pair<std::filesystem::path, Plugin>> named_;
+};
+
+}  // namespace dalab::host

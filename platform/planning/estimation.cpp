@@ -1,0 +1,83 @@
+#include "planning/estimation.hpp"
+
+namespace dalab::host {
+namespace {
+
+class WideCovariance final : public Covariance {
+ public:
+  WideCovariance(const Covariance& inner, Vector deviations)
+      : inner_(inner), deviations_(std::move(deviations)) {}
+
+  std::size_t control_size() const override { return inner_.control_size() + deviations_.size(); }
+
+  void root(ConstSpan control, Span state) const override {
+    inner_.root(head(control), head(state));
+    scale_tail(control, state);
+  }
+
+  void root_adjoint(ConstSpan state, Span control) const override {
+    inner_.root_adjoint(head(state), head(control));
+    scale_tail(state, control);
+  }
+
+ private:
+  template <class T>
+  std::span<T> head(std::span<T> values) const {
+    return values.first(values.size() - deviations_.size());
+  }
+
+  void scale_tail(ConstSpan from, Span to) const {
+    const std::size_t count = deviations_.size();
+    for (std::size_t i = 0; i < count; ++i)
+      to.last(count)[i] = deviations_[i] * from.last(count)[i];
+  }
+
+  const Covariance& inner_;
+  Vector deviations_;
+};
+
+class WideOperator final : public ObservationOperator, public ObservationAdjoint {
+ public:
+  WideOperator(const ObservationOperator& inner, std::size_t size)
+      : inner_(inner), derivatives_(find<ObservationAdjoint>(inner)), size_(size) {}
+
+  const Component* provider(std::string_view capability) const override {
+    if (capability != ObservationAdjoint::name) return inner_.provider(capability);
+    return derivatives_ != nullptr ? this : nullptr;
+  }
+
+  std::size_t size() const override { return inner_.size(); }
+  Location location(std::size_t site) const override { return inner_.location(site); }
+  std::string_view variable(std::size_t site) const override { return inner_.variable(site); }
+
+  void observe(ConstSpan state, double time, SiteNumbers sites, Span values) const override {
+    inner_.observe(state.first(size_), time, sites, values);
+  }
+
+  void tangent(ConstSpan state, double time, SiteNumbers sites, ConstSpan perturbation,
+               Span values) const override {
+    derivatives_->tangent(state.first(size_), time, sites, perturbation.first(size_), values);
+  }
+
+  void adjoint(ConstSpan state, double time, SiteNumbers sites, ConstSpan weights,
+               Span gradient) const override {
+    derivatives_->adjoint(state.first(size_), time, sites, weights, gradient.first(size_));
+  }
+
+ private:
+  const ObservationOperator& inner_;
+  const ObservationAdjoint* derivatives_;
+  std::size_t size_;
+};
+
+}  // namespace
+
+std::unique_ptr<Covariance> widen(const Covariance& of_state, Vector parameter_deviations) {
+  return std::make_unique<WideCovariance>(of_state, std::move(parameter_deviations));
+}
+
+std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size) {
+  return std::make_unique<WideOperator>(observer, size);
+}
+
+}  // namespace dalab::host

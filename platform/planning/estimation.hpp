@@ -1,0 +1,17 @@
+// Estimated parameters follow the state. These let plugins that know only the state serve both.
+#pragma once
+
+#include <memory>
+
+#include "dalab/covariance.hpp"
+#include "dalab/observations.hpp"
+
+namespace dalab::host {
+
+/// Adds independent errors of the parameters. The result does not outlive `of_state`.
+std::unique_ptr<Covariance> widen(const Covariance& of_state, Vector parameter_deviations);
+
+/// Shows `observer` only the first `size` values. The result does not outlive it.
+std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size);
+
+}  // namespace dalab::host

@@ -1,0 +1,139 @@
+#include "planning/host_context.hpp"
+
+#include <fmt/core.h>
+
+#include "planning/estimation.hpp"
+
+namespace dalab::host {
+
+ConstSpan Services::shared(const std::string& key, std::size_t size,
+                           FunctionRef<void(Span)> compute) {
+  std::unique_lock all(mutex_);
+  Memo& memo = memos_[fmt::format("{} {}", size, key)];
+  all.unlock();
+  const std::scoped_lock lock(memo.mutex);
+  if (memo.values) return *memo.values;
+  Vector values(size);
+  compute(values);
+  return memo.values.emplace(std::move(values));
+}
+
+class HostContext final : public Context {
+ public:
+  explicit HostContext(Surroundings surroundings) : lent_(std::move(surroundings)) {}
+
+  void warn(std::string_view message) const override {
+    lent_.services->console.warn(fmt::format("{}: {}", lent_.speaker, message));
+  }
+
+  const Threads& threads() const override { return lent_.services->threads; }
+
+  Random random(std::string_view purpose, std::uint64_t cycle,
+                std::uint64_t member) const override {
+    return {lent_.seed, lent_.stream + std::string(purpose), lent_.repeat, cycle, member};
+  }
+
+  ConstSpan shared(std::string_view key, std::size_t size,
+                   FunctionRef<void(Span, Random)> compute) const override {
+    return lent_.services->shared(
+        fmt::format("{} {} {} {}", lent_.seed, lent_.schedule.start, lent_.model_fingerprint, key),
+        size, [&](Span values) { compute(values, Random(lent_.seed, key)); });
+  }
+
+  const Model& model() const override {
+    if (lent_.model == nullptr) throw std::logic_error("a model's context has no model");
+    return *lent_.model;
+  }
+
+  const Schedule& schedule() const override {
+    if (lent_.model == nullptr) throw std::logic_error("a model's context has no schedule");
+    return lent_.schedule;
+  }
+
+  std::span<const Site> sites() const override { return lent_.sites; }
+  std::span<const Group> groups() const override { return lent_.groups; }
+  const Method* method() const override { return lent_.method; }
+
+  void prepare() {
+    for (Instance& instance : nested_) instance.prepare();
+  }
+
+ private:
+  Component& nested_plugin(const void* handle) override {
+    if (handle == nullptr)
+      throw std::logic_error("a nested plugin that was not given is asked for");
+    const auto& configured = *static_cast<const Configured*>(handle);
+    Surroundings inner = lent_;
+    // A covariance speaks of the state alone. The priors of estimated parameters are added to it.
+    const bool widens = configured.plugin->kind == Kind::covariance &&
+                        lent_.plain_model != nullptr && lent_.model != lent_.plain_model;
+    if (widens) inner.model = lent_.plain_model;
+    try {
+      Instance& instance = nested_.emplace_back(configured, inner);
+      if (!widens) return instance.as<Component>();
+      return *wrappers_.emplace_back(widen(instance.as<Covariance>(), lent_.parameter_deviations));
+    } catch (const MissingCapability& missing) {
+      throw InputError(configured.source.place.text() + ": " +
+                       mismatch(configured, missing, inner));
+    }
+  }
+
+  Surroundings lent_;
+  std::deque<Instance> nested_;
+  std::vector<std::unique_ptr<Component>> wrappers_;
+};
+
+Instance::Instance(const Configured& configured, Surroundings surroundings) {
+  if (surroundings.speaker.empty()) surroundings.speaker = configured.subject();
+  const Model* model = surroundings.model;
+  context_ = std::make_unique<HostContext>(std::move(surroundings));
+  try {
+    configured.factory->needs([&](const CapabilityInfo& need) {
+      if (model != nullptr && !need.found_in(*model))
+        throw MissingCapability(std::string(need.phrase));
+    });
+    object_ = configured.factory->create(*context_);
+  } catch (const MissingCapability&) {
+    throw;
+  } catch (const SiteError&) {
+    throw;
+  } catch (const InputError&) {
+    throw;
+  } catch (const OptionError& error) {
+    throw InputError(configured.source.place_of(error.key()).text() + ": " + error.what());
+  } catch (const std::bad_alloc&) {
+    throw InputError(fmt::format("{}: {} needs more memory than there is",
+                                 configured.source.place.text(), configured.subject()));
+  } catch (const std::exception& error) {
+    throw InputError(fmt::format("{}: {}: {}", configured.source.place.text(), configured.subject(),
+                                 error.what()));
+  }
+}
+
+Instance::Instance(Instance&&) noexcept = default;
+Instance::~Instance() = default;
+
+void Instance::prepare() {
+  context_->prepare();
+  if (auto* covariance = dynamic_cast<Covariance*>(object_.get())) covariance->prepare();
+}
+
+std::string mismatch(const Configured& configured, const MissingCapability& missing,
+                     const Surroundings& surroundings) {
+  std::string owner = "the experiment";
+  if (missing.owner() == MissingCapability::Of::method) owner = "the method";
+  if (missing.owner() == MissingCapability::Of::model) {
+    owner = fmt::format("model '{}'", surroundings.model_name);
+  }
+  std::string message =
+      fmt::format("{} needs {} and {} has none", configured.plugin->name, missing.what(), owner);
+  const Model* plain = surroundings.plain_model;
+  if (missing.owner() == MissingCapability::Of::model && plain != nullptr &&
+      find<Tangent>(*plain) != nullptr && find<Tangent>(*surroundings.model) == nullptr) {
+    message +=
+        " for its parameters: make its struct a template, with parameters of the scalar type";
+  }
+  return message;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,81 @@
+// Makes plugins, and lends them what they ask for.
+#pragma once
+
+#include <map>
+
+#include "config/option_reader.hpp"
+
+namespace dalab::host {
+
+/// What all plugins of one command share.
+class Services {
+ public:
+  Services(Console& messages, const Threads& pool) : console(messages), threads(pool) {}
+
+  ConstSpan shared(const std::string& key, std::size_t size, FunctionRef<void(Span)> compute);
+
+  Console& console;
+  const Threads& threads;
+
+ private:
+  struct Memo {
+    std::mutex mutex;
+    std::optional<Vector> values;
+  };
+
+  std::mutex mutex_;
+  std::map<std::string, Memo> memos_;
+};
+
+/// What one plugin is lent. Parts that do not apply to its kind are left empty.
+struct Surroundings {
+  Services* services = nullptr;
+  std::string speaker;  ///< Goes before its warnings.
+  std::uint64_t seed = 0;
+  std::uint64_t repeat = 0;
+  std::string stream;  ///< Goes before the purposes of its random streams.
+
+  const Model* model = nullptr;
+  std::string model_name;
+  std::string model_fingerprint;
+  Schedule schedule;
+
+  /// Where parameters are estimated: the model without them, and their prior deviations.
+  const Model* plain_model = nullptr;
+  Vector parameter_deviations;
+
+  std::span<const Site> sites;
+  std::span<const Group> groups;
+  const Method* method = nullptr;
+};
+
+class HostContext;
+
+/// A plugin's object, with its context and the plugins nested in it.
+class Instance {
+ public:
+  /// Throws a `MissingCapability` or a `SiteError` as it is, and anything else as an `InputError`
+  /// that has the place in the experiment.
+  Instance(const Configured& configured, Surroundings surroundings);
+  Instance(Instance&&) noexcept;
+  Instance& operator=(Instance&&) = delete;
+  ~Instance();
+
+  template <class Interface>
+  Interface& as() const {
+    return static_cast<Interface&>(*object_);
+  }
+
+  /// Prepares every covariance in it.
+  void prepare();
+
+ private:
+  std::unique_ptr<HostContext> context_;
+  std::unique_ptr<Component> object_;
+};
+
+/// "4dvar needs an adjoint and model 'x' has none"
+std::string mismatch(const Configured& configured, const MissingCapability& missing,
+                     const Surroundings& surroundings);
+
+}  // namespace dalab::host

@@ -1,0 +1,133 @@
+#include "planning/observation_group.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace dalab::host {
+
+ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surroundings surroundings)
+    : name_(section.settings.name),
+      stream_("observations " + name_),
+      schedule_(surroundings.schedule),
+      last_step_(schedule_.cycles * schedule_.interval) {
+  const GroupSettings& settings = section.settings;
+  if (settings.file) {
+    const auto warn = surroundings.services->console.warner();
+    file_ = read_observations({settings.file->path, settings.reading, !settings.error_std,
+                               *surroundings.model, schedule_, warn});
+    surroundings.sites = file_->sites;
+  } else {
+    every_ = settings.every ? schedule_.steps(*settings.every, "every") : schedule_.interval;
+    first_ = settings.first ? schedule_.steps(*settings.first, "first")
+                            : std::min(schedule_.interval, last_step_);
+    if (first_ > last_step_) throw OptionError("first", "is after the last analysis");
+  }
+
+  surroundings.stream = "operator " + name_ + "/";
+  try {
+    instance_ = std::make_unique<Instance>(*section.plugin, surroundings);
+  } catch (const SiteError& error) {
+    if (!file_) throw OptionError("plugin", error.what());
+    throw InputError(
+        fmt::format("{}:{}: {}", file_->path, file_->site_lines.at(error.site()), error.what()));
+  }
+  const std::size_t size = observer().size();
+  if (size == 0 || size > 1U << 31U || (file_ && size != file_->sites.size())) {
+    throw OptionError(
+        "plugin",
+        fmt::format("has {} sites{}", size,
+                    file_ ? fmt::format(", but the file has {}", file_->sites.size()) : ""));
+  }
+
+  if (file_) {
+    sites_ = std::move(file_->site_numbers);
+    error_std_ = std::move(file_->error_std);
+  } else {
+    sites_.resize(size);
+    std::iota(sites_.begin(), sites_.end(), 0);
+  }
+  for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
+  if (settings.error_std) error_std_ = per_site(*settings.error_std, "error_std");
+  if (!file_) {
+    true_error_std_ =
+        settings.true_error_std ? per_site(*settings.true_error_std, "true_error_std") : error_std_;
+  }
+}
+
+Vector ObservationGroup::per_site(const PerVariable& values, const std::string& key) const {
+  const std::size_t size = observer().size();
+  if (values.names.empty() && values.values.size() != 1 && values.values.size() != size) {
+    throw OptionError(
+        key, fmt::format("has {} values, but the group has {} sites", values.values.size(), size));
+  }
+  Vector expanded;
+  std::vector<bool> used(values.names.size());
+  for (const std::size_t site : sites_) {
+    std::size_t place = values.values.size() == 1 ? 0 : site;
+    if (!values.names.empty()) {
+      const std::string_view variable = observer().variable(site);
+      place = static_cast<std::size_t>(std::ranges::find(values.names, variable) -
+                                       values.names.begin());
+      if (place == used.size()) {
+        throw OptionError(key,
+                          fmt::format("has no value for the observed variable '{}'", variable));
+      }
+      used[place] = true;
+    }
+    expanded.push_back(values.values[place]);
+  }
+  for (std::size_t i = 0; i < used.size(); ++i) {
+    if (!used[i]) {
+      throw OptionError(
+          key, fmt::format("names '{}', which this group does not observe", values.names[i]));
+    }
+  }
+  return expanded;
+}
+
+std::pair<std::size_t, std::size_t> ObservationGroup::rows_at(Step step) const {
+  if (!file_) return {0, step >= first_ && (step - first_) % every_ == 0 ? sites_.size() : 0};
+  const auto [first, last] = std::equal_range(file_->steps.begin(), file_->steps.end(), step);
+  return {first - file_->steps.begin(), last - first};
+}
+
+SiteNumbers ObservationGroup::sites_at(Step step) const {
+  const auto [first, count] = rows_at(step);
+  return SiteNumbers(sites_).subspan(first, count);
+}
+
+Step ObservationGroup::next_step(Step step) const {
+  if (!file_) return first_ + (std::max<Step>(step - first_, 0) + every_ - 1) / every_ * every_;
+  const auto next = std::ranges::lower_bound(file_->steps, step);
+  return next == file_->steps.end() ? last_step_ + 1 : *next;
+}
+
+std::size_t ObservationGroup::count() const {
+  return sites_.size() * (file_ ? 1 : static_cast<std::size_t>((last_step_ - first_) / every_ + 1));
+}
+
+void ObservationGroup::draw(Step step, ConstSpan truth, Random random, Span values) const {
+  observer().observe(truth, schedule_.time(step), sites_at(step), values);
+  const std::size_t first = rows_at(step).first;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (!std::isfinite(values[i])) {
+      throw std::runtime_error(fmt::format("the truth has no finite value for '{}' at time {:.12g}",
+                                           name_, schedule_.time(step)));
+    }
+    values[i] += true_error_std_[first + i] * random.normal();
+  }
+}
+
+void ObservationGroup::append(Step step, std::size_t group, ConstSpan drawn,
+                              ObservationSet& set) const {
+  const auto [first, count] = rows_at(step);
+  const auto rows = [first = first, count = count](const auto& all) {
+    return std::span(all).subspan(first, count);
+  };
+  set.append(step, group, rows(sites_), file_ ? rows(file_->values) : drawn, rows(error_std_),
+             rows(locations_));
+}
+
+}  // namespace dalab::host

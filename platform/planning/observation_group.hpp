@@ -1,0 +1,60 @@
+#pragma once
+
+#include "dalab/kit/observation_set.hpp"
+#include "experiment/experiment.hpp"
+#include "inputs/observation_file.hpp"
+#include "planning/host_context.hpp"
+
+namespace dalab::host {
+
+/// An `[[observations]]` block, ready to give its observations at any step.
+class ObservationGroup {
+ public:
+  /// `surroundings` has the model without estimated parameters. Throws an `InputError`, or an
+  /// `OptionError` about a key of the block.
+  ObservationGroup(const Section<GroupSettings>& section, Surroundings surroundings);
+
+  const std::string& name() const { return name_; }
+  const ObservationOperator& observer() const { return instance_->as<ObservationOperator>(); }
+
+  /// The purpose of its noise. It goes by the name, so that other groups may come and go.
+  const std::string& stream() const { return stream_; }
+
+  /// Whether its values are drawn about the truth, and not read.
+  bool is_drawn() const { return !file_; }
+
+  /// The sites that are observed at a step.
+  SiteNumbers sites_at(Step step) const;
+
+  /// The first step with observations, from `step` on; beyond the run's end if there is none.
+  Step next_step(Step step) const;
+
+  std::size_t count() const;
+
+  /// For a drawn group: the operator's values of `truth`, with noise.
+  void draw(Step step, ConstSpan truth, Random random, Span values) const;
+
+  /// Adds the observations at a step. `drawn` has their values, unless they were read.
+  void append(Step step, std::size_t group, ConstSpan drawn, ObservationSet& set) const;
+
+ private:
+  Vector per_site(const PerVariable& values, const std::string& key) const;
+  std::pair<std::size_t, std::size_t> rows_at(Step step) const;
+
+  std::string name_;
+  std::string stream_;
+  Schedule schedule_;
+  Step last_step_;
+  std::optional<ObservationFile> file_;
+  std::unique_ptr<Instance> instance_;
+  Step first_ = 0;
+  Step every_ = 1;
+
+  // For each site of a drawn group, and for each row of a file.
+  std::vector<std::size_t> sites_;
+  Vector error_std_;
+  Vector true_error_std_;
+  std::vector<Location> locations_;
+};
+
+}  // namespace dalab::host

@@ -1,0 +1,266 @@
+#include "planning/plan.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "config/overrides.hpp"
+#include "statistics/scores.hpp"
+
+namespace dalab::host {
+namespace {
+
+template <class Settings>
+std::vector<std::string> labels_of(const std::vector<Section<Settings>>& sections) {
+  std::vector<std::string> labels;
+  labels.reserve(sections.size());
+  for (const auto& section : sections) labels.push_back(section.settings.label);
+  return labels;
+}
+
+class Planner {
+ public:
+  Planner(const Node& document, const std::filesystem::path& folder, Registry& registry,
+          Services& services)
+      : document_(document), services_(services), reading_{problems_, registry, folder, {}} {}
+
+  Plan plan() {
+    reading_.registry.discover(plugin_folders(document_, reading_));
+    const Sweep sweep(document_, problems_);
+    plan_.swept_keys = sweep.keys();
+
+    // A key that the sweep gives may be absent from the file, so the first of each list stands in.
+    Node base = document_;
+    for (const Node& axis : sweep.resolved().children)
+      override_key(base, axis.key, axis.children[0]);
+    plan_.experiment = std::make_shared<const Experiment>(read_experiment(base, reading_));
+    plan_.resolved = plan_.experiment->resolved;
+    const auto& methods = plan_.experiment->methods;
+    if (methods.empty()) {
+      world_of(*plan_.experiment, {});
+      problems_.add(document_.place, "a [[method]] is needed");
+    }
+    for (std::size_t method = 0; method < methods.size(); ++method) {
+      for (SweepPoint& point : sweep.points_for(methods[method].settings.label)) {
+        add_entry(base, method, std::move(point));
+        if (problems_.count() > 1000) problems_.raise();
+      }
+    }
+    check_references();
+    problems_.raise();
+    check_diagnostics_are_served();
+    problems_.raise();
+
+    if (!plan_.swept_keys.empty()) plan_.resolved.set("sweep", resolve_paths(sweep.resolved()));
+    plan_.inputs = reading_.inputs;
+    return std::move(plan_);
+  }
+
+ private:
+  // Swept files are named from the experiment's folder, which the results are not in.
+  Node resolve_paths(Node node) const {
+    for (Node& child : node.children) child = resolve_paths(child);
+    if (node.type != Node::Type::text) return node;
+    std::error_code error;
+    const std::string whole = weakly_canonical(absolute(reading_.folder / node.text), error);
+    if (reading_.inputs.contains(whole)) node.text = whole;
+    return node;
+  }
+
+  const World& world_of(const Experiment& experiment, const SweepPoint& point) {
+    std::string key;
+    for (const SweptValue& swept : point) {
+      if (swept.key.starts_with("method.") || swept.key.starts_with("diagnostic.")) continue;
+      key += swept.value.value_text() + "\n";
+    }
+    return plan_.worlds.try_emplace(key, experiment, services_, problems_).first->second;
+  }
+
+  void add_entry(Node document, std::size_t method, SweepPoint point) {
+    Entry entry;
+    entry.experiment = plan_.experiment;
+    if (!point.empty()) {
+      for (const SweptValue& swept : point) override_key(document, swept.key, swept.value);
+      entry.experiment = std::make_shared<const Experiment>(read_experiment(document, reading_));
+      drop_varying_defaults(plan_.resolved, entry.experiment->resolved, &document_);
+    }
+    entry.world = &world_of(*entry.experiment, point);
+    entry.method = &entry.experiment->methods[method];
+    entry.swept = std::move(point);
+    entry.stem = unique_stem(entry.label(), stems_);
+    if (!entry.world->is_usable() || !entry.method->sound) return;
+    attempt(entry.method->source, problems_, [&] { check_method(entry); });
+    plan_.entries.push_back(std::move(entry));
+  }
+
+  void check_method(Entry& entry) {
+    try {
+      const Instance instance = entry.make_method(0);
+      const Method& method = instance.as<Method>();
+      entry.traits = method.traits();
+      if (entry.traits.shift < 1) throw std::runtime_error("the method's shift must be at least 1");
+      if (const PriorSource* prior = entry.world->prior())
+        prior->check_members(entry.traits.members);
+      // A group that is wrong is absent, and a diagnostic would only complain of that.
+      if (entry.world->groups().size() < entry.experiment->groups.size()) return;
+      for (const auto& diagnostic : entry.experiment->diagnostics) {
+        if (diagnostic.sound) offer(entry, diagnostic, method);
+      }
+    } catch (const MissingCapability& missing) {
+      std::string message =
+          mismatch(*entry.method->plugin, missing, entry.world->surroundings("", "", 0));
+      if (missing.owner() == MissingCapability::Of::model) {
+        message += "; methods that can run: " + join(methods_for(entry.world->model()));
+      }
+      problems_.add(entry.method->source.place_of("plugin"), message);
+    }
+  }
+
+  std::vector<std::string> methods_for(const Model& model) const {
+    std::vector<std::string> names;
+    for (const Plugin& plugin : reading_.registry.plugins()) {
+      if (plugin.kind != Kind::method) continue;
+      bool served = true;
+      plugin.factory()->needs(
+          [&](const CapabilityInfo& need) { served = served && need.found_in(model); });
+      if (served) names.push_back(plugin.name);
+    }
+    return names;
+  }
+
+  void offer(Entry& entry, const Section<DiagnosticSettings>& diagnostic, const Method& method) {
+    const std::vector<std::string>& wanted = diagnostic.settings.methods;
+    if (!wanted.empty() && std::ranges::count(wanted, entry.label()) == 0) return;
+    try {
+      entry.make_diagnostic(diagnostic, method, 0);
+      entry.diagnostics.push_back(&diagnostic);
+      served_.insert(diagnostic.settings.label);
+    } catch (const MissingCapability& missing) {
+      const std::string why =
+          mismatch(*diagnostic.plugin, missing, entry.world->surroundings("", "", 0));
+      if (missing.owner() != MissingCapability::Of::method) {
+        problems_.add(diagnostic.source.place_of("plugin"), why);
+      } else if (!wanted.empty()) {
+        problems_.add(diagnostic.source.place_of("methods"),
+                      fmt::format("'{}' cannot be read: {}", entry.label(), why));
+      } else if (declined_[diagnostic.settings.label].emplace(entry.label(), why).second) {
+        services_.console.note(fmt::format("'{}' is left out: {}", entry.label(), why));
+      }
+    } catch (const InputError& error) {
+      problems_.add(error.what());
+    }
+  }
+
+  void check_diagnostics_are_served() {
+    for (const auto& diagnostic : plan_.experiment->diagnostics) {
+      if (served_.contains(diagnostic.settings.label)) continue;
+      problems_.add(diagnostic.source.place,
+                    fmt::format("no method can serve '{}'", diagnostic.settings.label));
+    }
+  }
+
+  void check_label(const Node& source, const char* key, const std::string& label,
+                   const std::vector<std::string>& known, const char* list) {
+    if (label.empty() || std::ranges::count(known, label) > 0) return;
+    problems_.add(source.place_of(key),
+                  fmt::format("no [[{}]] is called '{}'{}", list, label, suggest(label, known)));
+  }
+
+  void check_references() {
+    const Experiment& experiment = *plan_.experiment;
+    const std::vector<std::string> methods = labels_of(experiment.methods);
+    const std::vector<std::string> diagnostics = labels_of(experiment.diagnostics);
+    for (const auto& diagnostic : experiment.diagnostics) {
+      for (const std::string& label : diagnostic.settings.methods) {
+        check_label(diagnostic.source, "methods", label, methods, "method");
+      }
+    }
+    for (const auto& [expected, plugin, source, sound] : experiment.expectations) {
+      check_label(source, "label", expected.label, methods, "method");
+      check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
+      // A diagnostic's metrics are known only once it has run.
+      const bool has_metrics = !diagnostics.empty() || !experiment.model.settings.empty();
+      if (!sound || has_metrics || is_score(expected.metric)) continue;
+      problems_.add(source.place_of("metric"),
+                    fmt::format("there is no score '{}'{}", expected.metric,
+                                suggest(expected.metric, score_names())));
+    }
+  }
+
+  const Node& document_;
+  Services& services_;
+  Problems problems_;
+  Reading reading_;
+  Plan plan_;
+  std::set<std::string> stems_;
+  std::set<std::string> served_;
+  std::map<std::string, std::map<std::string, std::string>> declined_;
+};
+
+}  // namespace
+
+std::string Entry::title() const {
+  std::string title = label();
+  for (const auto& [key, value] : swept) {
+    const std::size_t own = key.starts_with("method.") ? label().size() + 8 : 0;
+    title += fmt::format(" {}={}", key.substr(own),
+                         value.type == Node::Type::text ? value.text : value.value_text());
+  }
+  return title;
+}
+
+Cadence Entry::cadence() const {
+  const std::int64_t cycles = world->schedule().cycles;
+  const bool observed = std::ranges::any_of(
+      world->groups(), [](const ObservationGroup& group) { return group.next_step(0) == 0; });
+  return {cycles == 0 || (observed && !traits.smoother), traits.shift, cycles};
+}
+
+Instance Entry::make_method(std::uint64_t repeat) const {
+  return {*method->plugin,
+          world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat)};
+}
+
+Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method& reads,
+                                std::uint64_t repeat) const {
+  Surroundings lent =
+      world->surroundings(diagnostic.settings.label + " of " + label(), "diagnostic/", repeat);
+  lent.method = &reads;
+  return {*diagnostic.plugin, lent};
+}
+
+std::size_t Plan::runs() const {
+  std::size_t count = 0;
+  for (const Entry& entry : entries) count += entry.repeats();
+  return count;
+}
+
+Node read_document(const std::filesystem::path& file, std::span<const std::string> overrides,
+                   Console& console) {
+  std::error_code error;
+  if (file_size(file, error) > 64U << 20U && !error) {
+    throw InputError(file.string() + ": an experiment may have at most 64 MiB");
+  }
+  Node document = parse_toml(read_text(file, console.warner()), file);
+  for (const std::string& argument : overrides) override_from_argument(document, argument);
+  return document;
+}
+
+Plan make_plan(const Node& document, const std::filesystem::path& folder, Registry& registry,
+               Services& services) {
+  return Planner(document, folder, registry, services).plan();
+}
+
+std::string unique_stem(std::string_view name, std::set<std::string>& taken) {
+  std::string safe(name.substr(0, 80));
+  std::ranges::replace_if(
+      safe, [](char c) { return std::isalnum(static_cast<unsigned char>(c)) == 0 && c != '-'; },
+      '_');
+  std::string stem = safe;
+  for (std::size_t number = 2; !taken.insert(lowercase(stem)).second; ++number) {
+    stem = fmt::format("{}+{}", safe, number);
+  }
+  return stem;
+}
+
+}  // namespace dalab::host

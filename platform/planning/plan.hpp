@@ -1,0 +1,69 @@
+// From a file to the runs that it asks for, with all checked that can be before they start.
+#pragma once
+
+#include "planning/sweep.hpp"
+#include "planning/world.hpp"
+
+namespace dalab::host {
+
+/// The cycles at which a method makes its analyses.
+struct Cadence {
+  bool at_start = false;
+  std::int64_t shift = 1;
+  std::int64_t cycles = 0;
+
+  std::size_t analyses() const {
+    return static_cast<std::size_t>((cycles + shift - 1) / shift) + (at_start ? 1 : 0);
+  }
+
+  std::int64_t cycle(std::size_t analysis) const {
+    return std::min(cycles, (static_cast<std::int64_t>(analysis) + (at_start ? 0 : 1)) * shift);
+  }
+};
+
+/// A method at one point of the sweep: a row of the results, with a run for each repeat.
+struct Entry {
+  std::shared_ptr<const Experiment> experiment;
+  const World* world = nullptr;
+  const Section<MethodSettings>* method = nullptr;
+  std::vector<const Section<DiagnosticSettings>*> diagnostics;
+  SweepPoint swept;
+  MethodTraits traits;
+  std::string stem;  ///< Unique, and safe in a file's name.
+
+  const std::string& label() const { return method->settings.label; }
+  std::size_t repeats() const { return experiment->general.repeats; }
+
+  /// The label, with the swept values.
+  std::string title() const;
+
+  Cadence cadence() const;
+
+  Instance make_method(std::uint64_t repeat) const;
+  Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method& reads,
+                           std::uint64_t repeat) const;
+};
+
+struct Plan {
+  std::shared_ptr<const Experiment> experiment;  ///< Without the sweep's changes.
+  std::map<std::string, World> worlds;
+  std::vector<Entry> entries;
+  std::vector<std::string> swept_keys;
+  std::set<std::string> inputs;
+  Node resolved;
+
+  std::size_t runs() const;
+};
+
+/// Reads an experiment's file, with the arguments of --set applied.
+Node read_document(const std::filesystem::path& file, std::span<const std::string> overrides,
+                   Console& console);
+
+/// Throws an `InputError` with all that is wrong. Paths start from `folder`.
+Plan make_plan(const Node& document, const std::filesystem::path& folder, Registry& registry,
+               Services& services);
+
+/// `name` with what is unsafe in a file's name replaced, and a number added if `taken` has it.
+std::string unique_stem(std::string_view name, std::set<std::string>& taken);
+
+}  // namespace dalab::host

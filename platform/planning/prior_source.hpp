@@ -1,0 +1,37 @@
+#pragma once
+
+#include "dalab/kit/vectors.hpp"
+#include "experiment/experiment.hpp"
+#include "planning/host_context.hpp"
+
+namespace dalab::host {
+
+/// How each repeat's prior comes about.
+class PriorSource {
+ public:
+  /// `surroundings` has the model without estimated parameters, whose priors are `parameters`.
+  /// Throws an `InputError`, or an `OptionError` about a key of [prior].
+  PriorSource(const PriorSettings& settings, const Surroundings& surroundings, bool has_truth,
+              std::span<const EstimateSettings> parameters);
+
+  bool needs_truth() const { return about_truth_; }
+
+  /// Throws an `OptionError` about `members` if it cannot give an ensemble of that size.
+  void check_members(std::size_t members) const;
+
+  /// `truth` is the true state at the start, if that is needed. The result does not outlive this.
+  std::unique_ptr<Prior> draw(std::uint64_t repeat, ConstSpan truth) const;
+
+ private:
+  class Drawn;
+
+  std::uint64_t seed_;
+  std::size_t size_;  ///< Without the parameters.
+  bool about_truth_ = false;
+  std::string path_;
+  Matrix members_;  ///< Empty unless a file gives them.
+  Vector mean_;
+  Vector deviations_;
+};
+
+}  // namespace dalab::host

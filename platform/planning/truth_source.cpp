@@ -1,0 +1,156 @@
+#include "planning/truth_source.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/climate.hpp"
+#include "dalab/kit/forecaster.hpp"
+#include "inputs/state_file.hpp"
+
+namespace dalab::host {
+
+void check_model(const Model& model) {
+  const auto refuse = [](const std::string& problem) {
+    return OptionError("plugin", "is a model that " + problem);
+  };
+  const std::size_t size = model.size();
+  if (size == 0 || size > 1'000'000'000) {
+    throw refuse(fmt::format("reports {} values, but a state has from 1 to 1e9",
+                             static_cast<std::int64_t>(size)));
+  }
+  if (!(model.time_step() > 0) || !std::isfinite(model.time_step())) {
+    throw refuse(fmt::format("reports a time step of {}", model.time_step()));
+  }
+  std::size_t covered = 0;
+  for (const Variable& variable : variables_of(model)) {
+    if (variable.offset != covered || variable.size == 0) {
+      throw refuse(fmt::format("has an empty or misplaced variable '{}'", variable.name));
+    }
+    covered += variable.size;
+  }
+  const auto* geometry = find<Geometry>(model);
+  if (covered != size || (geometry != nullptr && geometry->locations().size() != size)) {
+    throw refuse(fmt::format("has {} values, but names or locates another number", size));
+  }
+}
+
+TruthSource::TruthSource(const Section<TruthSettings>& section, const Surroundings& surroundings)
+    : seed_(surroundings.seed),
+      schedule_(surroundings.schedule),
+      model_(surroundings.model),
+      own_schedule_(schedule_),
+      perturbation_(section.settings.perturbation) {
+  const TruthSettings& settings = section.settings;
+  if (section.plugin) {
+    Surroundings bare;
+    bare.services = surroundings.services;
+    bare.seed = seed_;
+    own_model_ = std::make_unique<Instance>(*section.plugin, bare);
+    model_ = &own_model_->as<Model>();
+    check_model(*model_);
+  }
+  match_model(*surroundings.model);
+
+  initial_.resize(model_->size());
+  model_->initial_state(initial_);
+  if (settings.initial) initial_ = settings.initial->expand(*model_, "initial");
+  spinup_ = own_schedule_.steps(settings.spinup, "spinup");
+  noise_ = settings.noise_std.expand(*model_, "noise_std");
+  scale(noise_, std::sqrt(own_schedule_.dt));
+  if (norm(noise_) == 0) noise_.clear();
+  if (settings.file) read_file(section, surroundings.services->console);
+}
+
+void TruthSource::match_model(const Model& assumed) {
+  own_schedule_.dt = model_->time_step();
+  const double ratio = schedule_.dt / own_schedule_.dt;
+  substeps_ = std::llround(std::min(ratio, 1e9));
+  if (std::abs(ratio - static_cast<double>(substeps_)) > 1e-9 * ratio) {
+    throw OptionError("model.dt", fmt::format("is {}, but must go evenly into the model's {}",
+                                              own_schedule_.dt, schedule_.dt));
+  }
+  const std::vector<Variable> own = variables_of(*model_);
+  for (const Variable& variable : variables_of(assumed)) {
+    const auto twin = std::ranges::find(own, variable.name, &Variable::name);
+    if (twin == own.end() || twin->size != variable.size) {
+      throw OptionError("model", fmt::format("must have the model's variable '{}', with {} values",
+                                             variable.name, variable.size));
+    }
+    shared_.push_back(*twin);
+  }
+}
+
+void TruthSource::read_file(const Section<TruthSettings>& section, Console& console) {
+  const std::string path = section.settings.file.value_or(InputFile()).path;
+  const StateFile file = read_states(path, *model_, console.warner());
+  if (file.times.empty()) {
+    if (file.states.rows() > 1) {
+      throw InputError(path + ": a truth with several rows needs a column 'time'");
+    }
+    initial_ = file.states.flat();
+    return;
+  }
+  for (const auto& [key, given] : {std::pair("spinup", spinup_ > 0),
+                                   {"noise_std", !noise_.empty()},
+                                   {"perturbation", perturbation_ > 0}}) {
+    if (given) throw OptionError(key, "cannot be given with a file that holds the whole truth");
+  }
+  for (std::size_t row = 0; row < file.times.size(); ++row) {
+    const double steps = (file.times[row] - schedule_.start) / schedule_.dt;
+    if (!(std::abs(steps - std::round(steps)) < 1e-3) || std::abs(steps) > 1e15) continue;
+    if (!recorded_.emplace(std::llround(steps), to_vector(file.states[row])).second) {
+      throw InputError(fmt::format("{}: the time {} is there twice", path, file.times[row]));
+    }
+  }
+  for (std::int64_t cycle = std::min<std::int64_t>(1, schedule_.cycles); cycle <= schedule_.cycles;
+       ++cycle) {
+    if (recorded_.contains(cycle * schedule_.interval)) continue;
+    throw InputError(fmt::format("{}: the truth lacks the time {:.12g}, of an analysis", path,
+                                 schedule_.time(cycle * schedule_.interval)));
+  }
+}
+
+Vector TruthSource::initial(std::uint64_t repeat) const {
+  Vector own = initial_;
+  if (perturbation_ > 0) jitter(own, perturbation_, Random(seed_, "truth", repeat));
+  forecast(*model_, own_schedule_, own, -spinup_, 0);
+  advance(own, 0, 0, repeat);
+  return own;
+}
+
+void TruthSource::advance(Span own, Step from, Step to, std::uint64_t repeat) const {
+  if (!recorded_.empty()) {
+    const auto found = recorded_.find(to);
+    if (found != recorded_.end()) return copy(found->second, own);
+    return fill(own, std::numeric_limits<double>::quiet_NaN());
+  }
+  for (Step step = from * substeps_; step < to * substeps_; ++step) {
+    model_->step(own, own_schedule_.time(step));
+    if (noise_.empty()) continue;
+    Random random(seed_, "model noise", repeat, static_cast<std::uint64_t>(step));
+    for (std::size_t i = 0; i < own.size(); ++i) own[i] += noise_[i] * random.normal();
+  }
+  if (!is_sane(own)) {
+    throw std::runtime_error(
+        fmt::format("the truth blew up by time {:.12g}; is 'dt' too long?", schedule_.time(to)));
+  }
+}
+
+void TruthSource::project(ConstSpan own, Span state) const {
+  for (const Variable& variable : shared_) {
+    copy(own.subspan(variable.offset, variable.size), state);
+    state = state.subspan(variable.size);
+  }
+}
+
+double TruthSource::parameter(std::string_view name) const {
+  if (const auto* estimable = recorded_.empty() ? find<Estimable>(*model_) : nullptr) {
+    for (const Parameter& parameter : estimable->parameters()) {
+      if (parameter.name == name) return parameter.value;
+    }
+  }
+  return std::numeric_limits<double>::quiet_NaN();
+}
+
+}  // namespace dalab::host

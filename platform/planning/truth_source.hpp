@@ -1,0 +1,55 @@
+#pragma once
+
+#include "dalab/kit/vectors.hpp"
+#include "experiment/experiment.hpp"
+#include "planning/host_context.hpp"
+
+namespace dalab::host {
+
+/// How the truth comes about: from a run of its own model, or from a file. Its *own state* is that
+/// model's, which may have more variables than the one that the methods use.
+class TruthSource {
+ public:
+  /// `surroundings` has the methods' model, without estimated parameters. Throws an `InputError`,
+  /// or an `OptionError` about a key of [truth].
+  TruthSource(const Section<TruthSettings>& section, const Surroundings& surroundings);
+
+  /// The own state at the start.
+  Vector initial(std::uint64_t repeat) const;
+
+  /// Takes an own state on, noise included. Where a file lacks the time, it becomes NaN.
+  void advance(Span own, Step from, Step to, std::uint64_t repeat) const;
+
+  /// Writes the methods' model's variables.
+  void project(ConstSpan own, Span state) const;
+
+  bool is_recorded() const { return !recorded_.empty(); }
+  bool is_known_at(Step step) const { return recorded_.empty() || recorded_.contains(step); }
+  std::size_t own_size() const { return model_->size(); }
+
+  /// Its value of a parameter, or NaN.
+  double parameter(std::string_view name) const;
+
+ private:
+  void match_model(const Model& assumed);
+  void read_file(const Section<TruthSettings>& section, Console& console);
+
+  std::uint64_t seed_;
+  Schedule schedule_;
+  std::unique_ptr<Instance> own_model_;
+  const Model* model_;
+  Schedule own_schedule_;
+  Step substeps_ = 1;
+  std::vector<Variable> shared_;  ///< The methods' variables, with their places in an own state.
+
+  Vector initial_;
+  Step spinup_ = 0;
+  double perturbation_;
+  Vector noise_;  ///< For each step; empty if there is none.
+  std::map<Step, Vector> recorded_;
+};
+
+/// Throws an `OptionError` about `plugin` if what a model says of itself makes no sense.
+void check_model(const Model& model);
+
+}  // namespace dalab::host

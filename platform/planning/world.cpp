@@ -1,0 +1,150 @@
+#include "planning/world.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "planning/estimation.hpp"
+
+namespace dalab::host {
+namespace {
+
+Schedule make_schedule(const TimeSettings& time, const Model& model) {
+  Schedule schedule{time.start, model.time_step(), 1, time.cycles, time.burn_in};
+  if (time.interval) schedule.interval = schedule.steps(*time.interval, "interval");
+  if (static_cast<double>(schedule.interval) * static_cast<double>(time.cycles) > 1e15) {
+    throw OptionError("cycles", "would take over 1e15 steps");
+  }
+  return schedule;
+}
+
+}  // namespace
+
+bool attempt(const Node& section, Problems& problems, FunctionRef<void()> check) {
+  try {
+    check();
+    return true;
+  } catch (const OptionError& error) {
+    problems.add(section.place_of(error.key()), error.what());
+  } catch (const InputError& error) {
+    problems.add(error.what());
+  } catch (const std::bad_alloc&) {
+    problems.add(section.place, "this needs more memory than there is");
+  } catch (const std::exception& error) {
+    problems.add(section.place, error.what());
+  }
+  return false;
+}
+
+World::World(const Experiment& experiment, Services& services, Problems& problems) {
+  lent_.services = &services;
+  lent_.seed = static_cast<std::uint64_t>(experiment.general.seed);
+  const auto& model = experiment.model;
+  const bool usable = model.plugin &&
+                      attempt(model.source, problems,
+                              [&] {
+                                model_ = std::make_unique<Instance>(*model.plugin, lent_);
+                                check_model(plain_model());
+                              }) &&
+                      experiment.time.sound && attempt(experiment.time.source, problems, [&] {
+                        lent_.schedule = make_schedule(experiment.time.settings, plain_model());
+                      });
+  if (!usable) return;
+  lent_.model = &plain_model();
+  lent_.model_name = model.plugin->plugin->name;
+  lent_.model_fingerprint = model.plugin->fingerprint;
+  const Surroundings plain = lent_;
+  const std::vector<EstimateSettings> parameters = augment(model, problems);
+
+  if (const auto& truth = experiment.truth; truth && truth->sound) {
+    attempt(truth->source, problems,
+            [&] { truth_ = std::make_unique<TruthSource>(*truth, plain); });
+  }
+  if (experiment.prior.sound) {
+    attempt(experiment.prior.source, problems, [&] {
+      prior_ = std::make_unique<PriorSource>(experiment.prior.settings, plain,
+                                             experiment.truth.has_value(), parameters);
+      if (prior_->needs_truth() && truth_ && !truth_->is_known_at(0)) {
+        throw OptionError("mean", "is needed in [prior], since the truth's file lacks the start");
+      }
+    });
+  }
+  for (const auto& group : experiment.groups) {
+    if (!group.sound) continue;
+    attempt(group.source, problems, [&] { add_group(group, plain, experiment.truth.has_value()); });
+  }
+  lent_.groups = group_views_;
+}
+
+std::vector<EstimateSettings> World::augment(const Section<std::vector<Estimated>>& model,
+                                             Problems& problems) {
+  const auto* estimable = find<Estimable>(plain_model());
+  std::vector<std::string> names;
+  if (estimable != nullptr) {
+    for (const Parameter& parameter : estimable->parameters()) names.emplace_back(parameter.name);
+  }
+  std::vector<std::size_t> chosen;
+  std::vector<EstimateSettings> priors;
+  for (const Estimated& wanted : model.settings) {
+    const auto place =
+        static_cast<std::size_t>(std::ranges::find(names, wanted.name) - names.begin());
+    if (estimable == nullptr || place == names.size()) {
+      problems.add(wanted.place,
+                   fmt::format("model '{}' declares no parameter '{}'{}", lent_.model_name,
+                               wanted.name, suggest(wanted.name, names)));
+      continue;
+    }
+    chosen.push_back(place);
+    priors.push_back(
+        {wanted.prior.mean.value_or(estimable->parameters()[place].value), wanted.prior.std});
+    lent_.parameter_deviations.push_back(wanted.prior.std);
+  }
+  if (chosen.empty()) return {};
+  attempt(model.source, problems, [&] {
+    augmented_ = estimable->augmented(chosen);
+    lent_.plain_model = std::exchange(lent_.model, augmented_.get());
+  });
+  return priors;
+}
+
+void World::add_group(const Section<GroupSettings>& section, const Surroundings& plain,
+                      bool has_truth) {
+  if (!has_truth && !section.settings.file) {
+    throw OptionError("file", "is needed, since there is no [truth] to draw observations from");
+  }
+  try {
+    groups_.emplace_back(section, plain);
+  } catch (const MissingCapability& missing) {
+    throw std::runtime_error(mismatch(*section.plugin, missing, plain));
+  }
+  const ObservationGroup& group = groups_.back();
+  const ObservationOperator* observer = &group.observer();
+  if (augmented_) observer = wide_operators_.emplace_back(widen(*observer, state_size())).get();
+  group_views_.push_back({group.name(), observer});
+
+  if (!group.is_drawn() || !truth_ || !truth_->is_recorded()) return;
+  const Step last = schedule().cycles * schedule().interval;
+  for (Step step = group.next_step(0); step <= last; step = group.next_step(step + 1)) {
+    if (truth_->is_known_at(step)) continue;
+    throw OptionError("every",
+                      fmt::format("asks for the time {:.12g}, which the truth's file lacks",
+                                  schedule().time(step)));
+  }
+}
+
+std::size_t World::observation_count() const {
+  std::size_t count = 0;
+  for (const ObservationGroup& group : groups_) count += group.count();
+  return count;
+}
+
+Surroundings World::surroundings(std::string speaker, std::string stream,
+                                 std::uint64_t repeat) const {
+  Surroundings lent = lent_;
+  lent.speaker = std::move(speaker);
+  lent.stream = std::move(stream);
+  lent.repeat = repeat;
+  return lent;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,51 @@
+// All that the methods of an experiment share: model, schedule, truth, observations and prior.
+#pragma once
+
+#include "planning/observation_group.hpp"
+#include "planning/prior_source.hpp"
+#include "planning/truth_source.hpp"
+
+namespace dalab::host {
+
+class World {
+ public:
+  /// Builds whatever is sound, and adds what does not fit to `problems`.
+  World(const Experiment& experiment, Services& services, Problems& problems);
+  World(const World&) = delete;
+
+  /// False if there is no model, or no schedule, to check anything else against.
+  bool is_usable() const { return lent_.model != nullptr; }
+
+  /// With the estimated parameters, which follow the first `state_size` values.
+  const Model& model() const { return *lent_.model; }
+  std::size_t state_size() const { return model_->as<Model>().size(); }
+  const Model& plain_model() const { return model_->as<Model>(); }
+  const Schedule& schedule() const { return lent_.schedule; }
+  const std::deque<ObservationGroup>& groups() const { return groups_; }
+  const TruthSource* truth() const { return truth_.get(); }
+  const PriorSource* prior() const { return prior_.get(); }
+  std::uint64_t seed() const { return lent_.seed; }
+  std::size_t observation_count() const;
+
+  /// What a method or a diagnostic is lent.
+  Surroundings surroundings(std::string speaker, std::string stream, std::uint64_t repeat) const;
+
+ private:
+  std::vector<EstimateSettings> augment(const Section<std::vector<Estimated>>& model,
+                                        Problems& problems);
+  void add_group(const Section<GroupSettings>& section, const Surroundings& plain, bool has_truth);
+
+  Surroundings lent_;
+  std::unique_ptr<Instance> model_;
+  std::unique_ptr<Model> augmented_;
+  std::unique_ptr<TruthSource> truth_;
+  std::unique_ptr<PriorSource> prior_;
+  std::deque<ObservationGroup> groups_;
+  std::vector<std::unique_ptr<ObservationOperator>> wide_operators_;
+  std::vector<Group> group_views_;
+};
+
+/// Runs a check on a section, and adds what it throws to `problems`. Returns whether it passed.
+bool attempt(const Node& section, Problems& problems, FunctionRef<void()> check);
+
+}  // namespace dalab::host

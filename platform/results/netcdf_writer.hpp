@@ -1,0 +1,64 @@
+// Writes a NetCDF file in the 64-bit offset format, which every reader opens, or in CDF-5 if a
+// variable is too large for that.
+#pragma once
+
+#include <filesystem>
+#include <mutex>
+#include <variant>
+
+#include "dalab/views.hpp"
+#include "results/write_error.hpp"
+
+namespace dalab::host {
+
+/// NetCDF-C is not thread-safe, so every call to it holds this.
+std::mutex& netcdf_mutex();
+
+/// All is defined first, and then written. What is never written reads as missing. Different
+/// threads may use different writers.
+class NetcdfWriter {
+ public:
+  enum class Type : std::uint8_t { real, integer, text };
+  using Value = std::variant<std::string, double, int>;
+  static constexpr int global = -1;
+
+  /// `largest` is the number of values in the largest variable.
+  NetcdfWriter(std::filesystem::path path, std::size_t largest);
+  ~NetcdfWriter();
+  NetcdfWriter(const NetcdfWriter&) = delete;
+
+  int dimension(const std::string& name, std::size_t size);
+  int variable(const std::string& name, const std::vector<int>& dimensions,
+               const std::string& description, Type type = Type::real);
+  void attribute(int variable, const std::string& name, const Value& value);
+
+  /// A dimension, with a variable of the same name that holds a text for each place on it.
+  int labels(const std::string& name, std::span<const std::string> texts);
+
+  /// Adds whole rows, along the first dimension, to those that the variable has.
+  void append(int variable, ConstSpan values);
+  void append(int variable, double value) { append(variable, {&value, 1}); }
+
+  void close();
+
+ private:
+  struct Pending {
+    std::vector<std::size_t> shape;
+    std::size_t row_size = 1;
+    std::size_t rows_written = 0;
+    Vector values;
+    std::string text;
+  };
+
+  void check(int status) const;
+  void set_defining(bool defining);
+  void put(int variable, ConstSpan values);
+
+  std::filesystem::path path_;
+  int id_ = -1;
+  bool defining_ = true;
+  std::vector<std::size_t> dimensions_;
+  std::vector<Pending> variables_;
+};
+
+}  // namespace dalab::host

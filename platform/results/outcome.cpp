@@ -1,0 +1,189 @@
+#include "results/outcome.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "results/diagnostic_report.hpp"
+
+namespace dalab::host {
+namespace {
+
+using Runs = std::vector<const RunResult*>;
+
+// Says what went wrong, once for each cause, and returns the runs that ended well.
+Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) {
+  const std::string title = outcome.entry->title();
+  Runs good;
+  std::set<std::string> told;
+  std::size_t analyses = 0;
+  std::size_t unconverged = 0;
+  for (const RunResult& run : runs) {
+    outcome.seconds += run.seconds / static_cast<double>(runs.size());
+    analyses += run.analyses;
+    unconverged += run.unconverged;
+    if (run.status == Status::ok) {
+      good.push_back(&run);
+      continue;
+    }
+    ++(run.status == Status::failed ? outcome.failed : outcome.diverged);
+    if (run.status > outcome.status ||
+        (run.status == outcome.status && run.cycle < outcome.cycle)) {
+      outcome.status = run.status;
+      outcome.cycle = run.cycle;
+    }
+    if (!told.insert(run.message).second) continue;
+    const std::string message =
+        fmt::format("{}, repeat {}: {} at cycle {}: {}", title, &run - runs.data(),
+                    status_name(run.status), run.cycle, run.message);
+    if (run.status == Status::failed) {
+      console.error(message);
+    } else if (outcome.entry->swept.empty()) {
+      console.note(message);
+    }
+  }
+  if (unconverged > 0) {
+    console.warn(fmt::format("{}: {} of {} minimisations stopped before they met their tolerance",
+                             title, unconverged, analyses));
+  }
+  return good;
+}
+
+// An estimate's uncertainty is the method's own, and not the scatter between repeats.
+void add_estimates(const Runs& good, Outcome& outcome) {
+  for (std::size_t i = 0; i < good[0]->estimates.size(); ++i) {
+    double mean = 0;
+    double variance = 0;
+    for (const RunResult* run : good) {
+      const auto [value, deviation] = run->estimates[i].measured;
+      mean += value / static_cast<double>(good.size());
+      variance += deviation * deviation / static_cast<double>(good.size());
+    }
+    outcome.metrics.push_back(
+        {"estimate", good[0]->estimates[i].name, {mean, std::sqrt(variance)}});
+  }
+}
+
+void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, Console& console) {
+  const Entry& entry = *outcome.entry;
+  std::set<std::string> stems;
+  for (std::size_t i = 0; i < entry.diagnostics.size(); ++i) {
+    const std::string& label = entry.diagnostics[i]->settings.label;
+    std::vector<const SampleStore*> stores;
+    for (const RunResult* run : good) stores.push_back(&run->diagnostics[i]);
+    DiagnosticReport report(label, outcome.metrics);
+    try {
+      const Instance method = entry.make_method(0);
+      Instance diagnostic = entry.make_diagnostic(*entry.diagnostics[i], method.as<Method>(), 0);
+      diagnostic.prepare();
+      diagnostic.as<Diagnostic>().report(SamplePool(stores), report);
+    } catch (const std::exception& error) {
+      console.error(fmt::format("{} of {} failed: {}", label, entry.title(), error.what()));
+      outcome.status = Status::failed;
+    }
+    report.write(folder, entry.stem + "." + unique_stem(label, stems));
+  }
+}
+
+void add_swept(Csv& csv, const Plan& plan, const Entry& entry) {
+  for (const std::string& key : plan.swept_keys) {
+    const auto swept = std::ranges::find(entry.swept, key, &SweptValue::key);
+    if (swept == entry.swept.end()) {
+      csv << "";
+    } else {
+      csv << (swept->value.type == Node::Type::text ? swept->value.text
+                                                    : swept->value.value_text());
+    }
+  }
+}
+
+std::string scores_text(const Plan& plan, std::span<const Outcome> outcomes) {
+  std::vector<std::string> names = score_names();
+  const std::size_t general = names.size();
+  for (const Outcome& outcome : outcomes) {
+    for (const auto& [name, measured] : outcome.scores) {
+      if (!std::isnan(measured.value) && std::ranges::count(names, name) == 0)
+        names.push_back(name);
+    }
+  }
+  Csv csv;
+  csv << "label"
+      << "plugin";
+  for (const std::string& key : plan.swept_keys) csv << key;
+  csv << "status"
+      << "repeats" << names[0] << names[0] + "_se";
+  for (std::size_t i = 1; i < names.size(); ++i) csv << names[i];
+  for (std::size_t i = 1; i < general; ++i) csv << names[i] + "_se";
+  csv << "repeats_diverged"
+      << "repeats_failed"
+      << "status_cycle"
+      << "seconds";
+  csv.end_row();
+  for (const Outcome& outcome : outcomes) {
+    const Entry& entry = *outcome.entry;
+    csv << entry.label() << entry.method->plugin->plugin->name;
+    add_swept(csv, plan, entry);
+    csv << status_name(outcome.status) << entry.repeats();
+    csv << outcome.score(names[0]).value << outcome.score(names[0]).se;
+    for (std::size_t i = 1; i < names.size(); ++i) csv << outcome.score(names[i]).value;
+    for (std::size_t i = 1; i < general; ++i) csv << outcome.score(names[i]).se;
+    csv << outcome.diverged << outcome.failed << (outcome.cycle ? Cell(*outcome.cycle) : Cell(""))
+        << outcome.seconds;
+    csv.end_row();
+  }
+  return csv.text();
+}
+
+std::string metrics_text(const Plan& plan, std::span<const Outcome> outcomes) {
+  Csv csv;
+  csv << "label"
+      << "diagnostic"
+      << "metric"
+      << "value"
+      << "se";
+  for (const std::string& key : plan.swept_keys) csv << key;
+  csv.end_row();
+  for (const Outcome& outcome : outcomes) {
+    for (const Metric& metric : outcome.metrics) {
+      csv << outcome.entry->label() << metric.diagnostic << metric.name << metric.measured.value
+          << metric.measured.se;
+      add_swept(csv, plan, *outcome.entry);
+      csv.end_row();
+    }
+  }
+  return csv.text();
+}
+
+}  // namespace
+
+Measured Outcome::score(std::string_view name) const {
+  if (name == "seconds") return {.value = seconds};
+  const auto found = std::ranges::find(scores, name, &NamedScore::name);
+  if (found != scores.end()) return found->measured;
+  if (name.ends_with("_se")) return {.value = score(name.substr(0, name.size() - 3)).se};
+  return {};
+}
+
+std::vector<Outcome> conclude(const Plan& plan, const RunResults& results, ResultFolder& folder,
+                              Console& console) {
+  std::vector<Outcome> outcomes(plan.entries.size());
+  for (std::size_t i = 0; i < outcomes.size(); ++i) {
+    Outcome& outcome = outcomes[i];
+    outcome.entry = &plan.entries[i];
+    const Runs good = tally(results[i], outcome, console);
+    if (good.empty()) continue;
+    std::vector<const SampleStore*> stores;
+    for (const RunResult* run : good) stores.push_back(&run->scores);
+    outcome.scores = pooled_scores(SamplePool(stores));
+    add_estimates(good, outcome);
+    add_diagnostics(good, outcome, folder, console);
+  }
+  return outcomes;
+}
+
+void write_outcomes(const Plan& plan, std::span<const Outcome> outcomes, ResultFolder& folder) {
+  folder.write("scores.csv", scores_text(plan, outcomes));
+  folder.write("metrics.csv", metrics_text(plan, outcomes));
+}
+
+}  // namespace dalab::host

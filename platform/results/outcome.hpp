@@ -1,0 +1,36 @@
+// What the repeats of each entry amount to.
+#pragma once
+
+#include "results/folder.hpp"
+#include "running/runner.hpp"
+
+namespace dalab::host {
+
+struct Metric {
+  std::string diagnostic;
+  std::string name;
+  Measured measured;
+};
+
+/// Scores and metrics are those of the repeats that ended well; the others are counted.
+struct Outcome {
+  const Entry* entry = nullptr;
+  Status status = Status::ok;  ///< The worst of the repeats'.
+  std::size_t diverged = 0;
+  std::size_t failed = 0;
+  std::optional<std::int64_t> cycle;  ///< The first at which a repeat came to that status.
+  double seconds = 0;                 ///< For one repeat.
+  std::vector<NamedScore> scores;
+  std::vector<Metric> metrics;
+
+  Measured score(std::string_view name) const;
+};
+
+/// Has each diagnostic report, and writes their tables. Tells the user of runs that went wrong.
+std::vector<Outcome> conclude(const Plan& plan, const RunResults& results, ResultFolder& folder,
+                              Console& console);
+
+/// scores.csv and metrics.csv.
+void write_outcomes(const Plan& plan, std::span<const Outcome> outcomes, ResultFolder& folder);
+
+}  // namespace dalab::host

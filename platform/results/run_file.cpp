@@ -1,0 +1,193 @@
+#include "results/run_file.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace dalab::host {
+namespace {
+
+using Type = NetcdfWriter::Type;
+
+std::size_t largest_variable(const Entry& entry) {
+  const std::size_t analyses = entry.cadence().analyses();
+  if (!entry.experiment->output.fields) return analyses;
+  return std::max(std::max(analyses, entry.traits.members + 1000) * entry.world->model().size(),
+                  entry.world->observation_count());
+}
+
+}  // namespace
+
+std::string run_file_name(const Entry& entry, std::size_t repeat) {
+  return fmt::format("runs/{}.{}.nc", entry.stem, repeat);
+}
+
+RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
+                 const std::string& checksums)
+    : folder_(folder),
+      entry_(entry),
+      name_(run_file_name(entry, repeat)),
+      fields_(entry.experiment->output.fields),
+      file_(folder.draft(name_), largest_variable(entry)) {
+  const World& world = *entry.world;
+  const Schedule& schedule = world.schedule();
+  Node swept;
+  for (const auto& [key, value] : entry.swept) swept.set(key, value);
+  const std::vector<std::pair<const char*, NetcdfWriter::Value>> attributes{
+      {"label", entry.label()},
+      {"plugin", entry.method->plugin->plugin->name},
+      {"title", entry.experiment->general.title},
+      {"model", entry.experiment->model.plugin->plugin->name},
+      {"swept", swept.value_text()},
+      {"seed", std::to_string(world.seed())},
+      {"repeat", static_cast<int>(repeat)},
+      {"burn_in", static_cast<int>(schedule.burn_in)},
+      {"format_version", format_version},
+      {"dalab_version", DALAB_VERSION},
+      {"compiler_version", __VERSION__},
+      {"input_checksums", checksums}};
+  for (const auto& [name, value] : attributes) file_.attribute(NetcdfWriter::global, name, value);
+
+  cadence_ = entry.cadence();
+  time_ = file_.dimension("time", cadence_.analyses());
+  time_variable_ = define("time", {time_}, "time of the analysis, in the model's unit");
+  cycle_variable_ = define("cycle", {time_}, "intervals since the start", Type::integer);
+  series_.fill(-1);
+  for (const Variable& variable : variables_of(world.model())) {
+    if (variable.offset < world.state_size()) continue;
+    parameters_.push_back(define("parameter_" + std::string(variable.name), {time_}, "estimate"));
+  }
+  if (!fields_) return;
+  describe_state();
+  if (world.observation_count() == 0) return;
+  observation_ = file_.dimension("observation", world.observation_count());
+  std::vector<std::string> groups;
+  for (const ObservationGroup& group : world.groups()) groups.push_back(group.name());
+  file_.labels("group", groups);
+}
+
+int RunFile::define(const std::string& name, const std::vector<int>& dimensions,
+                    const char* description, Type type) {
+  const auto known = variables_.find(name);
+  if (known != variables_.end()) return known->second;
+  return variables_[name] = file_.variable(name, dimensions, description, type);
+}
+
+void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
+                  const char* description, ConstSpan values, Type type) {
+  if (!values.empty()) file_.append(define(name, dimensions, description, type), values);
+}
+
+void RunFile::describe_state() {
+  const Model& model = entry_.world->model();
+  state_ = file_.dimension("state", model.size());
+  std::vector<std::string> names;
+  Vector offsets;
+  for (const Variable& variable : variables_of(model)) {
+    names.emplace_back(variable.name);
+    offsets.push_back(static_cast<double>(variable.offset));
+  }
+  put("variable_offset", {file_.labels("variable", names)},
+      "where the variable starts in the state", offsets, Type::integer);
+}
+
+void RunFile::add(const Window& window, const Analysis& analysis, const CycleScores& scores,
+                  ConstSpan truth) {
+  if (rows_ == 0) {  // The first analysis shows which parts the method has.
+    for (std::size_t i = 0; i < scores.size(); ++i) {
+      const std::string_view name = series_names[i];
+      bool comes = !std::isnan(scores[i]);
+      if (name.starts_with("departure")) comes = entry_.world->observation_count() > 0;
+      if (!truth.empty()) {
+        comes |= name == "rmse_analysis" || name == "rmse_forecast" || name == "bias_analysis" ||
+                 (name == "rmse_smoothed" && !analysis.smoothed.mean.empty()) ||
+                 (name == "crps_analysis" && !analysis.posterior.ensemble.empty());
+      }
+      if (comes) series_[i] = define(std::string(series_names[i]), {time_}, "");
+    }
+  }
+  add_time();
+  for (std::size_t i = 0; i < scores.size(); ++i) {
+    if (series_[i] >= 0) file_.append(series_[i], scores[i]);
+  }
+  for (std::size_t i = 0; i < parameters_.size(); ++i) {
+    file_.append(parameters_[i], analysis.posterior.mean[entry_.world->state_size() + i]);
+  }
+  if (fields_) {
+    add_fields(analysis, truth);
+    add_observations(window, analysis);
+  }
+}
+
+void RunFile::add_time() {
+  const Schedule& schedule = entry_.world->schedule();
+  const std::int64_t cycle = cadence_.cycle(rows_++);
+  file_.append(time_variable_, schedule.time(cycle * schedule.interval));
+  file_.append(cycle_variable_, static_cast<double>(cycle));
+}
+
+void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
+  const std::vector<int> grid{time_, state_};
+  put("truth", grid, "true state", truth);
+  put("analysis_mean", grid, "posterior mean", analysis.posterior.mean);
+  put("forecast_mean", grid, "prior mean", analysis.prior.mean);
+  put("analysis_variance", grid, "posterior variance", analysis.posterior.variance);
+  if (analysis.smoothed.mean.empty()) return;
+  put("smoothed_mean", grid, "posterior mean at smoothed_time", analysis.smoothed.mean);
+  put("smoothed_time", {time_}, "",
+      std::array{entry_.world->schedule().time(analysis.smoothed.step)});
+}
+
+void RunFile::add_observations(const Window& window, const Analysis& analysis) {
+  const Observations& all = window.observations;
+  const std::vector<int> along{observation_};
+  const Scratch scratch(3 * all.size());
+  const Span times = scratch.part(0, all.size());
+  const Span groups = scratch.part(1, all.size());
+  const Span sites = scratch.part(2, all.size());
+  for (const Batch& batch : all.batches) {
+    fill(batch.of(times), entry_.world->schedule().time(batch.step));
+    fill(batch.of(groups), static_cast<double>(batch.group));
+    std::ranges::copy(batch.sites, batch.of(sites).begin());
+  }
+  put("observation_time", along, "", times);
+  put("observation_group", along, "place along the dimension group", groups, Type::integer);
+  put("observation_site", along, "site within the group", sites, Type::integer);
+  put("observation_value", along, "", all.values);
+  put("observation_error_std", along, "assumed error", all.error_std);
+  put("forecast_departure", along, "observation less prior", analysis.prior_departures);
+  put("analysis_departure", along, "observation less posterior", analysis.posterior_departures);
+  put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
+      analysis.observed_variance);
+}
+
+void RunFile::add_last(const Analysis& analysis) {
+  if (!fields_) return;
+  if (const ConstMatrixView ensemble = analysis.posterior.ensemble; !ensemble.empty()) {
+    put("final_ensemble", {file_.dimension("member", ensemble.rows), state_}, "the last analysis",
+        ensemble.flat());
+  }
+  const auto& path = analysis.minimisation;
+  if (path.costs.empty()) return;
+  const int iterate = file_.dimension("iterate", path.costs.size());
+  put("final_costs", {iterate}, "of the last minimisation", path.costs);
+  if (path.iterates.rows != path.costs.size()) return;
+  put("final_iterates", {iterate, state_}, "of the last minimisation", path.iterates.flat());
+}
+
+void RunFile::finish(const RunResult& result) {
+  while (rows_ < cadence_.analyses()) add_time();
+  file_.attribute(NetcdfWriter::global, "status", std::string(status_name(result.status)));
+  if (result.status != Status::ok) {
+    file_.attribute(NetcdfWriter::global, "status_cycle", static_cast<int>(result.cycle));
+    file_.attribute(NetcdfWriter::global, "status_message", result.message);
+  }
+  if (!result.ranks.empty()) {
+    put("rank_histogram", {file_.dimension("rank", result.ranks.size())},
+        "how often so many members were below the truth", result.ranks);
+  }
+  file_.close();
+  folder_.commit(name_);
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,180 @@
+#include "running/run.hpp"
+
+#include <chrono>
+
+#include "results/run_file.hpp"
+#include "running/record_check.hpp"
+#include "statistics/divergence.hpp"
+
+namespace dalab::host {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+class Run {
+ public:
+  Run(const Entry& entry, std::size_t repeat, NatureRun& source, const RunServices& shared)
+      : entry_(entry),
+        world_(*entry.world),
+        repeat_(repeat),
+        shared_(shared),
+        cadence_(entry.cadence()),
+        file_(shared.folder, entry, repeat, shared.checksums),
+        nature_(world_, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
+        scorer_(world_.plain_model(), shared.services.threads, result_.scores),
+        watch_(entry.experiment->divergence, world_.state_size()) {}
+
+  RunResult execute() {
+    try {
+      start();
+      while (result_.analyses < cadence_.analyses()) cycle();
+      if (const auto lost = watch_.verdict()) {
+        window_.cycle = *lost;
+        end_as(Status::diverged, "it lost the truth");
+      }
+    } catch (const WriteError&) {
+      throw;
+    } catch (const Diverged& error) {
+      end_as(Status::diverged, error.what());
+    } catch (const std::bad_alloc&) {
+      end_as(Status::failed, "it ran out of memory");
+    } catch (const std::exception& error) {
+      end_as(Status::failed, error.what());
+    } catch (...) {
+      end_as(Status::failed, "a plugin threw something that is no std::exception");
+    }
+    result_.ranks = std::move(scorer_.ranks());
+    file_.finish(result_);
+    shared_.progress.advance(1 - reported_);
+    return std::move(result_);
+  }
+
+ private:
+  Method& method() const { return method_->as<Method>(); }
+
+  void end_as(Status status, std::string message) {
+    result_.status = status;
+    result_.cycle = window_.cycle;
+    result_.message = std::move(message);
+  }
+
+  template <class Work>
+  void timed(Work work) {
+    const auto began = Clock::now();
+    work();
+    result_.seconds += std::chrono::duration<double>(Clock::now() - began).count();
+  }
+
+  void start() {
+    method_ = std::make_unique<Instance>(entry_.make_method(repeat_));
+    method_->prepare();
+    for (const auto* diagnostic : entry_.diagnostics) {
+      diagnostics_.emplace_back(entry_.make_diagnostic(*diagnostic, method(), repeat_)).prepare();
+    }
+    result_.diagnostics.resize(diagnostics_.size());
+    nature_.advance(0, observations_);
+    const auto prior = world_.prior()->draw(repeat_, truth_at(0, truth_));
+    timed([&] { method().start(*prior); });
+  }
+
+  ConstSpan truth_at(Step step, Vector& buffer) const {
+    if (world_.truth() == nullptr) return {};
+    buffer.resize(world_.model().size());
+    if (nature_.state(step, buffer)) return buffer;
+    fill(buffer, std::numeric_limits<double>::quiet_NaN());
+    return {};
+  }
+
+  void cycle() {
+    const Schedule& schedule = world_.schedule();
+    window_.cycle = cadence_.cycle(result_.analyses);
+    window_.begin = std::exchange(window_.end, window_.cycle * schedule.interval);
+    nature_.advance(window_.cycle, observations_);
+    window_.observations = observations_.view();
+
+    Analysis analysis;
+    timed([&] { analysis = method().assimilate(window_); });
+    check_record(analysis, window_, world_.model().size());
+    if (!analysis.minimisation.converged) ++result_.unconverged;
+
+    const bool counts = schedule.burn_in == 0 || window_.cycle > schedule.burn_in;
+    const ConstSpan truth = truth_at(window_.end, truth_);
+    const ConstSpan earlier = analysis.smoothed.mean.empty()
+                                  ? ConstSpan()
+                                  : truth_at(analysis.smoothed.step, earlier_truth_);
+    const CycleScores scores = scorer_.score(window_, analysis, truth, earlier, counts);
+    if (!truth.empty() && !entry_.traits.baseline)
+      watch_.add(window_, analysis, scores, truth, counts);
+    file_.add(window_, analysis, scores, truth.empty() ? truth_ : truth);
+    if (counts) diagnose(analysis);
+
+    if (++result_.analyses == cadence_.analyses()) {
+      file_.add_last(analysis);
+      note_estimates(analysis);
+    }
+    observations_.clear();
+    const double done =
+        static_cast<double>(result_.analyses) / static_cast<double>(cadence_.analyses());
+    if (done - reported_ > 1e-3) shared_.progress.advance(done - std::exchange(reported_, done));
+  }
+
+  void diagnose(const Analysis& analysis) {
+    const Cycle cycle{window_, analysis, world_.truth() != nullptr ? &nature_ : nullptr};
+    for (std::size_t i = 0; i < diagnostics_.size(); ++i) {
+      try {
+        diagnostics_[i].as<Diagnostic>().observe(cycle, result_.diagnostics[i]);
+      } catch (const std::exception& error) {
+        throw std::runtime_error(entry_.diagnostics[i]->settings.label + ": " + error.what());
+      }
+    }
+  }
+
+  void note_estimates(const Analysis& analysis) {
+    if (world_.model().size() == world_.state_size()) return;
+    const auto* solver = find<PosteriorVariance>(method());
+    const auto deviation = [&](std::size_t index, bool is_parameter) {
+      if (is_parameter && !analysis.posterior.variance.empty()) {
+        return std::sqrt(analysis.posterior.variance[index]);
+      }
+      return solver != nullptr ? std::sqrt(solver->variance(index)) : Measured().se;
+    };
+    // One window over all the data also estimates where the model started.
+    const bool has_start = !analysis.smoothed.mean.empty() && analysis.smoothed.step == 0;
+    for (const auto& [name, index, size] : variables_of(world_.model())) {
+      if (index >= world_.state_size()) {
+        result_.estimates.push_back({"parameter." + std::string(name),
+                                     {analysis.posterior.mean[index], deviation(index, true)}});
+      } else if (has_start && size == 1) {
+        result_.estimates.push_back({"initial." + std::string(name),
+                                     {analysis.smoothed.mean[index], deviation(index, false)}});
+      }
+    }
+  }
+
+  const Entry& entry_;
+  const World& world_;
+  std::size_t repeat_;
+  const RunServices& shared_;
+  Cadence cadence_;
+  RunResult result_;
+  RunFile file_;
+  Nature nature_;
+  Scorer scorer_;
+  DivergenceWatch watch_;
+  std::unique_ptr<Instance> method_;
+  std::deque<Instance> diagnostics_;
+  ObservationSet observations_;
+  Window window_;
+  Vector truth_;
+  Vector earlier_truth_;
+  double reported_ = 0;
+};
+
+}  // namespace
+
+RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
+                      const RunServices& shared) {
+  return Run(entry, repeat, nature, shared).execute();
+}
+
+}  // namespace dalab::host

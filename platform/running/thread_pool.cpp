@@ -1,0 +1,62 @@
+#include "running/thread_pool.hpp"
+
+#include <tbb/global_control.h>
+#include <tbb/info.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <atomic>
+
+namespace dalab::host {
+
+struct ThreadPool::Arena {
+  explicit Arena(std::size_t count)
+      : threads(count),
+        limit(tbb::global_control::max_allowed_parallelism, count),
+        tasks(static_cast<int>(count)) {}
+
+  std::size_t threads;
+  tbb::global_control limit;
+  tbb::task_arena tasks;
+};
+
+ThreadPool::ThreadPool(std::size_t threads)
+    : arena_(std::make_unique<Arena>(
+          threads > 0 ? threads : static_cast<std::size_t>(tbb::info::default_concurrency()))) {}
+
+ThreadPool::~ThreadPool() = default;
+
+std::size_t ThreadPool::workers() const { return arena_->threads; }
+
+void ThreadPool::share(std::size_t items, std::size_t grain, Work work) const {
+  grain = std::max<std::size_t>(grain, 1);
+  if (items < 2 * grain || workers() == 1) return work(0, items, 0);
+  // Isolation keeps a thread that waits here from starting another run in the meantime.
+  arena_->tasks.execute([&] {
+    tbb::this_task_arena::isolate([&] {
+      tbb::parallel_for(
+          tbb::blocked_range<std::size_t>(0, items, 2 * grain - 1), [&](const auto& part) {
+            work(part.begin(), part.end(),
+                 static_cast<std::size_t>(tbb::this_task_arena::current_thread_index()));
+          });
+    });
+  });
+}
+
+void ThreadPool::run(std::size_t jobs, const std::function<void(std::size_t)>& work) const {
+  std::atomic<std::size_t> next = 0;
+  const auto take_jobs = [&](std::size_t /*taker*/) {
+    try {
+      for (std::size_t job = 0; (job = next++) < jobs;) work(job);
+    } catch (...) {
+      next = jobs;
+      throw;
+    }
+  };
+  arena_->tasks.execute([&] {
+    tbb::parallel_for(std::size_t{0}, std::min(workers(), jobs), take_jobs,
+                      tbb::simple_partitioner());
+  });
+}
+
+}  // namespace dalab::host

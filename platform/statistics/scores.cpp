@@ -1,0 +1,213 @@
+#include "statistics/scores.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab::host {
+namespace {
+
+constexpr double none = std::numeric_limits<double>::quiet_NaN();
+constexpr std::array<std::string_view, 4> variable_scores{"rmse_analysis", "rmse_forecast",
+                                                          "spread_analysis", "bias_analysis"};
+
+bool is_departure(std::string_view name) { return name.starts_with("departure"); }
+
+double root_mean(double total, std::size_t count) {
+  return std::sqrt(total / static_cast<double>(count));
+}
+
+double rmse(ConstSpan estimate, ConstSpan truth, const Variable& part) {
+  if (truth.empty()) return none;
+  return root_mean(squared_distance(estimate.subspan(part.offset, part.size),
+                                    truth.subspan(part.offset, part.size)),
+                   part.size);
+}
+
+double bias(ConstSpan estimate, ConstSpan truth, const Variable& part) {
+  if (truth.empty()) return none;
+  return (sum(estimate.subspan(part.offset, part.size)) -
+          sum(truth.subspan(part.offset, part.size))) /
+         static_cast<double>(part.size);
+}
+
+double spread(ConstSpan variance, const Variable& part) {
+  return variance.empty() ? none
+                          : root_mean(sum(variance.subspan(part.offset, part.size)), part.size);
+}
+
+// The sum of |x_a - x_b| over all pairs of members, at `out.size()` points from `first` on.
+void pair_distances(ConstMatrixView ensemble, std::size_t first, Span out) {
+  const std::size_t members = ensemble.rows;
+  if (members > 200) {  // Sorting is then cheaper than the vectorised pairs.
+    const Scratch sorted(members);
+    for (std::size_t i = 0; i < out.size(); ++i) {
+      for (std::size_t m = 0; m < members; ++m) sorted.span()[m] = ensemble[m][first + i];
+      std::ranges::sort(sorted.span());
+      out[i] = 0;
+      for (std::size_t m = 1; m < members; ++m) {
+        out[i] +=
+            static_cast<double>(m * (members - m)) * (sorted.span()[m] - sorted.span()[m - 1]);
+      }
+    }
+    return;
+  }
+  constexpr std::size_t width = 8;
+  const Scratch packed(members * width);
+  double* const values = packed.span().data();
+  for (std::size_t start = 0; start < out.size(); start += width) {
+    const std::size_t count = std::min(width, out.size() - start);
+    for (std::size_t m = 0; m < members; ++m) {
+      const double* row = ensemble[m].data() + first + start;
+      for (std::size_t i = 0; i < width; ++i) values[m * width + i] = row[std::min(i, count - 1)];
+    }
+    std::array<double, width> total{};
+    for (std::size_t a = 1; a < members; ++a) {
+      std::array<double, width> part{};
+      for (std::size_t b = 0; b < a; ++b) {
+#pragma GCC unroll 1
+        for (std::size_t i = 0; i < width; ++i) {
+          part[i] += std::abs(values[a * width + i] - values[b * width + i]);
+        }
+      }
+      for (std::size_t i = 0; i < width; ++i) total[i] += part[i];
+    }
+    std::copy_n(total.begin(), count, out.subspan(start).begin());
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> score_names() {
+  std::vector<std::string> names(series_names.begin(), series_names.end());
+  names.emplace_back("spread_error_ratio");
+  return names;
+}
+
+bool is_score(std::string_view name) {
+  if (name.ends_with("_se")) name.remove_suffix(3);
+  return name == "seconds" || std::ranges::count(score_names(), name.substr(0, name.find('.'))) > 0;
+}
+
+std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
+  std::vector<NamedScore> scores;
+  scores.reserve(series_names.size() + 1);
+  for (const std::string_view name : series_names) {
+    scores.push_back({std::string(name), pool.combine({&name, 1}, [&](ConstSpan means) {
+                        return is_departure(name) ? std::sqrt(means[0]) : means[0];
+                      })});
+  }
+  const std::array<std::string_view, 2> both{"spread_analysis", "rmse_analysis"};
+  const bool has_ratio = pool.weight(both[0]) > 0 && pool.weight(both[0]) == pool.weight(both[1]);
+  scores.push_back(
+      {"spread_error_ratio",
+       has_ratio ? pool.combine(both, [](ConstSpan m) { return m[0] / m[1]; }) : Measured()});
+  for (const std::string_view name : pool.series()) {
+    if (name.find('.') != std::string_view::npos && is_score(name)) {
+      scores.push_back({std::string(name), pool.mean(name)});
+    }
+  }
+  return scores;
+}
+
+Scorer::Scorer(const Model& model, const Threads& threads, SampleStore& store)
+    : size_(model.size()), variables_(variables_of(model)), threads_(threads) {
+  for (std::size_t i = 0; i < series_.size(); ++i) series_[i] = &store[series_names[i]];
+  if (variables_.size() == 1 || variables_.size() > 50) variables_.clear();
+  for (const Variable& variable : variables_) {
+    for (const std::string_view name : variable_scores) {
+      by_variable_.push_back(&store[std::string(name) + "." + std::string(variable.name)]);
+    }
+  }
+}
+
+// Of the members' own distribution (Hersbach 2000), as a mean over the state.
+double Scorer::crps(ConstMatrixView ensemble, ConstSpan truth, bool counts) {
+  const auto members = static_cast<double>(ensemble.rows);
+  point_crps_.resize(size_);
+  point_ranks_.resize(size_);
+  constexpr std::size_t block = 256;
+  threads_.share((size_ + block - 1) / block, 2, [&](auto begin, auto end, auto /*worker*/) {
+    for (std::size_t first = begin * block; first < end * block; first += block) {
+      const std::size_t count = std::min(block, size_ - first);
+      const Span scores = Span(point_crps_).subspan(first, count);
+      const Span below = Span(point_ranks_).subspan(first, count);
+      pair_distances(ensemble, first, scores);
+      scale(scores, -1 / members);
+      fill(below, 0);
+      for (std::size_t member = 0; member < ensemble.rows; ++member) {
+        const double* values = ensemble[member].data() + first;
+        for (std::size_t i = 0; i < count; ++i) {
+          const double error = values[i] - truth[first + i];
+          scores[i] += std::abs(error);
+          below[i] += error < 0 ? 1.0 : 0.0;
+        }
+      }
+    }
+  });
+  if (counts) {
+    ranks_.resize(std::max(ranks_.size(), ensemble.rows + 1));
+    for (const double rank : point_ranks_)
+      ++ranks_[static_cast<std::size_t>(static_cast<int>(rank))];
+  }
+  return sum(point_crps_) / (members * static_cast<double>(size_));
+}
+
+void Scorer::add_by_variable(const Analysis& analysis, ConstSpan truth) {
+  auto series = by_variable_.begin();
+  for (const Variable& part : variables_) {
+    for (const double value :
+         {rmse(analysis.posterior.mean, truth, part), rmse(analysis.prior.mean, truth, part),
+          spread(analysis.posterior.variance, part), bias(analysis.posterior.mean, truth, part)}) {
+      if (!std::isnan(value)) (*series)->add(value);
+      ++series;
+    }
+  }
+}
+
+CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstSpan truth,
+                          ConstSpan smoothed_truth, bool counts) {
+  using enum Score;
+  const Variable whole{"", 0, size_};
+  CycleScores scores{};
+  scores.fill(none);
+  scores(rmse_analysis) = rmse(analysis.posterior.mean, truth, whole);
+  scores(rmse_forecast) = rmse(analysis.prior.mean, truth, whole);
+  scores(spread_analysis) = spread(analysis.posterior.variance, whole);
+  scores(spread_forecast) = spread(analysis.prior.variance, whole);
+  scores(rmse_smoothed) = rmse(analysis.smoothed.mean, smoothed_truth, whole);
+  scores(bias_analysis) = bias(analysis.posterior.mean, truth, whole);
+  if (!truth.empty() && !analysis.posterior.ensemble.empty()) {
+    scores(crps_analysis) = crps(analysis.posterior.ensemble, truth, counts);
+  }
+  const std::size_t observations = window.observations.size();
+  if (observations > 0) {
+    const auto size_of = [&](ConstSpan values) {
+      return root_mean(dot(values, values), observations);
+    };
+    scores(departure_forecast) = size_of(analysis.prior_departures);
+    scores(departure_analysis) = size_of(analysis.posterior_departures);
+  }
+  if (const ConstSpan costs = analysis.minimisation.costs; !costs.empty()) {
+    scores(cost_initial) = costs.front();
+    scores(cost_final) = costs.back();
+    scores(iterations) = static_cast<double>(costs.size() - 1);
+  }
+  if (!counts) return scores;
+
+  for (std::size_t i = 0; i < scores.size(); ++i) {
+    if (std::isnan(scores[i])) continue;
+    // Departures are pooled over the observations, so that long and short windows compare.
+    if (i == static_cast<std::size_t>(departure_forecast) ||
+        i == static_cast<std::size_t>(departure_analysis)) {
+      series_[i]->add(scores[i] * scores[i], static_cast<double>(observations));
+    } else {
+      series_[i]->add(scores[i]);
+    }
+  }
+  add_by_variable(analysis, truth);
+  return scores;
+}
+
+}  // namespace dalab::host

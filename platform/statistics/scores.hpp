@@ -1,0 +1,78 @@
+// Scores each analysis, against the truth and against the observations.
+#pragma once
+
+#include <array>
+
+#include "dalab/context.hpp"
+#include "statistics/series.hpp"
+
+namespace dalab::host {
+
+/// The scalar series of a run. docs/results.md defines them.
+enum class Score : std::uint8_t {
+  rmse_analysis,
+  rmse_forecast,
+  spread_analysis,
+  spread_forecast,
+  rmse_smoothed,
+  bias_analysis,
+  crps_analysis,
+  departure_forecast,
+  departure_analysis,
+  cost_initial,
+  cost_final,
+  iterations,
+};
+
+constexpr std::array<std::string_view, 12> series_names{
+    "rmse_analysis",      "rmse_forecast", "spread_analysis", "spread_forecast",
+    "rmse_smoothed",      "bias_analysis", "crps_analysis",   "departure_forecast",
+    "departure_analysis", "cost_initial",  "cost_final",      "iterations"};
+
+/// NaN for those that an analysis does not have.
+struct CycleScores : std::array<double, series_names.size()> {
+  double& operator()(Score score) { return (*this)[static_cast<std::size_t>(score)]; }
+  double operator()(Score score) const { return (*this)[static_cast<std::size_t>(score)]; }
+};
+
+struct NamedScore {
+  std::string name;
+  Measured measured;
+};
+
+/// The columns of scores.csv that every experiment has.
+std::vector<std::string> score_names();
+
+/// Also true of "rmse_analysis.VARIABLE" and "rmse_analysis_se".
+bool is_score(std::string_view name);
+
+/// In the order of `score_names`, and then by variable.
+std::vector<NamedScore> pooled_scores(const SamplePool& pool);
+
+class Scorer {
+ public:
+  /// Estimated parameters, which follow the model's own state, are not scored.
+  Scorer(const Model& model, const Threads& threads, SampleStore& store);
+
+  /// The truths are empty where there are none. Adds to the store if the cycle `counts`.
+  CycleScores score(const Window& window, const Analysis& analysis, ConstSpan truth,
+                    ConstSpan smoothed_truth, bool counts);
+
+  /// How often the truth had 0, 1, ... members below it.
+  Vector& ranks() { return ranks_; }
+
+ private:
+  double crps(ConstMatrixView ensemble, ConstSpan truth, bool counts);
+  void add_by_variable(const Analysis& analysis, ConstSpan truth);
+
+  std::size_t size_;
+  std::vector<Variable> variables_;
+  const Threads& threads_;
+  std::array<Series*, series_names.size()> series_{};
+  std::vector<Series*> by_variable_;
+  Vector ranks_;
+  Vector point_crps_;
+  Vector point_ranks_;
+};
+
+}  // namespace dalab::host

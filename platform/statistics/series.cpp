@@ -1,0 +1,134 @@
+#include "statistics/series.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab::host {
+namespace {
+
+using Block = Series::Block;
+using Blocks = std::vector<Block>;  // One for each of the series that are combined.
+
+Block& operator+=(Block& total, const Block& part) {
+  total.sum += part.sum;
+  total.weight += part.weight;
+  return total;
+}
+
+// How far the function moves when each of `parts` is left out, scaled to that part's influence.
+Vector influences(const std::vector<Blocks>& parts, const Blocks& total, double whole,
+                  FunctionRef<double(ConstSpan)> function) {
+  Vector means(total.size());
+  Vector influence;
+  for (const Blocks& part : parts) {
+    for (std::size_t i = 0; i < total.size(); ++i) {
+      means[i] = (total[i].sum - part[i].sum) / (total[i].weight - part[i].weight);
+    }
+    influence.push_back((whole - function(means)) * (1 - part[0].weight / total[0].weight));
+  }
+  return influence;
+}
+
+double standard_error(ConstSpan influence, bool in_time) {
+  if (influence.size() < 2) return std::numeric_limits<double>::quiet_NaN();
+  const auto count = static_cast<double>(influence.size());
+  const double squares = dot(influence, influence);
+  double correlation = 0;
+  if (in_time && squares > 0) {
+    correlation = dot(influence.first(influence.size() - 1), influence.subspan(1)) / squares;
+    correlation = std::clamp(correlation, 0.0, (count - 1) / (count + 1));
+  }
+  return std::sqrt(squares * count / (count - 1) * (1 + correlation) / (1 - correlation));
+}
+
+}  // namespace
+
+void Series::add(double value, double weight) {
+  if (room_ == 0) {
+    if (blocks_.size() == 32) {
+      for (std::size_t i = 0; i < 16; ++i) {
+        blocks_[i] = blocks_[2 * i];
+        blocks_[i] += blocks_[2 * i + 1];
+      }
+      blocks_.resize(16);
+      block_size_ *= 2;
+    }
+    blocks_.emplace_back();
+    room_ = block_size_;
+  }
+  blocks_.back() += {value * weight, weight};
+  --room_;
+}
+
+Block Series::total() const {
+  Block total;
+  for (const Block& block : blocks_) total += block;
+  return total;
+}
+
+void SampleStore::add(std::string_view series, double value, double weight) {
+  (*this)[series].add(value, weight);
+}
+
+Series& SampleStore::operator[](std::string_view name) {
+  const auto found = series_.find(name);
+  return found != series_.end() ? found->second : series_[names_.emplace_back(name)];
+}
+
+const Series* SampleStore::find(std::string_view name) const {
+  const auto found = series_.find(name);
+  return found == series_.end() ? nullptr : &found->second;
+}
+
+SamplePool::SamplePool(std::vector<const SampleStore*> repeats) : repeats_(std::move(repeats)) {
+  std::set<std::string_view> seen;
+  for (const SampleStore* store : repeats_) {
+    for (const std::string& name : store->names()) {
+      if (seen.insert(name).second) names_.emplace_back(name);
+    }
+  }
+}
+
+double SamplePool::weight(std::string_view series) const {
+  double weight = 0;
+  for (const SampleStore* store : repeats_) {
+    if (const Series* found = store->find(series)) weight += found->total().weight;
+  }
+  return weight;
+}
+
+Measured SamplePool::combine(std::span<const std::string_view> series,
+                             FunctionRef<double(ConstSpan)> function) const {
+  Blocks total(series.size());
+  std::vector<Blocks> by_repeat;
+  std::vector<Blocks> by_time;
+  for (const SampleStore* store : repeats_) {
+    const std::size_t start = by_time.size();
+    Blocks sums(series.size());
+    for (std::size_t i = 0; i < series.size(); ++i) {
+      const Series* found = store->find(series[i]);
+      const auto blocks = found != nullptr ? found->blocks() : std::span<const Block>();
+      if (i == 0) by_time.resize(start + blocks.size(), Blocks(series.size()));
+      if (start + blocks.size() != by_time.size()) {
+        throw std::logic_error("series can be combined only if they were added to together");
+      }
+      for (std::size_t b = 0; b < blocks.size(); ++b) sums[i] += by_time[start + b][i] = blocks[b];
+      total[i] += sums[i];
+    }
+    if (by_time.size() > start) by_repeat.push_back(std::move(sums));
+  }
+  if (by_repeat.empty()) return {};
+
+  Vector means;
+  for (const Block& block : total) means.push_back(block.sum / block.weight);
+  const double value = function(means);
+  const double between = standard_error(influences(by_repeat, total, value, function), false);
+  if (by_repeat.size() >= 8 || by_time.size() == by_repeat.size()) return {value, between};
+  return {value,
+          std::fmax(between, standard_error(influences(by_time, total, value, function), true))};
+}
+
+}  // namespace dalab::host

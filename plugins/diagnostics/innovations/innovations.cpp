@@ -1,0 +1,87 @@
+#include <array>
+
+#include "dalab/kit/vectors.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// Whether the prior departures d are what the method's assumptions predict.
+///
+/// For a linear analysis, d' (H B H' + R)^-1 d equals d' R^-1 times the posterior departures. So
+/// chi-squared needs no matrix, and splits by group; its expected value is 1 per observation.
+class Innovations final : public Diagnostic {
+ public:
+  explicit Innovations(Context& context) : groups_(context.groups()) {
+    if (groups_.empty()) throw MissingCapability("observations", MissingCapability::Of::experiment);
+    for (const Group& group : groups_) {
+      const std::string name(group.name);
+      series_.push_back(
+          {"bias." + name, "square." + name, "chi_squared." + name, "expected_variance." + name});
+    }
+  }
+
+  void observe(const Cycle& cycle, Samples& samples) override {
+    const Observations& all = cycle.window.observations;
+    const Analysis& analysis = cycle.analysis;
+    const bool has_spread = !analysis.observed_variance.empty();
+    for (const Batch& batch : all.batches) {
+      const ConstSpan prior = batch.of(analysis.prior_departures);
+      const ConstSpan posterior = batch.of(analysis.posterior_departures);
+      const ConstSpan error = batch.of(all.error_std);
+      const auto count = static_cast<double>(prior.size());
+      double chi_squared = 0;
+      for (std::size_t i = 0; i < prior.size(); ++i) {
+        chi_squared += prior[i] * posterior[i] / (error[i] * error[i]);
+      }
+      const Series& series = series_[batch.group];
+      samples.add(series.bias, sum(prior) / count, count);
+      samples.add(series.square, dot(prior, prior) / count, count);
+      samples.add(series.chi_squared, chi_squared / count, count);
+      if (!has_spread) continue;
+      samples.add(series.expected,
+                  (dot(error, error) + sum(batch.of(analysis.observed_variance))) / count, count);
+    }
+  }
+
+  void report(const Pool& pool, Report& report) const override {
+    for (std::size_t group = 0; group < groups_.size(); ++group) {
+      const Series& series = series_[group];
+      const double count = pool.weight(series.bias);
+      if (count == 0) continue;
+      const Measured bias = pool.mean(series.bias);
+      const Measured variance =
+          pool.combine(std::array<std::string_view, 2>{series.square, series.bias},
+                       [](ConstSpan means) { return means[0] - means[1] * means[1]; });
+      const Measured chi_squared = pool.mean(series.chi_squared);
+      const Measured expected = pool.mean(series.expected);
+      report.metric(series.bias, bias);
+      report.metric("variance." + std::string(groups_[group].name), variance);
+      if (pool.weight(series.expected) > 0) report.metric(series.expected, expected);
+      report.metric(series.chi_squared, chi_squared);
+      report.row("groups", {{"group", groups_[group].name},
+                            {"observations", count},
+                            {"bias", bias.value},
+                            {"variance", variance.value},
+                            {"expected_variance", expected.value},
+                            {"chi_squared", chi_squared.value}});
+    }
+  }
+
+ private:
+  struct Series {
+    std::string bias;
+    std::string square;
+    std::string chi_squared;
+    std::string expected;
+  };
+
+  std::span<const Group> groups_;
+  std::vector<Series> series_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(Innovations, "innovations",
+             "Bias, variance and chi-squared of each group's departures");
