@@ -155,20 +155,26 @@ class ExperimentReader {
     reader.resolved().set("model", model.finish());
   }
 
+  static void resolve_times(OptionReader& reader, const GroupSettings& group,
+                            const TimeSettings& time) {
+    const double interval = time.interval.value_or(0);
+    reader.resolved().erase("every");
+    reader.resolved().erase("first");
+    if (group.every || time.interval) {
+      reader.resolved().set("every", Node::of_number(group.every.value_or(interval)));
+    }
+    reader.resolved().set("first",
+                          Node::of_number(group.first.value_or(time.cycles > 0 ? interval : 0)));
+  }
+
   static void read_group(OptionReader& reader, Section<GroupSettings>& group,
                          const std::string& name, const TimeSettings& time) {
     group.settings.name = name;
     group.settings.declare(reader);
+    if (!reader.has("file")) resolve_times(reader, group.settings, time);
     group.plugin = reader.read_plugin(Kind::observations, "points");
     exclude(reader, "file", {"true_error_std", "every", "first"});
     if (reader.has("file")) return;
-    if (time.interval && !reader.has("every")) {
-      reader.resolved().set("every", Node::of_number(*time.interval));
-    }
-    if (!reader.has("first")) {
-      const double first = time.cycles > 0 ? time.interval.value_or(0) : 0;
-      reader.resolved().set("first", Node::of_number(first));
-    }
     if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
     for (const char* key : {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit",
                             "copy", "worst_quality"}) {

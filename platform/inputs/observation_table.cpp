@@ -146,12 +146,13 @@ class TableReader {
 }  // namespace
 
 void read_observation_table(const ObservationRequest& request, ObservationCollector& collector) {
+  TableReader reader(request, collector);
   const ObservationFileSettings& settings = request.settings;
   const std::string problem = "is for obs_seq files, and this is a table";
   if (!settings.copy.empty()) throw OptionError("copy", problem);
   if (settings.worst_quality) throw OptionError("worst_quality", problem);
   if (settings.seconds_per_time_unit) throw OptionError("seconds_per_time_unit", problem);
-  TableReader(request, collector).read();
+  reader.read();
 }
 
 }  // namespace dalab::host

@@ -23,7 +23,7 @@ std::size_t terms_of(double bound) {
   const double root = std::sqrt(1 + bound);
   const double rate = std::log((root + 1) / (root - 1));
   return std::max<std::size_t>(2,
-                               static_cast<std::size_t>(std::ceil(std::log(root / 1e-13) / rate)));
+                               static_cast<std::size_t>(std::ceil(std::log(root / 1e-12) / rate)));
 }
 
 // A cosine transform of the values at the Chebyshev nodes.

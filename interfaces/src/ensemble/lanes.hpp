@@ -49,7 +49,7 @@ struct Strided {
   Strided transposed() const { return {data, columns, rows, column_stride, row_stride}; }
 };
 
-// Eight sums are kept in registers: enough to hide the latency of a multiply-add.
+// Eight to ten sums are kept in registers: enough to hide the latency of a multiply-add.
 template <std::size_t Rows>
 inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
                           std::size_t in_stride, double* out, std::size_t out_stride) {
@@ -60,6 +60,9 @@ inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
     for (std::size_t pack = 0; pack < packs; ++pack) {
       Pack values;
       std::memcpy(&values, in + pack * width, sizeof values);
+#ifdef __AVX__
+      asm("" : "+v"(values));  // Or GCC loads it again for each row, and loads then set the pace.
+#endif
       for (std::size_t row = 0; row < Rows; ++row) {
         sums[row][pack] += column[row * a.row_stride] * values;
       }
@@ -77,14 +80,20 @@ inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
 inline void multiply(const Strided& a, const double* in, double* out, std::size_t in_stride = count,
                      std::size_t out_stride = count) {
   std::size_t row = 0;
+  constexpr std::size_t most = width + width / 4;
+  for (; row + most <= a.rows && (a.rows - row) % width != 0; row += most) {
+    multiply_rows<most>(a, row, in, in_stride, out, out_stride);
+  }
   for (; row + width <= a.rows; row += width) {
     multiply_rows<width>(a, row, in, in_stride, out, out_stride);
   }
+  if (row + 3 == a.rows) return multiply_rows<3>(a, row, in, in_stride, out, out_stride);
   for (; row + 2 <= a.rows; row += 2) multiply_rows<2>(a, row, in, in_stride, out, out_stride);
   if (row < a.rows) multiply_rows<1>(a, row, in, in_stride, out, out_stride);
 }
 
-/// out = a' a. The rows of both are contiguous, and `padded(a.columns)` apart.
+/// out = a' a. The rows of both are contiguous, and `padded(a.columns)` apart. The padding of `out`
+/// is left undefined.
 inline void gram(const Strided& a, double* out) {
   const std::size_t stride = a.row_stride;
   for (std::size_t first = 0; first < a.columns; first += count) {

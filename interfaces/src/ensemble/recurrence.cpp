@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
+#include "dalab/kit/vectors.hpp"
+
 namespace dalab {
 namespace {
 
-void weigh(const double* __restrict weights, const double* in, double* out, std::size_t size) {
+void weigh(const double* weights, const double* in, double* out, std::size_t size) {
   for (std::size_t i = 0; i < size; ++i) out[i] = weights[i] * in[i];
 }
 
@@ -33,16 +35,65 @@ double Recurrence::cost(const LocalProblem& problem, Among among, double bound,
   return terms * (size * size + 8 * size + 20) + size * size * members / 12;
 }
 
-void Recurrence::prepare(const LocalProblem& problem, Among among, double bound) {
+// The Frobenius norm of S S' in each lane bounds its eigenvalues, and more closely than the trace.
+double Recurrence::bound_among_observations() {
+  const std::size_t size = problem_.observations();
+  const std::size_t stride = gram_.column_stride;
+  double* squares = work_.get(size * (stride + lanes::count));
+  double* sums = squares + size * stride;
+  weigh(gram_.data, gram_.data, squares, size * stride);
+  lanes::multiply({squares, size, size, 1, stride}, problem_.weights, sums);
+  std::array<double, lanes::count> norms{};
+  for (std::size_t i = 0; i < size * lanes::count; i += lanes::count) {
+    for (std::size_t lane = 0; lane < lanes::count; ++lane) {
+      norms[lane] += problem_.weights[i + lane] * sums[i + lane];
+    }
+  }
+  return std::sqrt(std::ranges::max(norms));
+}
+
+// So does that of S'S with each observation's largest weight, which is one matrix for all lanes.
+double Recurrence::bound_among_members() {
+  const std::size_t members = problem_.members();
+  const std::size_t size = problem_.observations();
+  const std::size_t stride = lanes::padded(members);
+  double* rows = work_.get(size * stride);
+  for (std::size_t j = 0; j < size; ++j) {
+    const double* weights = problem_.weights + j * lanes::count;
+    double largest = 0;
+    for (std::size_t lane = 0; lane < lanes::count; ++lane)
+      largest = std::max(largest, weights[lane]);
+    const double weight = std::sqrt(largest);
+    std::fill_n(rows + (j + 1) * stride - lanes::count, lanes::count, 0.0);
+    for (std::size_t member = 0; member < members; ++member) {
+      rows[j * stride + member] =
+          weight * problem_.anomalies.data[member * problem_.anomalies.row_stride + j];
+    }
+  }
+  double* gram = gram_buffer_.get(members * stride);
+  lanes::gram({rows, size, members, stride, 1}, gram);
+  double squares = 0;
+  for (std::size_t member = 0; member < members; ++member) {
+    const ConstSpan row(gram + member * stride, members);
+    squares += dot(row, row);
+  }
+  return std::sqrt(squares);
+}
+
+void Recurrence::prepare(const LocalProblem& problem, Among among, double trace) {
   problem_ = problem;
   among_ = among;
+  double bound = trace;
   if (among == Among::observations) {
     const std::size_t size = problem.observations();
     double* gram = gram_buffer_.get(size * lanes::padded(size));
     lanes::gram(problem.anomalies, gram);
     gram_ = {gram, size, size, 1, lanes::padded(size)};
+    bound = bound_among_observations();
+  } else if (problem.members() >= 16 || trace > 2) {  // Else it costs more than it saves.
+    bound = bound_among_members();
   }
-  series_ = &ChebyshevSeries::covering(bound);
+  series_ = &ChebyshevSeries::covering(std::min(bound, trace));
 }
 
 void Recurrence::multiply(const double* in, double* out, double* spare) const {

@@ -16,13 +16,15 @@ class Recurrence {
   /// Processor cycles, roughly, for `chunks` calls of `apply`.
   static double cost(const LocalProblem& problem, Among among, double bound, std::size_t chunks);
 
-  /// `bound` is at least the largest eigenvalue of S'S in every lane.
-  void prepare(const LocalProblem& problem, Among among, double bound);
+  /// `trace` is the largest of the lanes' traces of S'S.
+  void prepare(const LocalProblem& problem, Among among, double trace);
 
   /// Replaces the prior anomalies, eight for each member, by the posterior less the prior mean.
   void apply(double* anomalies);
 
  private:
+  double bound_among_observations();
+  double bound_among_members();
   void multiply(const double* in, double* out, double* spare) const;
 
   LocalProblem problem_{};

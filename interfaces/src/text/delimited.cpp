@@ -16,8 +16,12 @@ std::string_view first_line(std::string_view text) { return text.substr(0, text.
 
 bool is_comment(std::string_view line) {
   line = trim(line);
-  return (line.starts_with('#') && !line.starts_with("#N/A")) || line.starts_with('%') ||
-         line.starts_with('!') || line.starts_with("//");
+  // A spreadsheet writes these in a cell that has no value.
+  for (const char* error : {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"}) {
+    if (line.starts_with(error)) return false;
+  }
+  return line.starts_with('#') || line.starts_with('%') || line.starts_with('!') ||
+         line.starts_with("//");
 }
 
 // Whether `mark` parts the cells of a line. Tabs beside commas are only padding.
@@ -41,12 +45,20 @@ char find_delimiter(std::string_view text) {
     if (line.find_first_of("0123456789") != npos && !is_comment(line)) lines.push_back(line);
     text = text.substr(0, end == npos ? 0 : end);
   }
+  char best = ' ';
+  std::size_t most = lines.size() - 1;
   for (const char mark : {'\t', ';', '|', ','}) {
     const auto count = static_cast<std::size_t>(
         std::ranges::count_if(lines, [&](auto line) { return separates(line, mark); }));
-    if (count > 0 && (2 * count > lines.size() || separates(lines.front(), mark))) return mark;
+    if (count == 0) continue;
+    const std::size_t votes = 2 * count + (separates(lines.front(), mark) ? lines.size() : 0);
+    // A comma may be a decimal mark, so it does not outvote another that most lines have.
+    if (votes > most && (mark != ',' || best == ' ' || most < 2 * lines.size())) {
+      best = mark;
+      most = votes;
+    }
   }
-  return ' ';
+  return best;
 }
 
 std::size_t closing_quote(std::string_view text) {

@@ -57,16 +57,29 @@ struct Start {
   std::size_t first_row = 0;
 };
 
+// The widest of the last rows that start with a number, since a short one may have been cut off.
+std::size_t usual_width(const DelimitedText& text) {
+  std::size_t width = unpadded(text[text.rows.size() - 1]).size();
+  for (std::size_t row = text.rows.size(); row-- > 0 && text.rows.size() - row < 50;) {
+    if (is_number(text[row][0])) width = std::max(width, unpadded(text[row]).size());
+  }
+  return width;
+}
+
 // Passes over titles. A row that could be data is never passed over.
 Start find_start(const DelimitedText& text, const std::string& path, Warn warn) {
-  const std::size_t width = unpadded(text[text.rows.size() - 1]).size();
+  const std::size_t width = usual_width(text);
   Start start;
   for (std::size_t& row = start.first_row; row < text.rows.size(); ++row) {
     const Cells cells = text[row];
     const auto numbers = static_cast<std::size_t>(std::ranges::count_if(cells, is_number));
     if (numbers == 0) {
       if (std::ranges::all_of(cells, is_missing)) break;
-      if (filled(cells) + 1 >= width) start.header = cells;
+      // Below a row of as many plain names as there are columns, more text gives the units.
+      const auto is_name = [](std::string_view cell) { return std::ranges::count(cell, ' ') <= 1; };
+      const bool settled = width > 1 && filled(start.header) == width &&
+                           std::ranges::all_of(start.header, is_name) && text.delimiter != ' ';
+      if (!settled && filled(cells) + 1 >= width) start.header = cells;
       continue;
     }
     if (!start.header.empty()) break;

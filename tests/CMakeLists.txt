@@ -1,0 +1,58 @@
+find_package(Catch2 REQUIRED)
+find_package(benchmark REQUIRED)
+include(Catch)
+
+# Plugins for the tests alone. The program does not find them unless it is told to.
+set(fixtures ${PROJECT_BINARY_DIR}/test_plugins)
+add_custom_target(test_plugins)
+function(add_test_plugin name source)
+  dalab_add_plugin(fixture_${name} ${source})
+  target_link_libraries(fixture_${name} PRIVATE Eigen3::Eigen)
+  set_target_properties(fixture_${name} PROPERTIES
+    OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${fixtures})
+  add_dependencies(test_plugins fixture_${name})
+endfunction()
+
+file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/plugins/*.cpp)
+foreach(source IN LISTS fixture_sources)
+  cmake_path(GET source STEM name)
+  add_test_plugin(${name} ${source})
+  target_compile_options(fixture_${name} PRIVATE -O1)
+endforeach()
+
+# Eigen allocates in another way with these flags than with the host's.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
+   AND NOT DALAB_SANITIZE)
+  target_compile_options(fixture_foreign PRIVATE
+    -march=$<IF:$<BOOL:${DALAB_NATIVE}>,x86-64,native> -fsanitize=address)
+  target_link_options(fixture_foreign PRIVATE -fsanitize=address)
+  add_executable(dalab_sanitized ${PROJECT_SOURCE_DIR}/platform/main.cpp)
+  target_link_libraries(dalab_sanitized PRIVATE dalab_host)
+  target_link_options(dalab_sanitized PRIVATE -fsanitize=address)
+  add_dependencies(test_plugins dalab_sanitized)
+endif()
+
+# What the tests and the benchmarks share. It has the program's flags, to be a fair baseline.
+add_library(references STATIC support/textbook.cpp support/workbench.cpp)
+target_include_directories(references PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(references PUBLIC dalab_host Eigen3::Eigen)
+
+file(GLOB sources CONFIGURE_DEPENDS
+  support/main.cpp support/sandbox.cpp support/kalman.cpp interfaces/*.cpp platform/*.cpp plugins/*.cpp end_to_end/*.cpp)
+add_executable(dalab_tests ${sources})
+target_compile_options(dalab_tests PRIVATE -O0)
+target_compile_definitions(dalab_tests PRIVATE
+  SOURCE_FOLDER="${PROJECT_SOURCE_DIR}" BUILD_FOLDER="${PROJECT_BINARY_DIR}"
+  CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
+target_link_libraries(dalab_tests PRIVATE references PkgConfig::netcdf
+  $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
+add_dependencies(dalab_tests dalab test_plugins)
+catch_discover_tests(dalab_tests TEST_SPEC ~[slow]
+  PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 600)
+catch_discover_tests(dalab_tests TEST_SPEC [slow]
+  PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900 LABELS slow)
+
+file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
+add_executable(dalab_bench ${sources})
+target_link_libraries(dalab_bench PRIVATE references benchmark::benchmark)
+add_dependencies(dalab_bench dalab)

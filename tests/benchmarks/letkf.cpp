@@ -1,0 +1,99 @@
+// The LETKF's analysis against an eigendecomposition at each point, on one thread.
+#include <fmt/core.h>
+
+#include "benchmarks/bench.hpp"
+#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble_transform.hpp"
+#include "running/nature_run.hpp"
+#include "support/textbook.hpp"
+#include "support/workbench.hpp"
+
+namespace dalab::bench {
+namespace {
+
+struct Case {
+  std::size_t size;
+  std::size_t members;
+  const char* target;
+  double radius = 14.56;
+  double spread_to_error = 0;  ///< 0 leaves the error at 1.
+};
+
+// The forecast and the observations of the 100th cycle of a filter that follows its truth.
+struct SpunUp {
+  explicit SpunUp(const Case& given)
+      : bench(fmt::format(
+            "[model]\nplugin = 'lorenz96'\nsize = {}\n[time]\ninterval = 0.05\ncycles = 100\n"
+            "[truth]\nspinup = 20\n[[observations]]\nerror_std = 1\n[[method]]\nplugin = 'letkf'\n"
+            "members = {}\ninflation = 1.06\nlocalization.radius = 14.56",
+            given.size, given.members)) {
+    const host::Instance instance = bench.entry().make_method(0);
+    auto& filter = instance.as<Method>();
+    host::NatureRun source(bench.world(), 0, 1, ".");
+    host::Nature nature(bench.world(), 0, source, 1);
+    Vector truth(given.size);
+    nature.advance(0, observations);
+    nature.state(0, truth);
+    filter.start(*bench.world().prior()->draw(0, truth));
+    for (std::int64_t cycle = 1; cycle <= 100; ++cycle) {
+      observations.clear();
+      nature.advance(cycle, observations);
+      const Analysis analysis = filter.assimilate({cycle, cycle - 1, cycle, observations.view()});
+      if (cycle == 100) forecast.assign(analysis.prior.ensemble);
+    }
+  }
+
+  test::Workbench bench;
+  ObservationSet observations;
+  Matrix forecast;
+};
+
+void compare(const Case& given) {
+  const SpunUp start(given);
+  Moments moments;
+  moments.compute(start.forecast);
+  const double spread = std::sqrt(sum(moments.variance) / static_cast<double>(given.size));
+  const Vector errors(given.size, given.spread_to_error > 0 ? spread / given.spread_to_error : 1);
+  Observations observations = start.observations.view();
+  observations.error_std = errors;
+
+  Matrix plain;
+  const test::Nearby nearby = test::on_ring(given.size, given.size, given.radius);
+  const double baseline = seconds([&] {
+    plain = start.forecast;
+    test::textbook_letkf(plain, start.forecast, observations.values, errors, nearby);
+  });
+
+  Matrix tuned;
+  const auto& geometry = require<Geometry>(start.bench.model());
+  EnsembleTransform transform(geometry.space(), geometry.locations(),
+                              {Taper::gaspari_cohn, given.radius, {}}, one_thread());
+  ScaledObservations scaled;
+  const double ours = seconds([&] {
+    tuned = start.forecast;
+    moments.compute(tuned);
+    scaled.assign(observations, start.forecast, moments.mean);
+    transform.analyse(tuned, scaled);
+  });
+
+  double gap = 0;
+  for (const double apart : difference(plain.flat(), tuned.flat()))
+    gap = std::max(gap, std::abs(apart));
+  report(
+      fmt::format("LETKF, {} points, {} members, {:.0f} local observations, spread/error {:.2f}",
+                  given.size, given.members, 2 * std::floor(given.radius) + 1, spread / errors[0]),
+      fmt::format("{:.1f} x the baseline ({:.2f} us a point), equal to {:.0e}", baseline / ours,
+                  1e6 * ours / static_cast<double>(given.size), gap),
+      given.target);
+}
+
+const Suite suite("letkf", [] {
+  for (const Case& given : {Case{4000, 40, "20 x"}, Case{40000, 40, "20 x"},
+                            Case{4000, 100, "50 x"}, Case{40, 7, "8 x"}, Case{40, 20, "8 x"},
+                            Case{4000, 40, "3 x", 100.5}, Case{4000, 40, "1 x", 14.56, 5}}) {
+    compare(given);
+  }
+});
+
+}  // namespace
+}  // namespace dalab::bench

@@ -1,0 +1,202 @@
+#include "support/sandbox.hpp"
+
+#include <fmt/core.h>
+#include <netcdf.h>
+#include <sys/wait.h>
+
+#include <array>
+#include <cmath>
+#include <fstream>
+#include <iostream>
+#include <sstream>
+
+#include "commands/commands.hpp"
+
+namespace dalab::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+void check(int status, const std::string& what) {
+  if (status != NC_NOERR) throw std::runtime_error(what + ": " + nc_strerror(status));
+}
+
+double number_in(const std::string& cell) { return cell.empty() ? NAN : std::stod(cell); }
+
+}  // namespace
+
+Reply dalab(const Arguments& arguments) {
+  std::ostringstream out;
+  std::ostringstream err;
+  host::Console console(out, err, false);
+  const int status = host::run_command_line(arguments, console);
+  return {status, out.str(), err.str()};
+}
+
+Reply shell(const std::string& command) {
+  FILE* pipe =
+      popen(("(" + command + ") 2>&1").c_str(), "r");  // NOLINT(bugprone-command-processor)
+  if (pipe == nullptr) throw std::runtime_error("no shell can be started");
+  Reply reply;
+  std::array<char, 4096> buffer{};
+  while (const std::size_t count = fread(buffer.data(), 1, buffer.size(), pipe)) {
+    reply.out.append(buffer.data(), count);
+  }
+  const int status = pclose(pipe);
+  reply.status = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+  return reply;
+}
+
+std::string source_path(const std::string& relative) { return SOURCE_FOLDER "/" + relative; }
+std::string build_path(const std::string& relative) { return BUILD_FOLDER "/" + relative; }
+
+std::string shared_data(const std::string& name) {
+  std::string path = source_path("../shared/data/" + name);
+  if (fs::exists(path)) return path;
+  std::cout << "SKIPPED: there is no " << path << '\n';
+  return {};
+}
+
+std::string file_text(const fs::path& path) {
+  std::ifstream file(path, std::ios::binary);
+  if (!file) throw std::runtime_error("there is no " + path.string());
+  return {std::istreambuf_iterator(file), {}};
+}
+
+std::vector<Record> csv_records(const fs::path& path) {
+  std::vector<std::vector<std::string>> rows{{""}};
+  bool quoted = false;
+  char last = 0;
+  for (const char letter : file_text(path)) {
+    if (letter == '"') {
+      if (!quoted && last == '"') rows.back().back() += letter;
+      quoted = !quoted;
+    } else if (!quoted && letter == '\n') {
+      rows.push_back({""});
+    } else if (!quoted && letter == ',') {
+      rows.back().emplace_back();
+    } else {
+      rows.back().back() += letter;
+    }
+    last = letter;
+  }
+  std::vector<Record> records(rows.size() - 2);
+  for (std::size_t row = 0; row < records.size(); ++row) {
+    for (std::size_t i = 0; i < rows[0].size(); ++i) records[row][rows[0][i]] = rows[row + 1].at(i);
+  }
+  return records;
+}
+
+Vector netcdf_values(const fs::path& path, const std::string& variable) {
+  int file = 0;
+  int id = 0;
+  int rank = 0;
+  std::array<int, 8> dimensions{};
+  check(nc_open(path.c_str(), NC_NOWRITE, &file), path);
+  check(nc_inq_varid(file, variable.c_str(), &id), variable);
+  nc_inq_var(file, id, nullptr, nullptr, &rank, dimensions.data(), nullptr);
+  std::size_t size = 1;
+  for (const int dimension : std::span(dimensions).first(static_cast<std::size_t>(rank))) {
+    std::size_t length = 0;
+    nc_inq_dimlen(file, dimension, &length);
+    size *= length;
+  }
+  Vector values(size);
+  check(nc_get_var_double(file, id, values.data()), variable);
+  nc_close(file);
+  return values;
+}
+
+std::string netcdf_attribute(const fs::path& path, const std::string& name) {
+  int file = 0;
+  std::size_t size = 0;
+  check(nc_open(path.c_str(), NC_NOWRITE, &file), path);
+  check(nc_inq_attlen(file, NC_GLOBAL, name.c_str(), &size), name);
+  std::string text(size, ' ');
+  check(nc_get_att_text(file, NC_GLOBAL, name.c_str(), text.data()), name);
+  nc_close(file);
+  return text;
+}
+
+std::string lorenz96_twin(int cycles) {
+  return fmt::format(R"([model]
+plugin = "lorenz96"
+[time]
+interval = 0.05
+cycles = {}
+[truth]
+spinup = 20.0
+[[observations]]
+name = "all"
+error_std = 1.0
+)",
+                     cycles);
+}
+
+Sandbox::Sandbox() {
+  std::string name = fs::temp_directory_path() / "dalab-test-XXXXXX";
+  if (mkdtemp(name.data()) == nullptr) throw std::runtime_error("no folder can be made: " + name);
+  path_ = name;
+}
+
+Sandbox::~Sandbox() {
+  std::error_code ignored;
+  fs::remove_all(path_, ignored);
+}
+
+std::string Sandbox::write(const std::string& name, const std::string& content) const {
+  fs::create_directories((path_ / name).parent_path());
+  std::ofstream(path_ / name, std::ios::binary) << content;
+  return path_ / name;
+}
+
+Reply Sandbox::run_file(const std::string& file, const Arguments& more) const {
+  Arguments arguments{"run", file, "--out", *this / "out", "--overwrite"};
+  arguments.insert(arguments.end(), more.begin(), more.end());
+  return dalab(arguments);
+}
+
+Reply Sandbox::run(const std::string& experiment, const Arguments& more) const {
+  return run_file(write("test.toml", experiment), more);
+}
+
+Reply Sandbox::must_run(const std::string& experiment, const Arguments& more) const {
+  Reply reply = run(experiment, more);
+  if (reply.status != 0) throw std::runtime_error(reply.out + reply.err);
+  return reply;
+}
+
+std::string Sandbox::refusal(const std::string& experiment, const Arguments& more) const {
+  fs::remove_all(path_ / "out");
+  const Reply reply = run(experiment, more);
+  if (reply.status == 2 && !fs::exists(path_ / "out")) return reply.err;
+  throw std::runtime_error(fmt::format("not refused: status {}\n{}", reply.status, reply.err));
+}
+
+std::string Sandbox::cell(const std::string& label, const std::string& column) const {
+  for (const Record& record : csv_records(path_ / "out/scores.csv")) {
+    if (record.at("label") == label) return record.at(column);
+  }
+  throw std::runtime_error("scores.csv has no " + label);
+}
+
+double Sandbox::score(const std::string& label, const std::string& column) const {
+  return number_in(cell(label, column));
+}
+
+double Sandbox::metric(const std::string& name, const std::string& label,
+                       const std::string& column) const {
+  for (const Record& record : csv_records(path_ / "out/metrics.csv")) {
+    if (record.at("metric") != name) continue;
+    if (label.empty() || record.at("label") == label || record.at("diagnostic") == label) {
+      return number_in(record.at(column));
+    }
+  }
+  throw std::runtime_error("metrics.csv has no " + name);
+}
+
+Vector Sandbox::field(const std::string& label, const std::string& variable, int repeat) const {
+  return netcdf_values(path_ / fmt::format("out/runs/{}.{}.nc", label, repeat), variable);
+}
+
+}  // namespace dalab::test
