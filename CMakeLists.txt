@@ -30,6 +30,7 @@ include(cmake/dalab_add_plugin.cmake)
 add_subdirectory(interfaces)
 add_subdirectory(plugins)
 add_subdirectory(platform)
+include(cmake/install.cmake)
 
 if(DALAB_TESTS)
   enable_testing()

@@ -3,6 +3,8 @@ add_library(dalab_host STATIC ${sources})
 target_include_directories(dalab_host PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(dalab_host
   PRIVATE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
+set_property(SOURCE loading/compiler.cpp PROPERTY COMPILE_DEFINITIONS
+  DALAB_EIGEN_INCLUDE="$<JOIN:$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>,>")
 target_link_libraries(dalab_host
   PUBLIC dalab::dalab fmt::fmt
   PRIVATE Boost::headers CLI11::CLI11 PkgConfig::netcdf TBB::tbb Threads::Threads

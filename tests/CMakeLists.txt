@@ -17,8 +17,17 @@ file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/plugins/*.cpp)
 foreach(source IN LISTS fixture_sources)
   cmake_path(GET source STEM name)
   add_test_plugin(${name} ${source})
-  target_compile_options(fixture_${name} PRIVATE -O1)
+  if(NOT name STREQUAL automatic96)  # That one is timed.
+    target_compile_options(fixture_${name} PRIVATE -O0)
+  endif()
 endforeach()
+
+# These are built on demand when they are used. Here they meet the warnings and the linter.
+file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/interfaces/templates/*.cpp
+  ${PROJECT_SOURCE_DIR}/experiments/*.cpp ${PROJECT_SOURCE_DIR}/experiments/*.c)
+add_library(examples OBJECT ${examples})
+target_link_libraries(examples PRIVATE dalab::dalab)
+target_compile_options(examples PRIVATE -O0)
 
 # Eigen allocates in another way with these flags than with the host's.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
@@ -55,4 +64,5 @@ catch_discover_tests(dalab_tests TEST_SPEC [slow]
 file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
 add_executable(dalab_bench ${sources})
 target_link_libraries(dalab_bench PRIVATE references benchmark::benchmark)
-add_dependencies(dalab_bench dalab)
+target_compile_definitions(dalab_bench PRIVATE BUILD_FOLDER="${PROJECT_BINARY_DIR}")
+add_dependencies(dalab_bench dalab fixture_automatic96)

@@ -61,6 +61,12 @@ bool Options::bind(OptionSpec spec, InputFile& value, bool /*is_default*/) {
   return given.present;
 }
 
+bool Options::bind(OptionSpec spec, InputFolder& value, bool /*is_default*/) {
+  const OptionValue given = read_as(*this, spec, OptionType::folder, false);
+  if (given.present) value.path = given.text;
+  return given.present;
+}
+
 bool Options::bind(OptionSpec spec, std::vector<std::int64_t>& value, bool is_default) {
   const Vector fallback(value.begin(), value.end());
   spec.fallback.numbers = fallback;

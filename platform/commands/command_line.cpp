@@ -25,6 +25,12 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
   RunRequest request;
   bool quiet = false;
   std::string name;
+  const auto add_set = [&](CLI::App& reader, const char* help) {
+    reader.add_option("--set", request.overrides, help)
+        ->type_name("KEY=VALUE")
+        ->type_size(1)
+        ->allow_extra_args(false);
+  };
   CLI::App* run = command("run", "Run an experiment", [&] {
     console.set_quiet(quiet);
     return run_command(request, console);
@@ -34,10 +40,7 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
               [&] { return validate_command(request, console); });
   for (CLI::App* reader : {run, validate}) {
     reader->add_option("FILE", request.file, "The experiment, in TOML")->required();
-    reader->add_option("--set", request.overrides, "Change a key: method.LABEL.inflation=1.02")
-        ->type_name("KEY=VALUE")
-        ->type_size(1)
-        ->allow_extra_args(false);
+    add_set(*reader, "Change a key: method.LABEL.inflation=1.02");
   }
   run->add_option("--out", request.out, "The results' folder; else a new one under results/")
       ->type_name("DIR");
@@ -51,6 +54,24 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
   command("describe", "Print a plugin's options", [&] { return describe_command(name, console); })
       ->add_option("PLUGIN", name, "Its name, or its file")
       ->required();
+
+  std::string kind;
+  CLI::App* fresh =
+      command("new", "Write NAME.cpp and NAME.toml: a working plugin and its experiment",
+              [&] { return new_command(kind, name, console); });
+  fresh->add_option("KIND", kind, "model, method, diagnostic or operator")->required();
+  fresh->add_option("NAME", name)->required();
+  command("build", "Compile a plugin to NAME.so beside its source",
+          [&] { return build_command(name, console); })
+      ->add_option("FILE", name, "In C++, C or Fortran")
+      ->required();
+  CLI::App* check = command("check", "Run the conformance tests",
+                            [&] { return check_command(request, console); });
+  check
+      ->add_option("PLUGIN", request.file,
+                   "A name, a .so, a source file, or an experiment for all of its plugins")
+      ->required();
+  add_set(*check, "Give one of its options: size=80");
 
   if (arguments.empty()) {
     console.error(app.help());

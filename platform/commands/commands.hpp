@@ -22,6 +22,11 @@ ExitStatus run_command(const RunRequest& request, Console& console);
 ExitStatus validate_command(const RunRequest& request, Console& console);
 ExitStatus list_command(Console& console);
 ExitStatus describe_command(const std::string& name, Console& console);
+ExitStatus new_command(const std::string& kind, const std::string& path, Console& console);
+ExitStatus build_command(const std::string& source, Console& console);
+
+/// The request's file is a plugin's name or file, or an experiment.
+ExitStatus check_command(const RunRequest& request, Console& console);
 
 /// `arguments` are without the program's name.
 int run_command_line(std::vector<std::string> arguments, Console& console);

@@ -54,7 +54,7 @@ std::string description(const Plugin& plugin, Console& console) {
   OptionList options;
   plugin.factory()->declare(options);
   if (options.entries.empty()) text += "\nIt has no options.\n";
-  for (const auto& [key, values, fallback, help, is_parameter] : options.entries) {
+  for (const auto& [key, values, fallback, help, is_parameter, is_choice] : options.entries) {
     const std::string head = fallback == "required" ? " (required)"
                              : fallback.empty()     ? ""
                                                     : " = " + fallback;
@@ -89,13 +89,8 @@ ExitStatus describe_command(const std::string& name, Console& console) {
   }
   registry.discover({});
   std::vector<std::string> texts;
-  std::vector<std::string> known;
-  for (const Plugin& plugin : registry.plugins()) {
-    known.push_back(plugin.name);
-    if (plugin.name == name) texts.push_back(description(plugin, console));
-  }
-  if (texts.empty())
-    throw InputError(fmt::format("unknown plugin '{}'{}", name, suggest(name, known)));
+  for (const Plugin* plugin : registry.all_called(name))
+    texts.push_back(description(*plugin, console));
   console.print(join(texts, "\n"));
   return done;
 }

@@ -10,7 +10,7 @@ namespace {
 std::vector<std::string> planned_files(const Plan& plan) {
   std::vector<std::string> names{"experiment.toml", "scores.csv", "metrics.csv"};
   for (const Entry& entry : plan.entries) {
-    for (std::size_t repeat = 0; repeat < entry.repeats(); ++repeat) {
+    for (std::size_t repeat = 0; entry.method != nullptr && repeat < entry.repeats(); ++repeat) {
       names.push_back(run_file_name(entry, repeat));
     }
   }

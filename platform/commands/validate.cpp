@@ -34,8 +34,9 @@ std::string describe_methods(const Plan& plan) {
       diagnostics.reserve(entry.diagnostics.size());
       for (const auto* diagnostic : entry.diagnostics)
         diagnostics.push_back(diagnostic->settings.label);
-      rows.push_back({entry.label(), entry.method->plugin->plugin->name,
-                      std::to_string(entry.cadence().analyses()), "", join(diagnostics)});
+      rows.push_back({entry.label(), entry.plugin(),
+                      entry.method != nullptr ? std::to_string(entry.cadence().analyses()) : "", "",
+                      join(diagnostics)});
       runs = 0;
     }
     rows.back()[3] = std::to_string(runs += entry.repeats());

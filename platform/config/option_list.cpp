@@ -7,8 +7,9 @@
 namespace dalab::host {
 
 OptionValue OptionList::read(const OptionSpec& spec) {
-  Entry entry{prefix_ + std::string(spec.name), type_phrase(spec), "", std::string(spec.help),
-              spec.parameter != nullptr};
+  Entry entry{
+      prefix_ + std::string(spec.name), type_phrase(spec),         "",
+      std::string(spec.help),           spec.parameter != nullptr, spec.type == OptionType::choice};
   if (spec.type == OptionType::plugin) {
     entry.values = "a table that names a " + std::string(kind_name(spec.kind));
   }

@@ -13,6 +13,7 @@ class OptionList final : public Options {
     std::string fallback;
     std::string help;
     bool is_parameter = false;
+    bool is_choice = false;
   };
 
   OptionValue read(const OptionSpec& spec) override;

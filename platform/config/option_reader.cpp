@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "config/option_list.hpp"
 #include "dalab/kit/text.hpp"
 
 namespace dalab::host {
@@ -45,7 +46,7 @@ OptionReader::OptionReader(Reading& reading, const Node& table, std::string subj
 }
 
 const Node* OptionReader::claim(std::string_view name) {
-  known_.emplace_back(name);
+  if (std::ranges::count(known_, name) == 0) known_.emplace_back(name);
   return table_.find(name);
 }
 
@@ -69,6 +70,12 @@ const Node* OptionReader::checked(const OptionSpec& spec) {
 OptionValue OptionReader::read(const OptionSpec& spec) {
   if (spec.type == OptionType::plugin) return read_nested(spec);
   const Node* node = checked(spec);
+  if (spec.type == OptionType::folder) {
+    const auto path = node != nullptr ? reading_.locate(*node)
+                                      : fs::canonical(fs::absolute(reading_.folder / "."));
+    return path ? buffer_.view(spec, resolved_.set(spec.name, Node::of_text(path->string())))
+                : OptionValue();
+  }
   if (node == nullptr) {
     if (spec.fallback.present) resolved_.set(spec.name, to_node(spec, spec.fallback));
     return {};
@@ -85,7 +92,18 @@ OptionValue OptionReader::read(const OptionSpec& spec) {
 }
 
 bool OptionReader::read_table(const OptionSpec& spec, FunctionRef<void(Options&)> declare) {
-  const Node* node = checked(spec);
+  // A word alone stands for a table's first option, if that is a choice: norm = "model".
+  Node spelt_out;
+  if (const Node* word = table_.find(spec.name);
+      word != nullptr && word->type == Node::Type::text) {
+    OptionList options;
+    declare(options);
+    spelt_out.place = word->place;
+    if (!options.entries.empty() && options.entries[0].is_choice)
+      spelt_out.set(options.entries[0].key, *word);
+  }
+  const Node* node = spelt_out.children.empty() ? checked(spec) : &spelt_out;
+  claim(spec.name);
   if (node == nullptr && !spec.fallback.present) return false;
   Node empty;
   empty.place = table_.place;

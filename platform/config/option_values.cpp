@@ -31,7 +31,8 @@ std::vector<std::string> choices_of(const OptionSpec& spec) {
 std::string unmet(const OptionSpec& spec, const Node& node) {
   if (spec.type == flag) return node.type == Node::Type::flag ? "" : type_phrase(spec);
   if (spec.type == table) return node.type == Node::Type::table ? "" : type_phrase(spec);
-  if (spec.type == text || spec.type == texts || spec.type == file || spec.type == choice) {
+  if (spec.type == text || spec.type == texts || spec.type == file || spec.type == folder ||
+      spec.type == choice) {
     if (node.type != Node::Type::text) return type_phrase(spec);
     if (spec.type != choice || std::ranges::count(spec.choices, node.text) > 0) return "";
     const std::string hint = suggest(node.text, choices_of(spec));
@@ -64,6 +65,7 @@ std::string type_phrase(const OptionSpec& spec) {
     case text: return "a text in quotes";
     case choice: return "one of \"" + join(choices_of(spec), "\", \"") + "\"";
     case file: return "a file's path";
+    case folder: return "a folder's path";
     case integers: return "a list of whole numbers";
     case numbers: return "a list of numbers";
     case texts: return "a list of texts";

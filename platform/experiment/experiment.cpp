@@ -26,9 +26,14 @@ class ExperimentReader {
     top_.claim("sweep");
     table("model", true, experiment.model, [&](OptionReader& reader, auto& model) {
       model.plugin = reader.read_plugin(Kind::model);
-      model.settings = estimates(reader);
+      model.settings.estimates = estimates(reader);
+      reader.choose("derivatives", model.settings.derivatives, "", {"own", "finite-differences"});
     });
-    table("time", true, experiment.time, check_time);
+    if (document_.find("method") == nullptr && document_.find("time") == nullptr) {
+      experiment.time.sound = true;  // Only methods cycle.
+    } else {
+      table("time", true, experiment.time, check_time);
+    }
     if (top_.claim("truth") != nullptr) {
       table("truth", false, experiment.truth.emplace(),
             [&](OptionReader& reader, auto& truth) { read_truth(reader, truth); });
@@ -146,7 +151,8 @@ class ExperimentReader {
     if (shared != nullptr && changes->type == Node::Type::table &&
         (own == nullptr || own->text == shared->text)) {
       for (const Node& child : base->children) {
-        if (child.key != "estimate" && merged.find(child.key) == nullptr)
+        if (child.key != "estimate" && child.key != "derivatives" &&
+            merged.find(child.key) == nullptr)
           merged.set(child.key, child);
       }
     }

@@ -22,9 +22,16 @@ struct Estimated {
   Place place;
 };
 
+struct ModelSettings {
+  enum class Derivatives { own, finite_differences };
+
+  std::vector<Estimated> estimates;
+  Derivatives derivatives = Derivatives::own;
+};
+
 struct Experiment {
   GeneralSettings general;
-  Section<std::vector<Estimated>> model;
+  Section<ModelSettings> model;
   Section<TimeSettings> time;
   std::optional<Section<TruthSettings>> truth;  ///< Its plugin is set if its model differs.
   Section<PriorSettings> prior;

@@ -94,6 +94,8 @@ void Expectation::declare(Options& options) {
   options.require("metric", metric, "A column of scores.csv, or a metric of metrics.csv");
   options.require("between", between, "The lowest and the highest value that meet it");
   options.add("source", source, "Where the value comes from");
+  options.add("may_diverge", may_diverge,
+              "How many repeats may diverge, with the value taken from the rest");
 }
 
 void OutputSettings::declare(Options& options) {

@@ -101,6 +101,7 @@ struct Expectation {
   std::string metric;
   Vector between;
   std::string source;
+  std::size_t may_diverge = 0;
 
   void declare(Options& options);
 };

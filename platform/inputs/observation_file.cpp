@@ -124,7 +124,7 @@ void ObservationCollector::add(const Record& record) {
   file_.steps.push_back(*step);
   file_.site_numbers.push_back(number_of(record));
   file_.values.push_back(*record.value);
-  lines_.push_back(record.line);
+  file_.lines.push_back(record.line);
 }
 
 void ObservationCollector::warn_of_duplicates() const {
@@ -133,7 +133,7 @@ void ObservationCollector::warn_of_duplicates() const {
   for (std::size_t i = 0; i < file_.steps.size(); ++i) {
     const bool again =
         std::exchange(last_seen[file_.site_numbers[i]], file_.steps[i]) == file_.steps[i];
-    if (again && repeated.count++ == 0) repeated.first_line = lines_[i];
+    if (again && repeated.count++ == 0) repeated.first_line = file_.lines[i];
   }
   if (repeated.count == 0) return;
   request_.warn(
@@ -162,7 +162,7 @@ ObservationFile ObservationCollector::finish() {
   reorder(file_.site_numbers, order);
   reorder(file_.values, order);
   reorder(file_.error_std, order);
-  reorder(lines_, order);
+  reorder(file_.lines, order);
   warn_of_duplicates();
   return std::move(file_);
 }

@@ -15,6 +15,7 @@ struct ObservationFile {
   std::string path;
   std::vector<Step> steps;
   std::vector<std::size_t> site_numbers;
+  std::vector<std::size_t> lines;
   Vector values;
   Vector error_std;  ///< Empty if the experiment gives the errors.
 
@@ -71,7 +72,6 @@ class ObservationCollector {
 
   const ObservationRequest& request_;
   ObservationFile file_;
-  std::vector<std::size_t> lines_;
   std::map<SiteKey, std::size_t> numbers_;
   std::map<std::string, Skipped> skipped_;
 };

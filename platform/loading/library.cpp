@@ -4,9 +4,10 @@
 #include <elf.h>
 #include <fmt/core.h>
 
-#include <boost/dll/runtime_symbol_info.hpp>
 #include <boost/dll/shared_library.hpp>
 #include <fstream>
+
+#include "dalab/kit/c_factory.hpp"
 
 namespace dalab::host {
 namespace {
@@ -70,6 +71,12 @@ Plugin load_library(const std::filesystem::path& path) {
     if (cause.starts_with(path.string() + ": ")) cause.erase(0, path.string().size() + 2);
     throw refuse(cause);
   }
+  if (library.has("dalab_define_model")) {
+    const DefineModel define = &library.get<void(dalab_model*)>("dalab_define_model");
+    const auto [name, summary] = name_of(define);
+    if (name.empty()) throw refuse("it does not call dalab_name");
+    return {Kind::model, name, summary, path, [define] { return factory_of(define); }};
+  }
   if (!library.has("dalab_plugin")) throw refuse("it is no plugin: it lacks a DALAB_PLUGIN line");
   const auto& record = library.get<const dalab_plugin_record>("dalab_plugin");
   if (const std::string cause = objection(record); !cause.empty()) throw refuse(cause);
@@ -78,7 +85,5 @@ Plugin load_library(const std::filesystem::path& path) {
             return std::unique_ptr<Factory>(static_cast<Factory*>(make()));
           }};
 }
-
-std::filesystem::path program_path() { return boost::dll::program_location(); }
 
 }  // namespace dalab::host

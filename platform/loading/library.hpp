@@ -20,6 +20,4 @@ struct Plugin {
 /// outlive its code. Throws an `InputError` that names the file.
 Plugin load_library(const std::filesystem::path& path);
 
-std::filesystem::path program_path();
-
 }  // namespace dalab::host

@@ -7,7 +7,9 @@
 #include <cstdlib>
 #include <sstream>
 
+#include "dalab/kit/process.hpp"
 #include "dalab/kit/text.hpp"
+#include "loading/compiler.hpp"
 
 namespace dalab::host {
 
@@ -18,8 +20,6 @@ std::string_view kind_name(Kind kind) {
                                                   "diagnostic"};
   return names.at(static_cast<std::size_t>(kind));
 }
-
-fs::path installation_root() { return program_path().parent_path().parent_path(); }
 
 void Registry::discover(const std::vector<fs::path>& folders) {
   for (const fs::path& folder : folders) scan(folder, false);
@@ -75,11 +75,25 @@ const Plugin& Registry::find(Kind kind, std::string_view name) const {
       fmt::format("unknown {} '{}'{}{}", kind_name(kind), name, other_kind, suggest(name, names)));
 }
 
+std::vector<const Plugin*> Registry::all_called(std::string_view name) const {
+  std::vector<const Plugin*> all;
+  std::vector<std::string> names;
+  for (const Plugin& plugin : found_) {
+    names.push_back(plugin.name);
+    if (plugin.name == name) all.push_back(&plugin);
+  }
+  if (all.empty())
+    throw InputError(fmt::format("unknown plugin '{}'{}", name, suggest(name, names)));
+  return all;
+}
+
 const Plugin& Registry::load(const fs::path& path) {
   for (const auto& [known, plugin] : named_) {
     if (known == path) return plugin;
   }
-  return named_.emplace_back(path, load_library(path)).second;
+  return named_
+      .emplace_back(path, is_source(path) ? load_source(path, console_) : load_library(path))
+      .second;
 }
 
 const Plugin& Registry::load_as(Kind kind, const fs::path& path) {

@@ -11,9 +11,6 @@ namespace dalab::host {
 
 std::string_view kind_name(Kind kind);
 
-/// The folder that holds bin/dalab, in a build tree or an installation.
-std::filesystem::path installation_root();
-
 class Registry {
  public:
   explicit Registry(Console& console) : console_(console) {}
@@ -22,6 +19,8 @@ class Registry {
   /// of a kind and name wins. One that cannot be loaded is named in a warning.
   void discover(const std::vector<std::filesystem::path>& folders);
 
+  void add(Plugin plugin) { found_.push_back(std::move(plugin)); }
+
   const std::deque<Plugin>& plugins() const { return found_; }
 
   /// Whether a value of `plugin` is a file's path and not a name.
@@ -29,6 +28,7 @@ class Registry {
 
   /// These throw an `InputError`, without a place.
   const Plugin& find(Kind kind, std::string_view name) const;
+  std::vector<const Plugin*> all_called(std::string_view name) const;
   const Plugin& load(const std::filesystem::path& path);
   const Plugin& load_as(Kind kind, const std::filesystem::path& path);
 

@@ -26,12 +26,16 @@ class HostContext final : public Context {
     lent_.services->console.warn(fmt::format("{}: {}", lent_.speaker, message));
   }
 
-  const Threads& threads() const override { return lent_.services->threads; }
+  const Threads& threads() const override {
+    return lent_.threads != nullptr ? *lent_.threads : lent_.services->threads;
+  }
 
   Random random(std::string_view purpose, std::uint64_t cycle,
                 std::uint64_t member) const override {
     return {lent_.seed, lent_.stream + std::string(purpose), lent_.repeat, cycle, member};
   }
+
+  std::size_t repeat() const override { return lent_.repeat; }
 
   ConstSpan shared(std::string_view key, std::size_t size,
                    FunctionRef<void(Span, Random)> compute) const override {
@@ -52,6 +56,7 @@ class HostContext final : public Context {
 
   std::span<const Site> sites() const override { return lent_.sites; }
   std::span<const Group> groups() const override { return lent_.groups; }
+  bool has_truth() const override { return lent_.has_truth; }
   const Method* method() const override { return lent_.method; }
 
   void prepare() {
@@ -64,13 +69,18 @@ class HostContext final : public Context {
       throw std::logic_error("a nested plugin that was not given is asked for");
     const auto& configured = *static_cast<const Configured*>(handle);
     Surroundings inner = lent_;
-    // A covariance speaks of the state alone. The priors of estimated parameters are added to it.
-    const bool widens = configured.plugin->kind == Kind::covariance &&
+    // These speak of the state alone. The priors of estimated parameters are added to a covariance.
+    const Kind kind = configured.plugin->kind;
+    const bool widens = (kind == Kind::covariance || kind == Kind::observations) &&
                         lent_.plain_model != nullptr && lent_.model != lent_.plain_model;
     if (widens) inner.model = lent_.plain_model;
     try {
       Instance& instance = nested_.emplace_back(configured, inner);
       if (!widens) return instance.as<Component>();
+      if (kind == Kind::observations) {
+        return *wrappers_.emplace_back(
+            widen(instance.as<ObservationOperator>(), inner.model->size()));
+      }
       return *wrappers_.emplace_back(widen(instance.as<Covariance>(), lent_.parameter_deviations));
     } catch (const MissingCapability& missing) {
       throw InputError(configured.source.place.text() + ": " +
@@ -113,6 +123,8 @@ Instance::Instance(const Configured& configured, Surroundings surroundings) {
 Instance::Instance(Instance&&) noexcept = default;
 Instance::~Instance() = default;
 
+void Instance::persist(Archive& archive) { dynamic_cast<Persistent&>(*object_).persist(archive); }
+
 void Instance::prepare() {
   context_->prepare();
   if (auto* covariance = dynamic_cast<Covariance*>(object_.get())) covariance->prepare();
@@ -132,6 +144,11 @@ std::string mismatch(const Configured& configured, const MissingCapability& miss
       find<Tangent>(*plain) != nullptr && find<Tangent>(*surroundings.model) == nullptr) {
     message +=
         " for its parameters: make its struct a template, with parameters of the scalar type";
+  }
+  const std::string_view need = missing.what();
+  if (missing.owner() == MissingCapability::Of::model &&
+      (need == Adjoint::phrase || need == Tangent::phrase)) {
+    message += " (derivatives = \"finite-differences\" in [model] gives an approximate one)";
   }
   return message;
 }

@@ -30,7 +30,8 @@ class Services {
 /// What one plugin is lent. Parts that do not apply to its kind are left empty.
 struct Surroundings {
   Services* services = nullptr;
-  std::string speaker;  ///< Goes before its warnings.
+  const Threads* threads = nullptr;  ///< In place of the services'.
+  std::string speaker;               ///< Goes before its warnings.
   std::uint64_t seed = 0;
   std::uint64_t repeat = 0;
   std::string stream;  ///< Goes before the purposes of its random streams.
@@ -46,6 +47,7 @@ struct Surroundings {
 
   std::span<const Site> sites;
   std::span<const Group> groups;
+  bool has_truth = false;
   const Method* method = nullptr;
 };
 
@@ -68,6 +70,9 @@ class Instance {
 
   /// Prepares every covariance in it.
   void prepare();
+
+  /// Only for one that is `Persistent`.
+  void persist(Archive& archive);
 
  private:
   std::unique_ptr<HostContext> context_;

@@ -42,6 +42,13 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   }
 
   if (file_) {
+    for (std::size_t row = 0; row < file_->values.size(); ++row) {
+      const double given =
+          std::exchange(file_->values[row], observer().convert(file_->values[row]));
+      if (std::isfinite(file_->values[row])) continue;
+      throw InputError(fmt::format("{}:{}: the value {} cannot be transformed", file_->path,
+                                   file_->lines[row], given));
+    }
     sites_ = std::move(file_->site_numbers);
     error_std_ = std::move(file_->error_std);
   } else {

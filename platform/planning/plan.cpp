@@ -36,16 +36,20 @@ class Planner {
     plan_.experiment = std::make_shared<const Experiment>(read_experiment(base, reading_));
     plan_.resolved = plan_.experiment->resolved;
     const auto& methods = plan_.experiment->methods;
-    if (methods.empty()) {
-      world_of(*plan_.experiment, {});
-      problems_.add(document_.place, "a [[method]] is needed");
+    const auto& diagnostics = plan_.experiment->diagnostics;
+    if (methods.empty() && diagnostics.empty())
+      problems_.add(document_.place, "a [[method]] or a [[diagnostic]] is needed");
+    for (std::size_t diagnostic = 0; diagnostic < diagnostics.size(); ++diagnostic) {
+      for (SweepPoint& point : sweep.points_for(""))
+        add_study(entry_at(base, std::move(point)), diagnostic);
     }
+    const auto studies = std::ssize(plan_.entries);
     for (std::size_t method = 0; method < methods.size(); ++method) {
       for (SweepPoint& point : sweep.points_for(methods[method].settings.label)) {
-        add_entry(base, method, std::move(point));
-        if (problems_.count() > 1000) problems_.raise();
+        add_method(entry_at(base, std::move(point)), method);
       }
     }
+    std::ranges::rotate(plan_.entries, plan_.entries.begin() + studies);
     check_references();
     problems_.raise();
     check_diagnostics_are_served();
@@ -76,7 +80,8 @@ class Planner {
     return plan_.worlds.try_emplace(key, experiment, services_, problems_).first->second;
   }
 
-  void add_entry(Node document, std::size_t method, SweepPoint point) {
+  Entry entry_at(Node document, SweepPoint point) {
+    if (problems_.count() > 1000) problems_.raise();
     Entry entry;
     entry.experiment = plan_.experiment;
     if (!point.empty()) {
@@ -85,12 +90,48 @@ class Planner {
       drop_varying_defaults(plan_.resolved, entry.experiment->resolved, &document_);
     }
     entry.world = &world_of(*entry.experiment, point);
-    entry.method = &entry.experiment->methods[method];
     entry.swept = std::move(point);
+    return entry;
+  }
+
+  void add_method(Entry entry, std::size_t method) {
+    entry.method = &entry.experiment->methods[method];
     entry.stem = unique_stem(entry.label(), stems_);
     if (!entry.world->is_usable() || !entry.method->sound) return;
     attempt(entry.method->source, problems_, [&] { check_method(entry); });
     plan_.entries.push_back(std::move(entry));
+  }
+
+  // Offers a diagnostic no method, to see whether it can do without.
+  void add_study(Entry entry, std::size_t number) {
+    const auto& diagnostic = entry.experiment->diagnostics[number];
+    entry.diagnostics = {&diagnostic};
+    if (!entry.world->is_usable() || !diagnostic.sound) return;
+    if (entry.world->groups().size() < entry.experiment->groups.size()) return;
+    attempt(diagnostic.source, problems_, [&] {
+      try {
+        if (entry.make_diagnostic(diagnostic, nullptr, 0).as<Diagnostic>().needs_method()) return;
+      } catch (const MissingCapability& missing) {
+        if (missing.owner() == MissingCapability::Of::method) return;
+        throw InputError(
+            diagnostic.source.place_of("plugin").text() + ": " +
+            mismatch(*diagnostic.plugin, missing, entry.world->surroundings("", "", 0)));
+      }
+      if (!diagnostic.settings.methods.empty())
+        throw OptionError("methods", "has no meaning: this diagnostic reads none");
+      if (std::ranges::count(labels_of(entry.experiment->methods), entry.label()) > 0) {
+        throw OptionError("label", "is a method's too");
+      }
+      const PriorSettings& prior = entry.experiment->prior.settings;
+      if (!entry.experiment->truth && !prior.mean && !prior.file) {
+        services_.console.warn(
+            "with no [truth], studies start from the model's own state, which is not spun up");
+      }
+      studies_.insert(entry.label());
+      served_.insert(entry.label());
+      entry.stem = unique_stem(entry.label(), stems_);
+      plan_.entries.push_back(std::move(entry));
+    });
   }
 
   void check_method(Entry& entry) {
@@ -104,7 +145,8 @@ class Planner {
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
       for (const auto& diagnostic : entry.experiment->diagnostics) {
-        if (diagnostic.sound) offer(entry, diagnostic, method);
+        if (diagnostic.sound && !studies_.contains(diagnostic.settings.label))
+          offer(entry, diagnostic, method);
       }
     } catch (const MissingCapability& missing) {
       std::string message =
@@ -132,7 +174,7 @@ class Planner {
     const std::vector<std::string>& wanted = diagnostic.settings.methods;
     if (!wanted.empty() && std::ranges::count(wanted, entry.label()) == 0) return;
     try {
-      entry.make_diagnostic(diagnostic, method, 0);
+      entry.make_diagnostic(diagnostic, &method, 0);
       entry.diagnostics.push_back(&diagnostic);
       served_.insert(diagnostic.settings.label);
     } catch (const MissingCapability& missing) {
@@ -176,10 +218,11 @@ class Planner {
       }
     }
     for (const auto& [expected, plugin, source, sound] : experiment.expectations) {
-      check_label(source, "label", expected.label, methods, "method");
+      if (!studies_.contains(expected.label))
+        check_label(source, "label", expected.label, methods, "method");
       check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
       // A diagnostic's metrics are known only once it has run.
-      const bool has_metrics = !diagnostics.empty() || !experiment.model.settings.empty();
+      const bool has_metrics = !diagnostics.empty() || !experiment.model.settings.estimates.empty();
       if (!sound || has_metrics || is_score(expected.metric)) continue;
       problems_.add(source.place_of("metric"),
                     fmt::format("there is no score '{}'{}", expected.metric,
@@ -194,6 +237,7 @@ class Planner {
   Plan plan_;
   std::set<std::string> stems_;
   std::set<std::string> served_;
+  std::set<std::string> studies_;
   std::map<std::string, std::map<std::string, std::string>> declined_;
 };
 
@@ -216,16 +260,19 @@ Cadence Entry::cadence() const {
   return {cycles == 0 || (observed && !traits.smoother), traits.shift, cycles};
 }
 
-Instance Entry::make_method(std::uint64_t repeat) const {
-  return {*method->plugin,
-          world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat)};
+Instance Entry::make_method(std::uint64_t repeat, const Threads* threads) const {
+  Surroundings lent =
+      world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat);
+  lent.threads = threads;
+  return {*method->plugin, lent};
 }
 
-Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method& reads,
-                                std::uint64_t repeat) const {
-  Surroundings lent =
-      world->surroundings(diagnostic.settings.label + " of " + label(), "diagnostic/", repeat);
-  lent.method = &reads;
+Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
+                                std::uint64_t repeat, const Threads* threads) const {
+  const std::string of = reads != nullptr ? " of " + label() : "";
+  Surroundings lent = world->surroundings(diagnostic.settings.label + of, "diagnostic/", repeat);
+  lent.method = reads;
+  lent.threads = threads;
   return {*diagnostic.plugin, lent};
 }
 

@@ -21,7 +21,8 @@ struct Cadence {
   }
 };
 
-/// A method at one point of the sweep: a row of the results, with a run for each repeat.
+/// A method at one point of the sweep: a row of the results, with a run for each repeat. A
+/// diagnostic that needs no method has an entry of its own, with none.
 struct Entry {
   std::shared_ptr<const Experiment> experiment;
   const World* world = nullptr;
@@ -31,7 +32,12 @@ struct Entry {
   MethodTraits traits;
   std::string stem;  ///< Unique, and safe in a file's name.
 
-  const std::string& label() const { return method->settings.label; }
+  const std::string& label() const {
+    return method != nullptr ? method->settings.label : diagnostics[0]->settings.label;
+  }
+  const std::string& plugin() const {
+    return (method != nullptr ? method->plugin : diagnostics[0]->plugin)->plugin->name;
+  }
   std::size_t repeats() const { return experiment->general.repeats; }
 
   /// The label, with the swept values.
@@ -39,9 +45,10 @@ struct Entry {
 
   Cadence cadence() const;
 
-  Instance make_method(std::uint64_t repeat) const;
-  Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method& reads,
-                           std::uint64_t repeat) const;
+  /// `threads` replace the command's.
+  Instance make_method(std::uint64_t repeat, const Threads* threads = nullptr) const;
+  Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
+                           std::uint64_t repeat, const Threads* threads = nullptr) const;
 };
 
 struct Plan {

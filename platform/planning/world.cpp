@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "planning/estimation.hpp"
+#include "planning/finite_differences.hpp"
 
 namespace dalab::host {
 namespace {
@@ -55,6 +56,12 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.model_fingerprint = model.plugin->fingerprint;
   const Surroundings plain = lent_;
   const std::vector<EstimateSettings> parameters = augment(model, problems);
+  if (model.settings.derivatives == ModelSettings::Derivatives::finite_differences) {
+    attempt(model.source, problems, [&] {
+      differenced_ = with_finite_differences(*lent_.model);
+      lent_.model = differenced_.get();
+    });
+  }
 
   if (const auto& truth = experiment.truth; truth && truth->sound) {
     attempt(truth->source, problems,
@@ -74,9 +81,10 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
     attempt(group.source, problems, [&] { add_group(group, plain, experiment.truth.has_value()); });
   }
   lent_.groups = group_views_;
+  lent_.has_truth = experiment.truth.has_value();
 }
 
-std::vector<EstimateSettings> World::augment(const Section<std::vector<Estimated>>& model,
+std::vector<EstimateSettings> World::augment(const Section<ModelSettings>& model,
                                              Problems& problems) {
   const auto* estimable = find<Estimable>(plain_model());
   std::vector<std::string> names;
@@ -85,7 +93,7 @@ std::vector<EstimateSettings> World::augment(const Section<std::vector<Estimated
   }
   std::vector<std::size_t> chosen;
   std::vector<EstimateSettings> priors;
-  for (const Estimated& wanted : model.settings) {
+  for (const Estimated& wanted : model.settings.estimates) {
     const auto place =
         static_cast<std::size_t>(std::ranges::find(names, wanted.name) - names.begin());
     if (estimable == nullptr || place == names.size()) {

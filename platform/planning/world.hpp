@@ -20,6 +20,7 @@ class World {
   const Model& model() const { return *lent_.model; }
   std::size_t state_size() const { return model_->as<Model>().size(); }
   const Model& plain_model() const { return model_->as<Model>(); }
+  bool is_approximate() const { return differenced_ != nullptr; }  ///< Of its derivatives.
   const Schedule& schedule() const { return lent_.schedule; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }
   const TruthSource* truth() const { return truth_.get(); }
@@ -31,13 +32,13 @@ class World {
   Surroundings surroundings(std::string speaker, std::string stream, std::uint64_t repeat) const;
 
  private:
-  std::vector<EstimateSettings> augment(const Section<std::vector<Estimated>>& model,
-                                        Problems& problems);
+  std::vector<EstimateSettings> augment(const Section<ModelSettings>& model, Problems& problems);
   void add_group(const Section<GroupSettings>& section, const Surroundings& plain, bool has_truth);
 
   Surroundings lent_;
   std::unique_ptr<Instance> model_;
   std::unique_ptr<Model> augmented_;
+  std::unique_ptr<Model> differenced_;
   std::unique_ptr<TruthSource> truth_;
   std::unique_ptr<PriorSource> prior_;
   std::deque<ObservationGroup> groups_;

@@ -4,10 +4,13 @@
 
 #include <algorithm>
 
+#include "results/figure.hpp"
+#include "results/netcdf_writer.hpp"
+
 namespace dalab::host {
 
 void DiagnosticReport::metric(std::string_view name, Measured value) {
-  metrics_.push_back({diagnostic_, std::string(name), value});
+  outcome_.metrics.push_back({diagnostic_, std::string(name), value});
 }
 
 void DiagnosticReport::row(std::string_view table, std::span<const Column> columns) {
@@ -25,11 +28,43 @@ void DiagnosticReport::row(std::string_view table, std::span<const Column> colum
   csv.end_row();
 }
 
-void DiagnosticReport::write(ResultFolder& folder, const std::string& stem) const {
-  std::set<std::string> taken;
+void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std::string_view along,
+                             ConstSpan coordinates) {
+  if (states.empty()) return;
+  if (states.columns != outcome_.entry->world->model().size() ||
+      states.rows != coordinates.size()) {
+    throw std::logic_error(fmt::format("the field '{}' needs a state for each coordinate", name));
+  }
+  const std::string file_name =
+      fmt::format("diagnostics/{}.{}.nc", stem_, unique_stem(name, names_));
+  NetcdfWriter file(folder_.draft(file_name), states.flat().size());
+  file.attribute(NetcdfWriter::global, "label", outcome_.entry->label());
+  file.attribute(NetcdfWriter::global, "diagnostic", diagnostic_);
+  const int rows = file.dimension(std::string(along), states.rows);
+  const int axis = file.variable(std::string(along), {rows}, "");
+  const int values =
+      file.variable(std::string(name), {rows, file.dimension("state", states.columns)}, "");
+  file.append(axis, coordinates);
+  file.append(values, states.flat());
+  file.close();
+  folder_.commit(file_name);
+}
+
+void DiagnosticReport::figure(const Figure& figure) {
+  outcome_.figures.push_back(to_node(figure));
+  outcome_.figures.back().set("diagnostic", Node::of_text(diagnostic_));
+}
+
+void DiagnosticReport::remark(std::string_view text) {
+  const Entry& entry = *outcome_.entry;
+  outcome_.remarks.push_back(fmt::format(
+      "{}{}: {}", entry.method != nullptr ? diagnostic_ + " of " : "", entry.title(), text));
+}
+
+void DiagnosticReport::write_tables() {
   for (const auto& [name, table] : tables_) {
-    folder.write(fmt::format("diagnostics/{}.{}.csv", stem, unique_stem(name, taken)),
-                 table.csv.text());
+    folder_.write(fmt::format("diagnostics/{}.{}.csv", stem_, unique_stem(name, names_)),
+                  table.csv.text());
   }
 }
 

@@ -8,14 +8,21 @@ namespace dalab::host {
 /// Takes what one diagnostic says of one entry.
 class DiagnosticReport final : public Report {
  public:
-  DiagnosticReport(std::string diagnostic, std::vector<Metric>& metrics)
-      : diagnostic_(std::move(diagnostic)), metrics_(metrics) {}
+  /// Its files are diagnostics/STEM.NAME.csv and .nc.
+  DiagnosticReport(std::string diagnostic, std::string stem, Outcome& outcome, ResultFolder& folder)
+      : diagnostic_(std::move(diagnostic)),
+        stem_(std::move(stem)),
+        outcome_(outcome),
+        folder_(folder) {}
 
   void metric(std::string_view name, Measured value) override;
   void row(std::string_view table, std::span<const Column> columns) override;
+  void field(std::string_view name, ConstMatrixView states, std::string_view along,
+             ConstSpan coordinates) override;
+  void figure(const Figure& figure) override;
+  void remark(std::string_view text) override;
 
-  /// Writes diagnostics/STEM.TABLE.csv.
-  void write(ResultFolder& folder, const std::string& stem) const;
+  void write_tables();
 
  private:
   struct Table {
@@ -24,7 +31,10 @@ class DiagnosticReport final : public Report {
   };
 
   std::string diagnostic_;
-  std::vector<Metric>& metrics_;
+  std::string stem_;
+  Outcome& outcome_;
+  ResultFolder& folder_;
+  std::set<std::string> names_;
   std::map<std::string, Table, std::less<>> tables_;
 };
 

@@ -29,7 +29,9 @@ std::vector<Verdict> judge_expectations(const Plan& plan, std::span<const Outcom
     for (const Outcome& outcome : outcomes) {
       if (!expected.label.empty() && outcome.entry->label() != expected.label) continue;
       std::vector<Measured> values = values_of(expected, outcome, known);
-      const bool ok = outcome.status == Status::ok;
+      const bool ok = outcome.status != Status::failed &&
+                      outcome.diverged <= expected.may_diverge &&
+                      outcome.diverged < outcome.entry->repeats();
       if (!ok && values.empty()) values.emplace_back();
       for (const Measured& measured : values) {
         const bool within =

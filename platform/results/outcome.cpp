@@ -71,17 +71,23 @@ void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, C
     const std::string& label = entry.diagnostics[i]->settings.label;
     std::vector<const SampleStore*> stores;
     for (const RunResult* run : good) stores.push_back(&run->diagnostics[i]);
-    DiagnosticReport report(label, outcome.metrics);
+    DiagnosticReport report(
+        label, entry.stem + (entry.method != nullptr ? "." + unique_stem(label, stems) : ""),
+        outcome, folder);
     try {
-      const Instance method = entry.make_method(0);
-      Instance diagnostic = entry.make_diagnostic(*entry.diagnostics[i], method.as<Method>(), 0);
+      std::optional<Instance> method;
+      if (entry.method != nullptr) method.emplace(entry.make_method(0));
+      Instance diagnostic =
+          entry.make_diagnostic(*entry.diagnostics[i], method ? &method->as<Method>() : nullptr, 0);
       diagnostic.prepare();
       diagnostic.as<Diagnostic>().report(SamplePool(stores), report);
+    } catch (const WriteError&) {
+      throw;
     } catch (const std::exception& error) {
       console.error(fmt::format("{} of {} failed: {}", label, entry.title(), error.what()));
       outcome.status = Status::failed;
     }
-    report.write(folder, entry.stem + "." + unique_stem(label, stems));
+    report.write_tables();
   }
 }
 
@@ -117,18 +123,20 @@ std::string scores_text(const Plan& plan, std::span<const Outcome> outcomes) {
   csv << "repeats_diverged"
       << "repeats_failed"
       << "status_cycle"
+      << "derivatives"
       << "seconds";
   csv.end_row();
   for (const Outcome& outcome : outcomes) {
     const Entry& entry = *outcome.entry;
-    csv << entry.label() << entry.method->plugin->plugin->name;
+    if (entry.method == nullptr) continue;
+    csv << entry.label() << entry.plugin();
     add_swept(csv, plan, entry);
     csv << status_name(outcome.status) << entry.repeats();
     csv << outcome.score(names[0]).value << outcome.score(names[0]).se;
     for (std::size_t i = 1; i < names.size(); ++i) csv << outcome.score(names[i]).value;
     for (std::size_t i = 1; i < general; ++i) csv << outcome.score(names[i]).se;
     csv << outcome.diverged << outcome.failed << (outcome.cycle ? Cell(*outcome.cycle) : Cell(""))
-        << outcome.seconds;
+        << (entry.world->is_approximate() ? "approximate" : "exact") << outcome.seconds;
     csv.end_row();
   }
   return csv.text();

@@ -22,6 +22,8 @@ struct Outcome {
   double seconds = 0;                 ///< For one repeat.
   std::vector<NamedScore> scores;
   std::vector<Metric> metrics;
+  std::vector<std::string> remarks;
+  std::vector<Node> figures;
 
   Measured score(std::string_view name) const;
 };

@@ -13,7 +13,8 @@ void for_each_batch(const World& world, std::int64_t cycle, Visit visit) {
     Step next = end + 1;
     for (const ObservationGroup& group : world.groups())
       next = std::min(next, group.next_step(step));
-    if ((step = next) > end) return;
+    if (next > end) return;
+    step = next;
     std::size_t number = 0;
     for (const ObservationGroup& group : world.groups()) {
       if (!group.sites_at(step).empty()) visit(step, number, group);

@@ -11,6 +11,26 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
+// Turns whatever plugins throw into the run's status.
+void contain(RunResult& result, FunctionRef<void()> work) {
+  result.status = Status::failed;
+  try {
+    work();
+    result.status = Status::ok;
+  } catch (const WriteError&) {
+    throw;
+  } catch (const Diverged& error) {
+    result.status = Status::diverged;
+    result.message = error.what();
+  } catch (const std::bad_alloc&) {
+    result.message = "it ran out of memory";
+  } catch (const std::exception& error) {
+    result.message = error.what();
+  } catch (...) {
+    result.message = "a plugin threw something that is no std::exception";
+  }
+}
+
 class Run {
  public:
   Run(const Entry& entry, std::size_t repeat, NatureRun& source, const RunServices& shared)
@@ -25,24 +45,15 @@ class Run {
         watch_(entry.experiment->divergence, world_.state_size()) {}
 
   RunResult execute() {
-    try {
+    contain(result_, [&] {
       start();
       while (result_.analyses < cadence_.analyses()) cycle();
       if (const auto lost = watch_.verdict()) {
         window_.cycle = *lost;
-        end_as(Status::diverged, "it lost the truth");
+        throw Diverged("it lost the truth");
       }
-    } catch (const WriteError&) {
-      throw;
-    } catch (const Diverged& error) {
-      end_as(Status::diverged, error.what());
-    } catch (const std::bad_alloc&) {
-      end_as(Status::failed, "it ran out of memory");
-    } catch (const std::exception& error) {
-      end_as(Status::failed, error.what());
-    } catch (...) {
-      end_as(Status::failed, "a plugin threw something that is no std::exception");
-    }
+    });
+    result_.cycle = window_.cycle;
     result_.ranks = std::move(scorer_.ranks());
     file_.finish(result_);
     shared_.progress.advance(1 - reported_);
@@ -51,12 +62,6 @@ class Run {
 
  private:
   Method& method() const { return method_->as<Method>(); }
-
-  void end_as(Status status, std::string message) {
-    result_.status = status;
-    result_.cycle = window_.cycle;
-    result_.message = std::move(message);
-  }
 
   template <class Work>
   void timed(Work work) {
@@ -69,7 +74,7 @@ class Run {
     method_ = std::make_unique<Instance>(entry_.make_method(repeat_));
     method_->prepare();
     for (const auto* diagnostic : entry_.diagnostics) {
-      diagnostics_.emplace_back(entry_.make_diagnostic(*diagnostic, method(), repeat_)).prepare();
+      diagnostics_.emplace_back(entry_.make_diagnostic(*diagnostic, &method(), repeat_)).prepare();
     }
     result_.diagnostics.resize(diagnostics_.size());
     nature_.advance(0, observations_);
@@ -140,7 +145,7 @@ class Run {
     };
     // One window over all the data also estimates where the model started.
     const bool has_start = !analysis.smoothed.mean.empty() && analysis.smoothed.step == 0;
-    for (const auto& [name, index, size] : variables_of(world_.model())) {
+    for (const auto& [name, index, size, low, high] : variables_of(world_.model())) {
       if (index >= world_.state_size()) {
         result_.estimates.push_back({"parameter." + std::string(name),
                                      {analysis.posterior.mean[index], deviation(index, true)}});
@@ -174,7 +179,30 @@ class Run {
 
 RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
                       const RunServices& shared) {
-  return Run(entry, repeat, nature, shared).execute();
+  if (entry.method != nullptr) return Run(entry, repeat, nature, shared).execute();
+  RunResult result;
+  const auto began = Clock::now();
+  contain(result, [&] { study(entry, repeat, nature, result.diagnostics.emplace_back()); });
+  result.seconds = std::chrono::duration<double>(Clock::now() - began).count();
+  shared.progress.advance(1);
+  return result;
+}
+
+void study(const Entry& entry, std::size_t repeat, NatureRun& source, Samples& samples,
+           const Threads* threads) {
+  const World& world = *entry.world;
+  Instance diagnostic = entry.make_diagnostic(*entry.diagnostics[0], nullptr, repeat, threads);
+  diagnostic.prepare();
+  Nature nature(world, repeat, source, 0);
+  ObservationSet unused;
+  nature.advance(0, unused);
+  Vector start(world.model().size());
+  const bool has_truth = world.truth() != nullptr && nature.state(0, start);
+  const auto prior = world.prior()->draw(repeat, start);
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    if (!has_truth || std::isnan(start[i])) start[i] = prior->mean()[i];
+  }
+  diagnostic.as<Diagnostic>().study({start, *prior, has_truth ? &nature : nullptr}, samples);
 }
 
 }  // namespace dalab::host

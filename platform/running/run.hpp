@@ -21,4 +21,8 @@ struct RunServices {
 RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
                       const RunServices& shared);
 
+/// One repeat of an entry that has no method.
+void study(const Entry& entry, std::size_t repeat, NatureRun& source, Samples& samples,
+           const Threads* threads = nullptr);
+
 }  // namespace dalab::host

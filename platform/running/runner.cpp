@@ -21,7 +21,8 @@ std::vector<Job> jobs_of(const Plan& plan, const std::filesystem::path& folder) 
   std::vector<Job> jobs;
   for (const auto& [key, world] : plan.worlds) {
     const std::vector<std::size_t>& entries = entries_in[&world];
-    for (std::size_t repeat = 0; repeat < plan.entries[entries[0]].repeats(); ++repeat) {
+    for (std::size_t repeat = 0; !entries.empty() && repeat < plan.entries[entries[0]].repeats();
+         ++repeat) {
       const auto nature = std::make_shared<NatureRun>(world, repeat, entries.size(), folder);
       for (const std::size_t entry : entries) jobs.push_back({entry, repeat, nature});
     }

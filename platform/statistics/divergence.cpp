@@ -30,7 +30,8 @@ void DivergenceWatch::add(const Window& window, const Analysis& analysis, const 
                   scores(Score::spread_analysis), dot(ratios.span(), ratios.span()),
                   static_cast<double>(window.observations.size())},
        Span(stretch_).subspan(scored_ % settings_.analyses * fields));
-  if (++scored_ >= settings_.analyses && scored_ % (1 + settings_.analyses / 10) == 0) judge();
+  ++scored_;
+  if (scored_ >= settings_.analyses && scored_ % (1 + settings_.analyses / 10) == 0) judge();
 }
 
 void DivergenceWatch::judge() {

@@ -94,12 +94,13 @@ std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
   std::vector<NamedScore> scores;
   scores.reserve(series_names.size() + 1);
   for (const std::string_view name : series_names) {
-    scores.push_back({std::string(name), pool.combine({&name, 1}, [&](ConstSpan means) {
+    scores.push_back({std::string(name), pool.combine({{name}}, [&](ConstSpan means) {
                         return is_departure(name) ? std::sqrt(means[0]) : means[0];
                       })});
   }
-  const std::array<std::string_view, 2> both{"spread_analysis", "rmse_analysis"};
-  const bool has_ratio = pool.weight(both[0]) > 0 && pool.weight(both[0]) == pool.weight(both[1]);
+  const std::array<Pool::Element, 2> both{{{"spread_analysis"}, {"rmse_analysis"}}};
+  const bool has_ratio =
+      pool.weight(both[0].series) > 0 && pool.weight(both[0].series) == pool.weight(both[1].series);
   scores.push_back(
       {"spread_error_ratio",
        has_ratio ? pool.combine(both, [](ConstSpan m) { return m[0] / m[1]; }) : Measured()});

@@ -46,31 +46,42 @@ double standard_error(ConstSpan influence, bool in_time) {
 
 }  // namespace
 
-void Series::add(double value, double weight) {
+void Series::add(ConstSpan values, double weight) {
+  if (sums_.empty()) width_ = values.size();
+  if (values.size() != width_)
+    throw std::logic_error("the samples of a series differ in their lengths");
+  const std::size_t stride = width_ + 1;
   if (room_ == 0) {
-    if (blocks_.size() == 32) {
-      for (std::size_t i = 0; i < 16; ++i) {
-        blocks_[i] = blocks_[2 * i];
-        blocks_[i] += blocks_[2 * i + 1];
+    if (blocks() == 32) {
+      for (std::size_t i = 0; i < 16 * stride; ++i) {
+        const std::size_t first = i / stride * stride + i;
+        sums_[i] = sums_[first] + sums_[first + stride];
       }
-      blocks_.resize(16);
+      sums_.resize(16 * stride);
       block_size_ *= 2;
     }
-    blocks_.emplace_back();
+    sums_.resize(sums_.size() + stride);
     room_ = block_size_;
   }
-  blocks_.back() += {value * weight, weight};
+  const Span last = Span(sums_).last(stride);
+  for (std::size_t i = 0; i < width_; ++i) last[i] += weight * values[i];
+  last[width_] += weight;
   --room_;
 }
 
-Block Series::total() const {
+Block Series::total(std::size_t index) const {
   Block total;
-  for (const Block& block : blocks_) total += block;
+  for (std::size_t number = 0; number < blocks(); ++number) total += block(number, index);
   return total;
 }
 
-void SampleStore::add(std::string_view series, double value, double weight) {
-  (*this)[series].add(value, weight);
+void SampleStore::add(std::string_view series, ConstSpan values, double weight) {
+  (*this)[series].add(values, weight);
+}
+
+void SampleStore::keep(std::string_view name, ConstSpan values) {
+  Vector& all = kept_[std::string(name)];
+  all.insert(all.end(), values.begin(), values.end());
 }
 
 Series& SampleStore::operator[](std::string_view name) {
@@ -89,7 +100,23 @@ SamplePool::SamplePool(std::vector<const SampleStore*> repeats) : repeats_(std::
     for (const std::string& name : store->names()) {
       if (seen.insert(name).second) names_.emplace_back(name);
     }
+    for (const auto& [name, values] : store->kept()) {
+      kept_[name].insert(kept_[name].end(), values.begin(), values.end());
+    }
   }
+}
+
+ConstSpan SamplePool::kept(std::string_view name) const {
+  const auto found = kept_.find(name);
+  return found == kept_.end() ? ConstSpan() : found->second;
+}
+
+std::size_t SamplePool::width(std::string_view series) const {
+  std::size_t width = 0;
+  for (const SampleStore* store : repeats_) {
+    if (const Series* found = store->find(series)) width = std::max(width, found->width());
+  }
+  return width;
 }
 
 double SamplePool::weight(std::string_view series) const {
@@ -100,7 +127,7 @@ double SamplePool::weight(std::string_view series) const {
   return weight;
 }
 
-Measured SamplePool::combine(std::span<const std::string_view> series,
+Measured SamplePool::combine(std::span<const Element> series,
                              FunctionRef<double(ConstSpan)> function) const {
   Blocks total(series.size());
   std::vector<Blocks> by_repeat;
@@ -109,13 +136,14 @@ Measured SamplePool::combine(std::span<const std::string_view> series,
     const std::size_t start = by_time.size();
     Blocks sums(series.size());
     for (std::size_t i = 0; i < series.size(); ++i) {
-      const Series* found = store->find(series[i]);
-      const auto blocks = found != nullptr ? found->blocks() : std::span<const Block>();
-      if (i == 0) by_time.resize(start + blocks.size(), Blocks(series.size()));
-      if (start + blocks.size() != by_time.size()) {
-        throw std::logic_error("series can be combined only if they were added to together");
+      const Series* found = store->find(series[i].series);
+      const std::size_t blocks = found != nullptr ? found->blocks() : 0;
+      if (i == 0) by_time.resize(start + blocks, Blocks(series.size()));
+      if (start + blocks != by_time.size() || (blocks > 0 && series[i].index >= found->width())) {
+        throw std::logic_error("only values of series that were added to together can be combined");
       }
-      for (std::size_t b = 0; b < blocks.size(); ++b) sums[i] += by_time[start + b][i] = blocks[b];
+      for (std::size_t b = 0; b < blocks; ++b)
+        sums[i] += by_time[start + b][i] = found->block(b, series[i].index);
       total[i] += sums[i];
     }
     if (by_time.size() > start) by_repeat.push_back(std::move(sums));

@@ -15,13 +15,19 @@ class Series {
     double weight = 0;
   };
 
-  void add(double value, double weight = 1);
+  void add(ConstSpan values, double weight);
+  void add(double value, double weight = 1) { add({&value, 1}, weight); }
 
-  std::span<const Block> blocks() const { return blocks_; }
-  Block total() const;
+  std::size_t width() const { return width_; }
+  std::size_t blocks() const { return sums_.size() / (width_ + 1); }
+  Block block(std::size_t number, std::size_t index) const {
+    return {sums_[number * (width_ + 1) + index], sums_[number * (width_ + 1) + width_]};
+  }
+  Block total(std::size_t index = 0) const;
 
  private:
-  std::vector<Block> blocks_;
+  std::size_t width_ = 0;
+  Vector sums_;  ///< For each block, its sums and then its weight.
   std::size_t block_size_ = 1;
   std::size_t room_ = 0;  ///< In the last block.
 };
@@ -29,8 +35,11 @@ class Series {
 /// One run's series.
 class SampleStore final : public Samples {
  public:
-  void add(std::string_view series, double value, double weight) override;
-  using Samples::add;
+  void add(std::string_view series, ConstSpan values, double weight) override;
+  void keep(std::string_view name, ConstSpan values) override;
+  using Samples::add, Samples::keep;
+
+  const std::map<std::string, Vector, std::less<>>& kept() const { return kept_; }
 
   /// Made if it is new. The reference stays valid.
   Series& operator[](std::string_view name);
@@ -42,6 +51,7 @@ class SampleStore final : public Samples {
  private:
   std::map<std::string, Series, std::less<>> series_;
   std::vector<std::string> names_;
+  std::map<std::string, Vector, std::less<>> kept_;
 };
 
 /// Standard errors are jackknife estimates: over the repeats, and over the blocks in time with an
@@ -53,12 +63,16 @@ class SamplePool final : public Pool {
 
   std::span<const std::string_view> series() const override { return names_; }
   double weight(std::string_view series) const override;
-  Measured combine(std::span<const std::string_view> series,
+  std::size_t width(std::string_view series) const override;
+  Measured combine(std::span<const Element> series,
                    FunctionRef<double(ConstSpan)> function) const override;
+  using Pool::combine;
+  ConstSpan kept(std::string_view name) const override;
 
  private:
   std::vector<const SampleStore*> repeats_;
   std::vector<std::string_view> names_;
+  std::map<std::string, Vector, std::less<>> kept_;
 };
 
 }  // namespace dalab::host

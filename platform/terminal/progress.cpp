@@ -28,8 +28,8 @@ std::string Progress::line(double fraction, double seconds) {
   constexpr std::size_t width = 30;
   fraction = std::clamp(fraction, 0.0, 1.0);
   const auto filled = static_cast<std::size_t>(fraction * width);
-  const std::string bar = fmt::format("[{}{}] {:3.0f}%", std::string(filled, '#'),
-                                      std::string(width - filled, '.'), std::floor(100 * fraction));
+  std::string bar = fmt::format("[{}{}] {:3.0f}%", std::string(filled, '#'),
+                                std::string(width - filled, '.'), std::floor(100 * fraction));
   if (fraction < 1e-6) return bar;
   const auto left = static_cast<std::int64_t>(std::ceil(seconds * (1 - fraction) / fraction));
   if (left >= 3600) return fmt::format("{}  {} h {:02} min left", bar, left / 3600, left / 60 % 60);

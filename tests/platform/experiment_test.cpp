@@ -63,8 +63,8 @@ TEST_CASE("A missing capability is named, with the methods that can run") {
       "[model]\nplugin = '" + build_path("test_plugins/bare.so") +
       "'\n[time]\ninterval = 1\ncycles = 5\n[truth]\n[[observations]]\nerror_std = 1\n";
   const std::string message = box.refusal(model + "[[method]]\nplugin = '4dvar'");
-  CHECK_THAT(message, says("test.toml:10:10: 4dvar needs an adjoint and model 'bare' has none; "
-                           "methods that can run: 3dvar, "));
+  CHECK_THAT(message, says("test.toml:10:10: 4dvar needs an adjoint and model 'bare' has none") &&
+                          says("; methods that can run: 3dvar, "));
   CHECK_THAT(
       box.refusal(model + "[[method]]\nplugin = 'letkf'\nmembers = 3\nlocalization.radius = 1"),
       says("letkf needs a geometry"));

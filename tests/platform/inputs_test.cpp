@@ -157,10 +157,25 @@ TEST_CASE("No observation is dropped, doubled or moved in silence") {
       {"time,index,value,error_std\n9,0,1,1\n", "no observation can be used"},
       {"tiem,index,value,error_std\n0.1,0,1,1\n", "there is no column 'time', but there is 'tiem'"},
       {"time,index,value\n0,0,1\n", "there is no column 'error_std'"},
+      {"time,value,error_std\n0,1,1\n", "obs:2: the state has 3 values, so an 'index'"},
       {"0,0,1,1\n", "a header is needed"},
   }));
   box.write("obs", text);
   CHECK_THAT(box.refusal(reading("")), says(message));
+}
+
+TEST_CASE("An experiment must say whether a file's values are transformed already") {
+  const Sandbox box;
+  box.write("obs", "time,z\n0,100\n");
+  const std::string keys = "error_std = 1\ntransform = 'log10'\n";
+  CHECK_THAT(box.refusal(reading(keys)), says("needs transform_file = true"));
+  box.must_run(reading(keys + "transform_file = true"));
+  CHECK(box.field("free", "observation_value") == Vector{2});
+  box.must_run(reading(keys + "transform_file = false"));
+  CHECK(box.field("free", "observation_value") == Vector{100});
+  box.write("obs", "time,z\n0,0\n");
+  CHECK_THAT(box.refusal(reading(keys + "transform_file = true")),
+             says("obs:2: the value 0 cannot be transformed"));
 }
 
 TEST_CASE("An ensemble's columns go by their names, and a wrong shape is explained") {

@@ -43,6 +43,12 @@ TEST_CASE("Each scheme converges at its order") {
              WithinAbs(order, 0.1));
 }
 
+TEST_CASE("The trilinear term is that of Stappers and Barkmeijer's eq. (44)") {
+  const Workbench bench(
+      "[model]\nplugin = 'lorenz96'\ndt = 1\nscheme = 'euler'\nsize = 4\ntrilinear = 0.5");
+  CHECK(after(bench, Vector(4, 4), 1) == Vector(4, 8 + 0.5 * 0.75 * 4));
+}
+
 TEST_CASE("The adjoint passes the dot-product test to 1e-12") {
   const Workbench bench(any_lorenz_model());
   Linearization run(bench.model(), bench.schedule());
@@ -91,6 +97,35 @@ TEST_CASE("About the mean of two runs' stages, the tangent of a bilinear model i
   Trajectory apart = b - a;
   Trajectory linear = tangent_run(bench.model(), bench.schedule(), 0.5 * (a + b), apart.state(0));
   CHECK(gap(linear.states().flat(), apart.states().flat()) < 1e-12);
+}
+
+TEST_CASE("A small wave of the Kuramoto-Sivashinsky equation grows at k^2 - k^4") {
+  const Workbench bench("[model]\nplugin = 'kuramoto_sivashinsky'");
+  Vector wave(128);
+  for (std::size_t i = 0; i < 128; ++i)
+    wave[i] = 1e-9 * std::sin(2 * M_PI * 8 * static_cast<double>(i) / 128);
+  CHECK_THAT(norm(after(bench, wave, 4)) / norm(wave), within(1e-8, std::exp(2 * (0.25 - 0.0625))));
+}
+
+TEST_CASE("The Kuramoto-Sivashinsky equation carries a wave with a uniform flow") {
+  const Workbench bench(
+      "[model]\nplugin = 'kuramoto_sivashinsky'\ndt = 0.01\nlength = 6.283185307179586\nsize = 16");
+  Vector start(16);
+  Vector expected(16);
+  for (std::size_t i = 0; i < 16; ++i) {
+    start[i] = 0.5 + 1e-6 * std::sin(M_PI * static_cast<double>(i) / 8);
+    expected[i] = 0.5 + 1e-6 * std::sin(M_PI * static_cast<double>(i) / 8 - 0.5);
+  }
+  CHECK(gap(after(bench, start, 100), expected) < 1e-12);
+}
+
+TEST_CASE("The two scales of Lorenz-96 exchange energy without making any") {
+  const Workbench bench("[model]\nplugin = 'lorenz96_two_scale'\nscheme = 'euler'\ndt = 1");
+  const Vector state = noise(396, 1);
+  const ConstSpan x = ConstSpan(state).first(36);
+  const ConstSpan y = ConstSpan(state).subspan(36);
+  CHECK_THAT(dot(state, difference(after(bench, state, 1), state)),
+             within(1e-12, 10 * sum(x) - dot(x, x) - 10 * dot(y, y)));
 }
 
 }  // namespace dalab::test

@@ -39,4 +39,15 @@ TEST_CASE("Points are chosen by index, stride, variable or location") {
                   Vector{1, 2, 3}) == Vector{3, 1});
 }
 
+TEST_CASE("A combination sums variables, or takes a row of weights") {
+  Workbench bench("[model]\nplugin = 'lorenz63'");
+  const auto seen = [&](const std::string& keys) {
+    return observe_all(bench.make<ObservationOperator>("plugin = 'combination'\n" + keys),
+                       Vector{1, 2, 4});
+  };
+  CHECK(seen("weights = { z = 2, x = -1 }") == Vector{7});
+  CHECK(seen("weights = [1, 1, 0]\ntransform = 'square'") == Vector{9});
+  CHECK_THROWS_WITH(seen("weights = { w = 1 }"), says("no variable 'w'"));
+}
+
 }  // namespace dalab::test

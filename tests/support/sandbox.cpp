@@ -21,6 +21,13 @@ void check(int status, const std::string& what) {
   if (status != NC_NOERR) throw std::runtime_error(what + ": " + nc_strerror(status));
 }
 
+// Tests keep their builds out of the user's cache, and find the Python that ./dev gave NumPy.
+[[gnu::constructor]] void set_environment() {
+  setenv("DALAB_CACHE", BUILD_FOLDER "/test_cache", 1);
+  const char* path = std::getenv("PATH");
+  setenv("PATH", (std::string("/usr/bin:") + (path != nullptr ? path : "")).c_str(), 1);
+}
+
 double number_in(const std::string& cell) { return cell.empty() ? NAN : std::stod(cell); }
 
 }  // namespace

@@ -53,6 +53,9 @@ class DALAB_API Context {
   virtual Random random(std::string_view purpose, std::uint64_t cycle,
                         std::uint64_t member) const = 0;
 
+  /// Which of the experiment's repeats this is, from 0.
+  virtual std::size_t repeat() const = 0;
+
   /// `size` values that depend on nothing but the model, `key` and the stream that `compute` is
   /// given. They are computed once, however many runs ask for them.
   virtual ConstSpan shared(std::string_view key, std::size_t size,
@@ -68,7 +71,10 @@ class DALAB_API Context {
   /// For a method or a diagnostic.
   virtual std::span<const Group> groups() const = 0;
 
-  /// For a diagnostic: the method whose analyses it reads.
+  /// For a diagnostic: whether its cycles will have a truth.
+  virtual bool has_truth() const = 0;
+
+  /// For a diagnostic: the method whose analyses it reads. The host first offers it none.
   virtual const Method* method() const = 0;
 
   /// The plugin that a nested table names. Call it in the constructor, and use a covariance only

@@ -18,11 +18,27 @@ class DALAB_API Truth {
   virtual bool state(Step step, Span state) const = 0;
 };
 
+/// Observations that the method did not see, with departures as in `Analysis`. A posterior one is
+/// NaN at a time that the analysis does not speak of.
+struct Withheld {
+  Observations observations;
+  ConstSpan prior_departures;
+  ConstSpan posterior_departures;
+};
+
+/// What a diagnostic that needs no method is given for one repeat.
+struct Study {
+  ConstSpan start;  ///< The true state at the start or, with no truth, the prior's mean.
+  const Prior& prior;
+  const Truth* truth;
+};
+
 /// Valid during the call that gets it.
 struct Cycle {
   const Window& window;
   const Analysis& analysis;
   const Truth* truth;  ///< Null in an experiment that has none.
+  Withheld passive{};  ///< The groups that the experiment keeps passive for this method.
 };
 
 /// Takes the samples of one run, in the order of time, as named series.
@@ -30,9 +46,16 @@ class DALAB_API Samples {
  public:
   virtual ~Samples() = default;
 
-  /// Only running sums are kept.
-  virtual void add(std::string_view series, double value, double weight) = 0;
-  void add(std::string_view series, double value) { add(series, value, 1); }
+  /// Only running sums are kept. All samples of a series have the same number of values.
+  virtual void add(std::string_view series, ConstSpan values, double weight) = 0;
+  void add(std::string_view series, ConstSpan values) { add(series, values, 1); }
+  void add(std::string_view series, double value, double weight = 1) {
+    add(series, {&value, 1}, weight);
+  }
+
+  /// Keeps the values themselves, for a median or a plot. That takes memory.
+  virtual void keep(std::string_view name, ConstSpan values) = 0;
+  void keep(std::string_view name, double value) { keep(name, {&value, 1}); }
 };
 
 /// A value with its standard error, which is NaN where there is too little to judge it by.
@@ -52,14 +75,30 @@ class DALAB_API Pool {
   /// The sum of a series' weights; 0 if it has no sample.
   virtual double weight(std::string_view series) const = 0;
 
+  /// How many values each of its samples has.
+  virtual std::size_t width(std::string_view series) const = 0;
+
+  /// One value of a series' samples.
+  struct Element {
+    std::string_view series;
+    std::size_t index = 0;
+  };
+
   /// A function of the weighted means of series that were always added to together. The standard
   /// error allows for correlation between them, and in time.
-  virtual Measured combine(std::span<const std::string_view> series,
+  virtual Measured combine(std::span<const Element> elements,
                            FunctionRef<double(ConstSpan means)> function) const = 0;
-
-  Measured mean(std::string_view series) const {
-    return combine({&series, 1}, [](ConstSpan means) { return means[0]; });
+  Measured combine(std::initializer_list<Element> elements,
+                   FunctionRef<double(ConstSpan)> function) const {
+    return combine(std::span(elements.begin(), elements.size()), function);
   }
+
+  Measured mean(std::string_view series, std::size_t index = 0) const {
+    return combine({{series, index}}, [](ConstSpan means) { return means[0]; });
+  }
+
+  /// What was kept under a name, one repeat after another.
+  virtual ConstSpan kept(std::string_view name) const = 0;
 };
 
 /// A table's entry: a number or a text.
@@ -80,6 +119,30 @@ struct Column {
   Cell cell;
 };
 
+/// A plot, which the host draws. `Chart` in the kit builds one.
+struct Figure {
+  enum class Style : std::uint32_t { lines, points, bars, heat_map };
+
+  struct Curve {
+    std::string_view name;
+    ConstSpan x;
+    ConstSpan y;
+    ConstSpan se;  ///< Optional.
+  };
+
+  Style style = Style::lines;
+  std::string_view title;
+  std::string_view x_label;
+  std::string_view y_label;
+  bool log_x = false;
+  bool log_y = false;
+  std::span<const std::string_view> categories;  ///< Optional: names in place of x.
+
+  /// A heat map has one, with its two axes, whose name says what the colours are.
+  std::span<const Curve> curves;
+  ConstMatrixView colours;  ///< A row for each y.
+};
+
 /// Takes a diagnostic's conclusions.
 class DALAB_API Report {
  public:
@@ -93,6 +156,16 @@ class DALAB_API Report {
   void row(std::string_view table, std::initializer_list<Column> columns) {
     row(table, std::span(columns.begin(), columns.size()));
   }
+
+  /// States or gradients, one in each row, for a NetCDF file under `diagnostics/`. `along` names
+  /// what the rows are, and `coordinates` has a number for each.
+  virtual void field(std::string_view name, ConstMatrixView states, std::string_view along,
+                     ConstSpan coordinates) = 0;
+
+  virtual void figure(const Figure& figure) = 0;
+
+  /// A finding in plain words, which is printed with the results.
+  virtual void remark(std::string_view text) = 0;
 };
 
 /// One object serves one run. A constructor that throws `MissingCapability` of the method declines
@@ -102,11 +175,18 @@ class DALAB_API Diagnostic : public Component {
   static constexpr Kind kind = Kind::diagnostic;
 
   /// Called for each analysis after the burn-in.
-  virtual void observe(const Cycle& cycle, Samples& samples) = 0;
+  virtual void observe(const Cycle& /*cycle*/, Samples& /*samples*/) {}
+
+  /// One that needs only the model says so here. It gets no method, and one call of `study` for
+  /// each repeat.
+  virtual bool needs_method() const { return true; }
+  virtual void study(const Study& /*study*/, Samples& /*samples*/) {}
 
   /// Called once, on an object that has observed nothing. By default each series' mean is a metric.
   virtual void report(const Pool& pool, Report& report) const {
-    for (const std::string_view series : pool.series()) report.metric(series, pool.mean(series));
+    for (const std::string_view series : pool.series()) {
+      if (pool.width(series) == 1) report.metric(series, pool.mean(series));
+    }
   }
 };
 

@@ -2,6 +2,8 @@
 // observations after another, and passes each analysis on to the scores and the diagnostics.
 #pragma once
 
+#include <memory>
+
 #include "dalab/observations.hpp"
 
 namespace dalab {
@@ -74,12 +76,48 @@ class DALAB_API PosteriorVariance {
   virtual double variance(std::size_t index) const = 0;
 };
 
+/// The derivative K of one analysis with respect to its observations. The analysis is taken where
+/// the increment was made: at `minimisation.step` if there is one, and else at the window's end.
+class DALAB_API Gain {
+ public:
+  virtual ~Gain() = default;
+
+  /// sensitivity = K' gradient
+  virtual void adjoint(ConstSpan gradient, Span sensitivity) const = 0;
+};
+
+class DALAB_API GainAdjoint {
+ public:
+  static constexpr std::string_view name = "gain", phrase = "an adjoint of its gain";
+  virtual ~GainAdjoint() = default;
+
+  /// Of the last analysis, which had observations. It stays valid for as long as the method lives.
+  virtual std::unique_ptr<Gain> gain() const = 0;
+};
+
+/// A filter whose gain is, to its own approximation, X Y' R^-1 / (members - 1) with the anomalies
+/// of its record's posterior ensembles, each entry multiplied by a weight (Kalnay et al. 2012).
+class DALAB_API EnsembleGain {
+ public:
+  static constexpr std::string_view name = "ensemble-gain",
+                                    phrase = "a gain that its ensemble gives";
+  virtual ~EnsembleGain() = default;
+
+  /// The horizontal distance from which the weight is zero; 0 if all weights are 1.
+  virtual double radius() const = 0;
+  virtual double weight(const Location& value, const Location& observation) const = 0;
+
+  /// Whether the posterior was widened afterwards, so that this overstates the gain.
+  virtual bool is_relaxed() const = 0;
+};
+
 struct MethodTraits {
   std::size_t members = 0;  ///< How many it takes from the prior.
   std::int64_t shift = 1;   ///< Intervals from one analysis to the next. The last may be fewer.
   std::int64_t reach = 0;   ///< How many intervals before its end a record may speak of.
   bool smoother = false;    ///< Observations at the start join its first window.
   bool baseline = false;    ///< It is not meant to follow the truth, so it cannot lose it.
+  bool correlated_errors = false;  ///< It honours `Batch::correlation`.
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

@@ -64,6 +64,54 @@ class DALAB_API SecondDerivative {
   virtual void second(ConstSpan stages, double time, Span first, Span second) const = 0;
 };
 
+/// For a model whose calls are costly, whatever is in them.
+class DALAB_API EnsembleStep {
+ public:
+  static constexpr std::string_view name = "ensemble-step", phrase = "a step of a whole ensemble";
+  virtual ~EnsembleStep() = default;
+
+  /// Takes `steps` steps with every member.
+  virtual void advance(MatrixView members, double time, Step steps) const = 0;
+
+  /// If it gains nothing from having all members in one call, they are shared among the threads.
+  virtual bool is_one_by_one() const { return false; }
+};
+
+/// A differential equation, stepped by a Runge-Kutta scheme in which stage i is at
+/// x + nodes[i] dt k[i - 1]. Its tangent can then be run backwards, or with further terms.
+class DALAB_API Differential {
+ public:
+  static constexpr std::string_view name = "inverse-tangent", phrase = "a tendency with a tangent";
+  virtual ~Differential() = default;
+
+  virtual ConstSpan nodes() const = 0;
+  virtual ConstSpan weights() const = 0;
+  virtual void tendency_tangent(ConstSpan state, double time, ConstSpan perturbation,
+                                Span rate) const = 0;
+};
+
+class DALAB_API Dissipation {
+ public:
+  static constexpr std::string_view name = "dissipation", phrase = "a named dissipation";
+  virtual ~Dissipation() = default;
+
+  /// The linear part of the tendency that only damps.
+  virtual void dissipation(ConstSpan perturbation, Span rate) const = 0;
+};
+
+/// The model's own measure of a perturbation, such as its energy: x' C x.
+class DALAB_API InnerProduct {
+ public:
+  static constexpr std::string_view name = "norm", phrase = "a norm of its own";
+  virtual ~InnerProduct() = default;
+
+  /// out = C in
+  virtual void weigh(ConstSpan in, Span out) const = 0;
+
+  /// Multiplies by the symmetric square root of the inverse of C.
+  virtual void inverse_root(ConstSpan in, Span out) const = 0;
+};
+
 struct Parameter {
   std::string_view name;
   double value = 0;
@@ -87,6 +135,10 @@ struct Variable {
   std::string_view name;
   std::size_t offset = 0;
   std::size_t size = 0;
+
+  /// The values that make sense, such as none below zero for a concentration.
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
 };
 
 class DALAB_API Variables {

@@ -34,6 +34,9 @@ class DALAB_API ObservationOperator : public Component {
 
   /// The name of what a site measures, by which an experiment can give its error.
   virtual std::string_view variable(std::size_t /*site*/) const { return {}; }
+
+  /// Brings a value of the group's file to the scale of `observe`.
+  virtual double convert(double file_value) const { return file_value; }
 };
 
 /// A capability of an operator: its derivative at `state`, and the transpose of that.
@@ -54,6 +57,17 @@ class DALAB_API ObservationAdjoint {
 struct Group {
   std::string_view name;
   const ObservationOperator* observer = nullptr;
+  bool correlated = false;  ///< Whether its batches have a correlation.
+};
+
+/// The correlation L L' of the errors within a batch.
+class DALAB_API ErrorCorrelation {
+ public:
+  virtual ~ErrorCorrelation() = default;
+
+  /// These multiply by the inverse of L, and by the transpose of that.
+  virtual void whiten(Span values) const = 0;
+  virtual void whiten_adjoint(Span values) const = 0;
 };
 
 /// The observations of one group at one time.
@@ -62,6 +76,7 @@ struct Batch {
   std::size_t group = 0;  ///< Its place in `Context::groups()`.
   std::size_t offset = 0;
   SiteNumbers sites;
+  const ErrorCorrelation* correlation = nullptr;  ///< Null if the errors are independent.
 
   /// This batch's part of an array that has a value per observation.
   template <class Array>
@@ -71,7 +86,7 @@ struct Batch {
 };
 
 /// Observations in the order of time, then of group. Values are finite and errors above zero.
-struct Observations {
+struct DALAB_API Observations {
   std::span<const Batch> batches;
   ConstSpan values;
   ConstSpan error_std;  ///< As the experiment tells the methods to assume.
@@ -79,6 +94,12 @@ struct Observations {
 
   std::size_t size() const { return values.size(); }
   bool empty() const { return values.empty(); }
+
+  /// With R the errors' covariance, these multiply a value for each observation by a square root
+  /// of the inverse of R, by that root's transpose, and by the inverse itself.
+  void whiten(Span each) const;
+  void whiten_adjoint(Span each) const;
+  void weigh(Span each) const;
 };
 
 }  // namespace dalab

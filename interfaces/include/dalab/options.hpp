@@ -38,6 +38,11 @@ struct InputFile {
   std::string path;
 };
 
+/// The path of a folder that exists; by default the experiment's.
+struct InputFolder {
+  std::string path;
+};
+
 /// One number for the whole state, a list with one for each value, or a table by variable.
 struct DALAB_API PerVariable {
   Vector values;
@@ -61,6 +66,7 @@ enum class OptionType : std::uint32_t {
   text,
   choice,
   file,
+  folder,
   integers,
   numbers,
   texts,
@@ -165,6 +171,7 @@ class DALAB_API Options {
   bool bind(OptionSpec spec, double& value, bool is_default);
   bool bind(OptionSpec spec, std::string& value, bool is_default);
   bool bind(OptionSpec spec, InputFile& value, bool is_default);
+  bool bind(OptionSpec spec, InputFolder& value, bool is_default);
   bool bind(OptionSpec spec, std::vector<std::int64_t>& value, bool is_default);
   bool bind(OptionSpec spec, Vector& value, bool is_default);
   bool bind(OptionSpec spec, std::vector<std::string>& value, bool is_default);

@@ -41,8 +41,10 @@ struct Needs {
   }
 };
 
-using AllCapabilities = Needs<Tangent, Adjoint, SecondDerivative, Estimable, Variables, Geometry,
-                              ObservationAdjoint, PosteriorVariance, Persistent>;
+using AllCapabilities =
+    Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
+          Estimable, Variables, Geometry, ObservationAdjoint, PosteriorVariance, GainAdjoint,
+          EnsembleGain, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

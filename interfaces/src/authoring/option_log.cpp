@@ -19,7 +19,9 @@ class OptionLog::Recorder final : public Options {
 
   bool read_table(const OptionSpec& spec, Declare declare) override {
     Answer& answer = answers_.emplace_back();
+    const std::size_t mark = answers_.size();
     answer.value.present = source_.read_table(spec, [&](Options& inner) {
+      answers_.resize(mark);  // The host may look the options over before it answers them.
       answer.value.integer = 1;
       Recorder recorder(inner, answers_);
       declare(recorder);

@@ -7,7 +7,7 @@ namespace dalab::ad {
 namespace {
 
 struct Storage {
-  std::vector<Node> nodes;
+  std::vector<Tape::Node> nodes;
   Vector adjoints;  ///< All zero between sweeps.
   bool recording = false;
 };
@@ -19,44 +19,37 @@ Storage& storage() {
 
 }  // namespace
 
-Tape::Tape(std::size_t inputs, TapeCursor& cursor) : cursor_(cursor), inputs_(inputs) {
+Tape::Tape(std::size_t inputs) : used_(inputs + 1), inputs_(inputs) {
   Storage& mine = storage();
   if (mine.recording) throw std::logic_error("one automatic adjoint cannot run inside another");
-  if (mine.nodes.size() < 2 * inputs + 64) mine.nodes.resize(2 * inputs + 64);
+  if (mine.nodes.size() < 2 * used_) mine.nodes.resize(2 * used_);
   mine.recording = true;
-  Node* const nodes = mine.nodes.data();
-  cursor = {nodes, nodes + inputs + 1, nodes + mine.nodes.size()};
+  nodes_ = mine.nodes.data();
+  capacity_ = mine.nodes.size();
 }
 
-Tape::~Tape() {
-  cursor_ = {};
-  storage().recording = false;
-}
+Tape::~Tape() { storage().recording = false; }
 
-void Tape::grow(TapeCursor& cursor) {
+void Tape::grow() {
+  if (capacity_ > std::size_t{1} << 31U) throw std::length_error("a step has too many operations");
   std::vector<Node>& nodes = storage().nodes;
-  if (cursor.begin == nullptr) {
-    throw std::logic_error("a function with an automatic adjoint must not start threads");
-  }
-  const std::size_t used = nodes.size();
-  if (used > std::size_t{1} << 31U) throw std::length_error("a step has too many operations");
-  nodes.resize(2 * used);
-  cursor = {nodes.data(), nodes.data() + used, nodes.data() + nodes.size()};
+  nodes.resize(2 * capacity_);
+  nodes_ = nodes.data();
+  capacity_ = nodes.size();
 }
 
-Span Tape::seeds() {
+Span Tape::seeds() const {
   Vector& adjoints = storage().adjoints;
-  const auto used = static_cast<std::size_t>(cursor_.next - cursor_.begin);
-  if (adjoints.size() < used) adjoints.resize(used);
-  return Span(adjoints).first(used);
+  if (adjoints.size() < used_) adjoints.resize(used_);
+  return Span(adjoints).first(used_);
 }
 
-void Tape::sweep(Span gradient) {
+void Tape::sweep(Span gradient) const {
   const Span adjoints = seeds();
   for (std::size_t i = adjoints.size() - 1; i > inputs_; --i) {
     const double weight = std::exchange(adjoints[i], 0);
     if (weight == 0) continue;  // Its slopes may be infinite.
-    const Node& node = cursor_.begin[i];
+    const Node& node = nodes_[i];
     adjoints[node.a] += node.slope_a * weight;
     adjoints[node.b] += node.slope_b * weight;
   }

@@ -5,8 +5,18 @@
 
 namespace dalab {
 
-void forecast(const Model& model, const Schedule& schedule, Span state, Step from, Step to) {
+namespace {
+
+void step_by_step(const Model& model, const Schedule& schedule, Span state, Step from, Step to) {
   for (Step step = from; step < to; ++step) model.step(state, schedule.time(step));
+}
+
+}  // namespace
+
+void forecast(const Model& model, const Schedule& schedule, Span state, Step from, Step to) {
+  const auto* together = to - from > 1 ? find<EnsembleStep>(model) : nullptr;
+  if (together == nullptr) return step_by_step(model, schedule, state, from, to);
+  together->advance({state.data(), 1, state.size()}, schedule.time(from), to - from);
 }
 
 void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
@@ -15,11 +25,20 @@ void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
   const Schedule& schedule = context_.schedule();
   const auto steps = static_cast<double>(to - from);
 
+  if (together_ != nullptr) {
+    const std::size_t grain = together_->is_one_by_one() ? 1 : ensemble.rows;
+    return context_.threads().share(
+        ensemble.rows, grain, [&](auto begin, auto end, auto /*worker*/) {
+          together_->advance({ensemble[begin].data(), end - begin, ensemble.columns},
+                             schedule.time(from), to - from);
+        });
+  }
+
   // Only a clock can tell what a model costs. It decides who computes, and never what.
   std::size_t done = 0;
   if (timed_ < 3) {
     const auto start = std::chrono::steady_clock::now();
-    forecast(model, schedule, ensemble[done++], from, to);
+    step_by_step(model, schedule, ensemble[done++], from, to);
     const std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
     step_seconds_ = std::min(step_seconds_, took.count() / steps);
     ++timed_;
@@ -28,7 +47,7 @@ void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
   const auto grain = static_cast<std::size_t>(1 + worth_a_thread / (step_seconds_ * steps + 1e-9));
   context_.threads().share(ensemble.rows - done, grain, [&](auto begin, auto end, auto /*worker*/) {
     for (std::size_t member = begin; member < end; ++member) {
-      forecast(model, schedule, ensemble[done + member], from, to);
+      step_by_step(model, schedule, ensemble[done + member], from, to);
     }
   });
 }

@@ -65,6 +65,8 @@ void Function::second(ConstSpan /*x*/, double /*time*/, ConstSpan /*dx*/, ConstS
   absent();
 }
 
+void Function::dissipation(ConstSpan /*dx*/, Span /*out*/) const { absent(); }
+
 std::unique_ptr<Function> Function::with_inputs(std::span<const std::size_t> /*chosen*/) const {
   absent();
 }
@@ -75,7 +77,8 @@ SteppedModel::SteppedModel(std::unique_ptr<const Function> function, std::option
   const bool located = std::ranges::any_of(
       layout_.entries, [](const Layout::Entry& entry) { return !entry.locations.empty(); });
   for (const Layout::Entry& entry : layout_.entries) {
-    variables_.push_back({entry.name, size_, entry.initial.size()});
+    variables_.push_back(
+        {entry.name, size_, entry.initial.size(), entry.bounds.low, entry.bounds.high});
     size_ += entry.initial.size();
     locations_.insert(locations_.end(), entry.locations.begin(), entry.locations.end());
     if (located) locations_.resize(size_, Location::nowhere());
@@ -87,6 +90,8 @@ const Component* SteppedModel::provider(std::string_view capability) const {
   const bool lacks = (capability == Tangent::name && !has.tangent) ||
                      (capability == Adjoint::name && !has.adjoint) ||
                      (capability == SecondDerivative::name && !has.second) ||
+                     (capability == Differential::name && !(has.tangent && scheme_)) ||
+                     (capability == Dissipation::name && !has.dissipation) ||
                      (capability == Estimable::name && parameters().empty()) ||
                      (capability == Geometry::name && locations_.empty());
   return lacks ? nullptr : this;

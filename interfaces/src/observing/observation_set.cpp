@@ -17,10 +17,12 @@ std::span<const Batch> batches_at(const Observations& all, Step step) {
 }  // namespace
 
 ObservationSet::ObservationSet(const Observations& observations) {
-  for (const Batch& batch : observations.batches) {
-    append(batch.step, batch.group, batch.sites, batch.of(observations.values),
-           batch.of(observations.error_std), batch.of(observations.locations));
-  }
+  for (const Batch& batch : observations.batches) append(observations, batch);
+}
+
+void ObservationSet::append(const Observations& all, const Batch& batch) {
+  append(batch.step, batch.group, batch.sites, batch.of(all.values), batch.of(all.error_std),
+         batch.of(all.locations), batch.correlation);
 }
 
 void ObservationSet::clear() {
@@ -32,7 +34,8 @@ void ObservationSet::clear() {
 }
 
 void ObservationSet::append(Step step, std::size_t group, SiteNumbers sites, ConstSpan values,
-                            ConstSpan error_std, std::span<const Location> locations) {
+                            ConstSpan error_std, std::span<const Location> locations,
+                            const ErrorCorrelation* correlation) {
   if (sites.empty()) return;
   const bool moves = sites_.size() + sites.size() > sites_.capacity();
   const std::size_t offset = sites_.size();
@@ -43,7 +46,7 @@ void ObservationSet::append(Step step, std::size_t group, SiteNumbers sites, Con
   if (moves) {
     for (Batch& batch : batches_) batch.sites = batch.of(sites_);
   }
-  batches_.push_back({step, group, offset, SiteNumbers(sites_).subspan(offset)});
+  batches_.push_back({step, group, offset, SiteNumbers(sites_).subspan(offset), correlation});
 }
 
 Observer::Observer(const Context& context)
@@ -65,6 +68,15 @@ void Observer::observe(const Observations& all, Step step, ConstSpan state, Span
   for (const Batch& batch : batches_at(all, step)) {
     groups_[batch.group].observer->observe(state, schedule_.time(step), batch.sites,
                                            batch.of(values));
+  }
+}
+
+void Observer::depart(const Observations& all, Step step, ConstSpan state, Span departures) const {
+  observe(all, step, state, departures);
+  for (const Batch& batch : batches_at(all, step)) {
+    for (std::size_t i = batch.offset; i < batch.offset + batch.sites.size(); ++i) {
+      departures[i] = all.values[i] - departures[i];
+    }
   }
 }
 

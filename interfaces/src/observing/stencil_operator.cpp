@@ -26,10 +26,45 @@ Transformed apply(StencilOperator::Transform transform, double x) {
 
 }  // namespace
 
-void StencilOperator::declare(Options& options, Transform& transform) {
-  options.choose("transform", transform,
+void StencilOperator::Transformation::declare(Options& options) {
+  options.choose("transform", function,
                  "What is observed of the value; errors are those of the result",
                  {"none", "log", "log10", "sqrt", "square", "abs", "exp"});
+  options.add("transform_file", transform_file,
+              "Whether a file's values are to be transformed too, or have been already");
+}
+
+StencilOperator::StencilOperator(const Transformation& transformation, const Context& context)
+    : transform_(transformation.function),
+      converts_(transformation.transform_file.value_or(false)) {
+  const bool matters = transform_ != Transform::none && !context.sites().empty();
+  if (matters && !transformation.transform_file) {
+    throw OptionError("transform",
+                      "needs transform_file = true if the file has plain values, or "
+                      "false if they are transformed already");
+  }
+  if (!matters && converts_)
+    throw OptionError("transform_file", "needs a 'transform' and a 'file'");
+}
+
+double StencilOperator::convert(double file_value) const {
+  return converts_ ? apply(transform_, file_value).value : file_value;
+}
+
+std::vector<std::size_t> numbered_sites(std::span<const Site> file_sites, std::size_t count) {
+  std::vector<std::size_t> numbers;
+  for (const Site& site : file_sites) {
+    const std::int64_t index = site.index.value_or(count == 1 ? 0 : -1);
+    if (index < 0 || static_cast<std::size_t>(index) >= count || !site.variable.empty() ||
+        site.location.known()) {
+      throw SiteError(numbers.size(),
+                      "this operator's sites are chosen by an 'index' alone, from 0 to " +
+                          std::to_string(count - 1));
+    }
+    numbers.push_back(static_cast<std::size_t>(index));
+  }
+  while (file_sites.empty() && numbers.size() < count) numbers.push_back(numbers.size());
+  return numbers;
 }
 
 void StencilOperator::add_site(const Stencil& stencil) {

@@ -60,7 +60,8 @@ struct Start {
 // The widest of the last rows that start with a number, since a short one may have been cut off.
 std::size_t usual_width(const DelimitedText& text) {
   std::size_t width = unpadded(text[text.rows.size() - 1]).size();
-  for (std::size_t row = text.rows.size(); row-- > 0 && text.rows.size() - row < 50;) {
+  for (std::size_t row = std::max<std::size_t>(text.rows.size(), 50) - 50; row < text.rows.size();
+       ++row) {
     if (is_number(text[row][0])) width = std::max(width, unpadded(text[row]).size());
   }
   return width;

@@ -1,15 +1,6 @@
 #include "dalab/kit/variational.hpp"
 
 namespace dalab {
-namespace {
-
-void divide_by_variance(const Observations& observations, Span values) {
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    values[i] /= observations.error_std[i] * observations.error_std[i];
-  }
-}
-
-}  // namespace
 
 ControlMap::ControlMap(const Observations& observations, Step step, Vector background,
                        const Covariance& covariance)
@@ -32,14 +23,14 @@ double ControlMap::cost(ConstSpan control, Span departures) {
   if (!is_sane(final_state())) return std::numeric_limits<double>::infinity();
   const Scratch weighted(all.size());
   copy(departures, weighted.span());
-  divide_by_variance(all, weighted.span());
+  all.weigh(weighted.span());
   return (dot(control, control) + dot(departures, weighted.span())) / 2;
 }
 
 void ControlMap::gradient(ConstSpan control, ConstSpan departures, Span gradient) const {
   const Scratch weighted(departures.size());
   copy(departures, weighted.span());
-  divide_by_variance(observations(), weighted.span());
+  observations().weigh(weighted.span());
   adjoint(weighted.span(), gradient);
   scale(gradient, -1);
   add(gradient, 1, control);
@@ -48,7 +39,7 @@ void ControlMap::gradient(ConstSpan control, ConstSpan departures, Span gradient
 void ControlMap::hessian(ConstSpan in, Span out) const {
   const Scratch predicted(observations().size());
   tangent(in, predicted.span());
-  divide_by_variance(observations(), predicted.span());
+  observations().weigh(predicted.span());
   adjoint(predicted.span(), out);
   add(out, 1, in);
 }
@@ -70,6 +61,23 @@ double ControlMap::variance(std::size_t index) const {
   return dot(row, solve_hessian(row));
 }
 
+std::unique_ptr<Gain> gain_of(std::shared_ptr<const ControlMap> map) {
+  struct HessianGain final : Gain {
+    std::shared_ptr<const ControlMap> map;
+
+    void adjoint(ConstSpan gradient, Span sensitivity) const override {
+      Vector control(map->control_size());
+      map->covariance().root_adjoint(gradient,
+                                     Span(control).first(map->covariance().control_size()));
+      map->tangent(map->solve_hessian(control), sensitivity);
+      map->observations().weigh(sensitivity);
+    }
+  };
+  auto gain = std::make_unique<HessianGain>();
+  gain->map = std::move(map);
+  return gain;
+}
+
 void Minimiser::Settings::declare(Options& options) {
   options.choose("minimizer", minimizer,
                  "Outer loops of linear conjugate gradients, or a full nonlinear minimiser",
@@ -80,7 +88,8 @@ void Minimiser::Settings::declare(Options& options) {
   }
   options.add("iterations", iterations,
               "The most iterations of an inner loop, or of a nonlinear minimiser", at_least(1));
-  options.add("tolerance", tolerance, "Stops when the gradient has fallen by this factor",
+  options.add("tolerance", tolerance,
+              "Stops when the gradient has fallen by this factor; 0 takes all the iterations",
               between(0, 1));
   options.add("keep_iterates", keep_iterates,
               "Records every iterate, and not only the first and the last");
@@ -111,7 +120,8 @@ bool Minimiser::gauss_newton(ControlMap& map, double cost) {
         return false;
       }
       Vector trial = difference(control_, ascent);
-      if (const double lower = map.cost(trial, departures_); lower <= cost * (1 + 1e-12)) {
+      if (const double lower = map.cost(trial, departures_);
+          lower <= cost * (1 + 1e-12) || (!map.is_exact() && std::isfinite(lower))) {
         cost = lower;
         control_ = std::move(trial);
         break;
@@ -138,6 +148,10 @@ Analysis Minimiser::solve(ControlMap& map) {
   bool converged = false;
   if (settings_.minimizer == Settings::Kind::incremental) {
     converged = gauss_newton(map, cost);
+    if (!map.is_exact()) {
+      map.make_exact();
+      costs_.back() = map.cost(control_, departures_);
+    }
   } else {
     const auto objective = [&](ConstSpan control, Span gradient) {
       const double value = map.cost(control, departures_);
@@ -158,7 +172,7 @@ Analysis Minimiser::solve(ControlMap& map) {
   analysis.posterior.mean = map.final_state();
   analysis.prior_departures = prior_departures_;
   analysis.posterior_departures = departures_;
-  analysis.minimisation = {map.step(), costs_, iterates_, converged};
+  analysis.minimisation = {map.step(), costs_, iterates_, converged || settings_.tolerance == 0};
   return analysis;
 }
 

@@ -7,6 +7,7 @@ namespace dalab {
 WindowMap::WindowMap(const Context& context, const Observations& observations, Vector background,
                      const Covariance& covariance, const Setup& setup)
     : ControlMap(observations, setup.begin, std::move(background), covariance),
+      context_(context),
       setup_(setup),
       observer_(context),
       leg_steps_(setup.model_error != nullptr ? context.schedule().interval
@@ -35,12 +36,35 @@ void WindowMap::add_model_error(ConstSpan control, std::size_t leg, Span state) 
   add(state, 1, error.span());
 }
 
+Trajectory WindowMap::relinearized(ConstSpan start) {
+  const Model& model = context_.model();
+  if (!background_run_) {
+    background_run_ =
+        Trajectory::record(model, context_.schedule(), start, setup_.begin, setup_.end);
+    increment_ = 0.0 * *background_run_;
+    return *background_run_;
+  }
+  const Vector change = difference(start, background_run_->state(setup_.begin));
+  Trajectory increment = increment_;
+  for (std::size_t turn = 0; turn < setup_.relinearizations; ++turn) {
+    increment = tangent_run(model, context_.schedule(), 0.5 * increment + *background_run_, change);
+  }
+  if (is_sane(increment.state(setup_.end))) increment_ = increment;
+  return increment + *background_run_;
+}
+
 void WindowMap::predict(ConstSpan control, Span predicted) {
   const auto observe = [&](Step step, ConstSpan at) {
     observer_.observe(observations(), step, at, predicted);
     if (step == setup_.handover) handover_.assign(at.begin(), at.end());
   };
   final_ = state(control);
+  if (!is_exact() && !legs_.empty()) {
+    Trajectory run = relinearized(final_);
+    for (Step step = setup_.begin; step <= setup_.end; ++step) observe(step, run.state(step));
+    copy(run.state(setup_.end), final_);
+    return legs_[0].assume(std::move(run));
+  }
   for (std::size_t leg = 0; leg < legs_.size(); ++leg) {
     const Step end = leg_end(leg);
     legs_[leg].run(final_, end - leg_steps_, end, [&](Step step, ConstSpan at) {

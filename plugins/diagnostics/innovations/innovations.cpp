@@ -1,5 +1,3 @@
-#include <array>
-
 #include "dalab/kit/vectors.hpp"
 #include "dalab/plugin.hpp"
 
@@ -51,9 +49,9 @@ class Innovations final : public Diagnostic {
       const double count = pool.weight(series.bias);
       if (count == 0) continue;
       const Measured bias = pool.mean(series.bias);
-      const Measured variance =
-          pool.combine(std::array<std::string_view, 2>{series.square, series.bias},
-                       [](ConstSpan means) { return means[0] - means[1] * means[1]; });
+      const Measured variance = pool.combine({{series.square}, {series.bias}}, [](ConstSpan means) {
+        return means[0] - means[1] * means[1];
+      });
       const Measured chi_squared = pool.mean(series.chi_squared);
       const Measured expected = pool.mean(series.expected);
       report.metric(series.bias, bias);

@@ -61,7 +61,10 @@ class FirstGuessMap final : public ControlMap {
   Vector final_;
 };
 
-class ThreeDVar final : public Method, public PosteriorVariance, public Persistent {
+class ThreeDVar final : public Method,
+                        public PosteriorVariance,
+                        public GainAdjoint,
+                        public Persistent {
  public:
   struct Settings {
     Background::Settings background;
@@ -81,6 +84,8 @@ class ThreeDVar final : public Method, public PosteriorVariance, public Persiste
     observer_.require_derivatives();
   }
 
+  MethodTraits traits() const override { return {.correlated_errors = true}; }
+
   void start(const Prior& prior) override {
     background_.start(prior);
     state_ = to_vector(prior.mean());
@@ -97,13 +102,15 @@ class ThreeDVar final : public Method, public PosteriorVariance, public Persiste
     }
     forecast(context_.model(), context_.schedule(), state_, now, window.end);
 
-    map_.emplace(observer_, window, state_, background_.covariance(), std::move(guess));
+    map_ = std::make_shared<FirstGuessMap>(observer_, window, state_, background_.covariance(),
+                                           std::move(guess));
     const Analysis analysis = minimiser_.solve(*map_);
     copy(analysis.posterior.mean, state_);
     return analysis;
   }
 
-  double variance(std::size_t index) const override { return map_.value().variance(index); }
+  double variance(std::size_t index) const override { return map_->variance(index); }
+  std::unique_ptr<Gain> gain() const override { return gain_of(map_); }
 
   void persist(Archive& archive) override { archive.keep("state", state_); }
 
@@ -113,7 +120,7 @@ class ThreeDVar final : public Method, public PosteriorVariance, public Persiste
   Background background_;
   Minimiser minimiser_;
   Vector state_;
-  std::optional<FirstGuessMap> map_;
+  std::shared_ptr<FirstGuessMap> map_;
 };
 
 }  // namespace

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "dalab/kit/equations.hpp"
 
 namespace {
@@ -22,11 +24,15 @@ struct Lorenz96 {
   static constexpr bool writes_all = true;
   std::size_t size = 40;
   T forcing = 8;
+  double trilinear = 0;
   double dt = 0.05;
 
   void declare(dalab::Options& options) {
     options.add("size", size, "The number of points on the ring", dalab::between(4, 1e9));
     options.parameter("forcing", forcing, "F; 8 gives chaos");
+    options.add("trilinear", trilinear,
+                "Adds this times (1 - |x|^2 / |F|^2) x, as in Stappers and Barkmeijer (2012)",
+                dalab::at_least(0));
   }
 
   /// The steady state, with the small bump of Lorenz and Emanuel (1998).
@@ -40,18 +46,41 @@ struct Lorenz96 {
     around(size, [x, dxdt, f = forcing](auto i, auto west2, auto west, auto east, auto /*east2*/) {
       dxdt[i] = (x[east] - x[west2]) * x[west] - x[i] + f;
     });
+    if (trilinear == 0) return;
+    const T growth = trilinear * (1 - dot(x, x) / energy());
+    for (std::size_t i = 0; i < size; ++i) dxdt[i] += growth * x[i];
   }
 
   void tangent(ConstSpan x, ConstSpan dx, Span out) const {
     around(size, [=](auto i, auto west2, auto west, auto east, auto /*east2*/) {
       out[i] = (dx[east] - dx[west2]) * x[west] + (x[east] - x[west2]) * dx[west] - dx[i];
     });
+    add_trilinear(x, dx, out);
   }
 
   void adjoint(ConstSpan x, ConstSpan w, Span out) const {
     around(size, [=](auto i, auto west2, auto west, auto east, auto east2) {
       out[i] = x[west2] * w[west] - x[east] * w[east2] + (x[east2] - x[west]) * w[east] - w[i];
     });
+    add_trilinear(x, w, out);
+  }
+
+  void dissipation(ConstSpan dx, Span out) const {
+    for (std::size_t i = 0; i < size; ++i) out[i] = -dx[i];
+  }
+
+  T energy() const { return static_cast<double>(size) * forcing * forcing; }
+
+  static T dot(std::span<const T> a, std::span<const T> b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), T());
+  }
+
+  /// The trilinear term's Jacobian is symmetric.
+  void add_trilinear(ConstSpan x, ConstSpan in, Span out) const {
+    if (trilinear == 0) return;
+    const double growth = trilinear * (1 - dot(x, x) / energy());
+    const double change = -2 * trilinear * dot(x, in) / energy();
+    for (std::size_t i = 0; i < size; ++i) out[i] += growth * in[i] + change * x[i];
   }
 };
 

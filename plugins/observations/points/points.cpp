@@ -15,7 +15,7 @@ class Points final : public StencilOperator {
     std::optional<std::size_t> stride;
     std::optional<std::size_t> offset;
     Vector locations;
-    Transform transform = Transform::none;
+    Transformation transformation;
 
     void declare(Options& options) {
       options.add("variable", variables,
@@ -25,12 +25,12 @@ class Points final : public StencilOperator {
                   at_least(1));
       options.add("offset", offset, "The first index of a stride; else 0", at_least(0));
       options.add("locations", locations, "Places to interpolate linearly to");
-      StencilOperator::declare(options, transform);
+      transformation.declare(options);
     }
   };
 
   Points(const Settings& settings, Context& context)
-      : StencilOperator(settings.transform), finder_(context.model()) {
+      : StencilOperator(settings.transformation, context), finder_(context.model()) {
     const std::vector<std::string> keys = choices_made(settings);
     if (!context.sites().empty()) {
       if (!keys.empty())

@@ -44,7 +44,8 @@ template <class Callable>
 void adjoint(const Callable& f, ConstSpan x, ConstSpan weights, Span out) {
   const auto [in, result] = workspace<Taped>(x.size(), weights.size());
   Tape tape(x.size());
-  for (std::size_t i = 0; i < x.size(); ++i) in[i] = {x[i], {static_cast<std::uint32_t>(i + 1)}};
+  for (std::size_t i = 0; i < x.size(); ++i)
+    in[i] = {x[i], {&tape, static_cast<std::uint32_t>(i + 1)}};
   f(std::span<const Taped>(in), result);
   const Span seeds = tape.seeds();
   for (std::size_t i = 0; i < weights.size(); ++i) seeds[result[i].mode.node] += weights[i];

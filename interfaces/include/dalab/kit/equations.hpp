@@ -8,6 +8,7 @@
 //   double dt                                the default time step
 //   prepare(), or prepare(const Context&)    to derive constants from the options
 //   tangent(x, dx, out), adjoint(x, w, out)  derivatives of the function, in place of the automatic
+//   dissipation(dx, out)                     the linear part of the tendency that only damps
 //
 // Each function of the state may take the time as a last argument, and finds its output zeroed
 // unless the struct has `static constexpr bool writes_all = true`.
@@ -36,11 +37,11 @@ struct Rebind<Equations<double>, T> {
 /// Calls `call` with the time as a last argument, if it takes one.
 template <class Call, class... Arguments>
 requires std::invocable<Call, Arguments..., double> || std::invocable<Call, Arguments...>
-void timed(Call call, double time, Arguments&&... arguments) {
+decltype(auto) timed(Call call, double time, Arguments&&... arguments) {
   if constexpr (std::invocable<Call, Arguments..., double>) {
-    call(std::forward<Arguments>(arguments)..., time);
+    return call(std::forward<Arguments>(arguments)..., time);
   } else {
-    call(std::forward<Arguments>(arguments)...);
+    return call(std::forward<Arguments>(arguments)...);
   }
 }
 
@@ -87,8 +88,9 @@ struct Traits {
       "adjoint must be const, and take (ConstSpan x, ConstSpan weights, Span out)");
   static_assert(automatic || own_tangent || !own_adjoint, "an adjoint needs its tangent");
 
-  static constexpr Function::Derivatives derivatives{automatic || own_tangent,
-                                                     automatic || own_adjoint, automatic};
+  static constexpr bool dissipates = requires(const Equations& e, Span x) { e.dissipation(x, x); };
+  static constexpr Function::Derivatives derivatives{
+      automatic || own_tangent, automatic || own_adjoint, automatic, dissipates};
 };
 
 template <class Equations>
@@ -207,6 +209,11 @@ class EquationFunction final : public Function {
     } else {
       Function::second(x, time, dx, d2x, first, out);
     }
+  }
+
+  void dissipation(ConstSpan dx, Span out) const override {
+    if constexpr (Is::dissipates) return plain().equations.dissipation(dx, clear(out));
+    Function::dissipation(dx, out);
   }
 
   std::span<const Parameter> parameters() const override { return parameters_; }

@@ -13,7 +13,8 @@ DALAB_API void forecast(const Model& model, const Schedule& schedule, Span state
 /// Advances an ensemble, on several threads where its members are costly enough.
 class DALAB_API Forecaster {
  public:
-  explicit Forecaster(const Context& context) : context_(context) {}
+  explicit Forecaster(const Context& context)
+      : context_(context), together_(find<EnsembleStep>(context.model())) {}
 
   void advance(MatrixView ensemble, Step from, Step to);
 
@@ -26,6 +27,7 @@ class DALAB_API Forecaster {
 
  private:
   const Context& context_;
+  const EnsembleStep* together_;
   double step_seconds_ = 1;
   int timed_ = 0;
 };

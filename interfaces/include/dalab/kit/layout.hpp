@@ -3,6 +3,7 @@
 #include <string>
 
 #include "dalab/model.hpp"
+#include "dalab/options.hpp"
 
 namespace dalab {
 
@@ -13,6 +14,7 @@ class DALAB_API Layout {
     std::string name;
     Vector initial;
     std::vector<Location> locations;  ///< Empty, or one for each value.
+    Range bounds{};                   ///< The values that make sense.
   };
 
   Entry& add(std::string name, double initial);

@@ -16,7 +16,11 @@ class DALAB_API ObservationSet {
 
   /// Adds a batch, which is no earlier than the last.
   void append(Step step, std::size_t group, SiteNumbers sites, ConstSpan values,
-              ConstSpan error_std, std::span<const Location> locations);
+              ConstSpan error_std, std::span<const Location> locations,
+              const ErrorCorrelation* correlation = nullptr);
+
+  /// Adds one of the batches of `all`.
+  void append(const Observations& all, const Batch& batch);
 
   /// Valid until the next change.
   Observations view() const { return {batches_, values_, error_std_, locations_}; }
@@ -39,6 +43,10 @@ class DALAB_API Observer {
   void require_derivatives() const;
 
   void observe(const Observations& all, Step step, ConstSpan state, Span values) const;
+
+  /// Writes the observations less the state's values.
+  void depart(const Observations& all, Step step, ConstSpan state, Span departures) const;
+
   void tangent(const Observations& all, Step step, ConstSpan state, ConstSpan perturbation,
                Span values) const;
 

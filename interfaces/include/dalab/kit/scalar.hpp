@@ -60,13 +60,15 @@ struct Second {
   }
 };
 
-/// A place on the calling thread's tape. Constants have place 0.
+/// A place on a tape. Constants have none. Carrying the tape along is faster than finding the
+/// thread's own in each operation.
 struct Reverse {
+  Tape* tape = nullptr;
   std::uint32_t node = 0;
 
   static Reverse sum(double p, Reverse a, double q, Reverse b) {
-    if ((a.node | b.node) == 0) return {};
-    return {Tape::push({p, q, a.node, b.node})};
+    Tape* const tape = a.tape != nullptr ? a.tape : b.tape;
+    return {tape, tape != nullptr ? tape->push({p, q, a.node, b.node}) : 0};
   }
   static Reverse product(double x, Reverse a, double y, Reverse b) { return sum(y, a, x, b); }
   static Reverse scaled(double p, Reverse a) { return sum(p, a, 0, {}); }
@@ -257,7 +259,7 @@ using ad::value_of;
 }
 
 // Authors write std::exp(x) out of habit, so the same overloads are found there too.
-namespace std {  // NOLINT(bugprone-std-namespace-modification)
+namespace std {
 using dalab::ad::abs, dalab::ad::acos, dalab::ad::acosh, dalab::ad::asin, dalab::ad::asinh,
     dalab::ad::atan, dalab::ad::atan2, dalab::ad::atanh, dalab::ad::cbrt, dalab::ad::ceil,
     dalab::ad::clamp, dalab::ad::copysign, dalab::ad::cos, dalab::ad::cosh, dalab::ad::erf,

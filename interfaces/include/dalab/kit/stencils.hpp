@@ -37,16 +37,26 @@ class DALAB_API SiteFinder {
   std::vector<std::pair<std::string, std::vector<std::pair<double, std::size_t>>>> axes_;
 };
 
+/// For an operator with `count` sites of its own: those that a file's rows choose by their `index`,
+/// or all if there is no file. Throws a `SiteError`.
+DALAB_API std::vector<std::size_t> numbered_sites(std::span<const Site> file_sites,
+                                                  std::size_t count);
+
 /// An operator to derive from: its constructor adds the sites.
 class DALAB_API StencilOperator : public ObservationOperator, public ObservationAdjoint {
  public:
   enum class Transform { none, log, log10, sqrt, square, abs, exp };
 
-  /// Declares the option `transform`.
-  static void declare(Options& options, Transform& transform);
+  struct Transformation {
+    Transform function = Transform::none;
+    std::optional<bool> transform_file;
 
-  explicit StencilOperator(Transform transform) : transform_(transform) {}
+    void declare(Options& options);
+  };
 
+  StencilOperator(const Transformation& transformation, const Context& context);
+
+  double convert(double file_value) const override;
   std::size_t size() const override { return locations_.size(); }
   Location location(std::size_t site) const override { return locations_[site]; }
   std::string_view variable(std::size_t site) const override { return variables_[site]; }
@@ -65,6 +75,7 @@ class DALAB_API StencilOperator : public ObservationOperator, public Observation
   double slope(std::size_t site, ConstSpan state) const;
 
   Transform transform_;
+  bool converts_;
   std::vector<Term> terms_;
   std::vector<std::size_t> starts_{0};
   std::vector<Location> locations_;

@@ -14,6 +14,7 @@ class DALAB_API Function {
     bool tangent = false;
     bool adjoint = false;
     bool second = false;
+    bool dissipation = false;
   };
 
   virtual ~Function() = default;
@@ -29,6 +30,9 @@ class DALAB_API Function {
   virtual void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
                       Span out) const;
 
+  /// Of a tendency: the linear part that only damps.
+  virtual void dissipation(ConstSpan dx, Span out) const;
+
   virtual std::span<const Parameter> parameters() const { return {}; }
 
   /// The same function, with the chosen parameters as further inputs after the state.
@@ -39,6 +43,8 @@ class DALAB_API Function {
 class DALAB_API SteppedModel : public Model,
                                public Adjoint,
                                public SecondDerivative,
+                               public Differential,
+                               public Dissipation,
                                public Estimable,
                                public Variables,
                                public Geometry {
@@ -59,6 +65,16 @@ class DALAB_API SteppedModel : public Model,
   void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override;
   void adjoint(ConstSpan stages, double time, Span gradient) const override;
   void second(ConstSpan stages, double time, Span first, Span second) const override;
+
+  ConstSpan nodes() const override { return ConstSpan(scheme_->nodes).first(stages()); }
+  ConstSpan weights() const override { return ConstSpan(scheme_->weights).first(stages()); }
+  void tendency_tangent(ConstSpan state, double time, ConstSpan perturbation,
+                        Span rate) const override {
+    function_->tangent(state, time, perturbation, rate);
+  }
+  void dissipation(ConstSpan perturbation, Span rate) const override {
+    function_->dissipation(perturbation, rate);
+  }
 
   std::span<const Parameter> parameters() const override { return function_->parameters(); }
   std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const override;

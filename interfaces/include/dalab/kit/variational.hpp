@@ -28,6 +28,11 @@ class DALAB_API ControlMap {
   virtual void tangent(ConstSpan control, Span predicted) const = 0;
   virtual void adjoint(ConstSpan predicted, Span control) const = 0;
 
+  /// A map may predict by an approximation that improves with each call. After `make_exact` it
+  /// no longer does.
+  virtual bool is_exact() const { return true; }
+  virtual void make_exact() {}
+
   /// The state at the window's end, by the last `predict`.
   virtual ConstSpan final_state() const = 0;
 
@@ -59,6 +64,9 @@ class DALAB_API ControlMap {
   Vector background_;
   const Covariance& covariance_;
 };
+
+/// K' g = R^-1 G (I + G' R^-1 G)^-1 U' g, for a map that is left linearized at its minimum.
+DALAB_API std::unique_ptr<Gain> gain_of(std::shared_ptr<const ControlMap> map);
 
 /// Finds a window's minimum, and keeps its record.
 class DALAB_API Minimiser {

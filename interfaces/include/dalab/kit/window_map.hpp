@@ -16,6 +16,10 @@ class DALAB_API WindowMap final : public ControlMap {
 
     /// For a weak constraint: the covariance of an error that is added after each interval.
     const Covariance* model_error = nullptr;
+
+    /// If above 0, the model runs only from the background. Each later prediction adds to that
+    /// run this many further iterations of Stappers and Barkmeijer's (2012) eq. (22).
+    std::size_t relinearizations = 0;
   };
 
   WindowMap(const Context& context, const Observations& observations, Vector background,
@@ -25,21 +29,27 @@ class DALAB_API WindowMap final : public ControlMap {
   void predict(ConstSpan control, Span predicted) override;
   void tangent(ConstSpan control, Span predicted) const override;
   void adjoint(ConstSpan predicted, Span control) const override;
+  bool is_exact() const override { return setup_.relinearizations == 0; }
+  void make_exact() override { setup_.relinearizations = 0; }
   ConstSpan final_state() const override { return final_; }
 
   /// By the last `predict`: where the next window's background is taken.
   ConstSpan handover_state() const { return handover_; }
 
  private:
+  Trajectory relinearized(ConstSpan start);
   Step leg_end(std::size_t leg) const;
   void add_model_error(ConstSpan control, std::size_t leg, Span state) const;
 
+  const Context& context_;
   Setup setup_;
   Observer observer_;
   Step leg_steps_;
   std::vector<Linearization> legs_;  ///< One, or one for each interval of a weak constraint.
   Vector final_;
   Vector handover_;
+  std::optional<Trajectory> background_run_;
+  Trajectory increment_;
 };
 
 }  // namespace dalab

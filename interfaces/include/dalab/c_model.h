@@ -1,0 +1,53 @@
+/* A model in C, or in any language that can call C. Its library exports one function,
+ * `dalab_define_model`, which describes it by the calls below. docs/own-model.md is the guide. */
+#ifndef DALAB_C_MODEL_H
+#define DALAB_C_MODEL_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+typedef struct dalab_model dalab_model;
+
+/* `x` and `out` have `size` values, and `out` starts as zeros. `parameters` are in the order in
+ * which they were declared. Several threads call at once, unless `dalab_one_at_a_time` was called.
+ */
+typedef void (*dalab_function)(int size, const double* x, const double* parameters, double time,
+                               double* out);
+
+/* Multiplies `in` by the function's Jacobian at `x`, or by its transpose. */
+typedef void (*dalab_derivative)(int size, const double* x, const double* parameters, double time,
+                                 const double* in, double* out);
+
+/* You write this one. It is called whenever options are read, so it must keep no state. */
+void dalab_define_model(dalab_model* model);
+
+void dalab_name(dalab_model* model, const char* name, const char* summary);
+
+/* These declare an option, and return the experiment's value for it. */
+double dalab_parameter(dalab_model* model, const char* name, double fallback, const char* help);
+int dalab_count(dalab_model* model, const char* name, int fallback, int least, const char* help);
+
+/* These add to the state. A ring's values are spaced evenly round it, for localization. */
+void dalab_variable(dalab_model* model, const char* name, int size, const double* initial);
+void dalab_ring(dalab_model* model, const char* name, int size, const double* initial);
+
+/* One of these two: the rate of change, or the state a step later. `dt` is the default step. */
+void dalab_tendency(dalab_model* model, dalab_function tendency, double dt);
+void dalab_step(dalab_model* model, dalab_function step, double dt);
+
+/* Optional: the derivatives of that function. `adjoint` may be null. */
+void dalab_derivatives(dalab_model* model, dalab_derivative tangent, dalab_derivative adjoint);
+
+/* For functions with global working space. */
+void dalab_one_at_a_time(dalab_model* model);
+
+#pragma GCC visibility pop
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,68 @@
+// Measures of a perturbation: |x|^2 = x' C x.
+#pragma once
+
+#include "dalab/context.hpp"
+#include "dalab/covariance.hpp"
+
+namespace dalab {
+
+/// The values that meet all the conditions that are given.
+struct DALAB_API Region {
+  std::vector<std::string> variables;
+  std::vector<std::int64_t> indices;
+  Vector x;
+  Vector y;
+  Vector level;
+
+  void declare(Options& options);
+
+  /// 1 or 0 for each value. Throws an `OptionError` about `key`.
+  Vector mask(const Model& model, const std::string& key) const;
+};
+
+class DALAB_API Norm {
+ public:
+  struct Settings {
+    enum class Kind { euclidean, weighted, model, covariance };
+
+    Kind kind = Kind::euclidean;
+    PerVariable weights;
+    Nested<Covariance> covariance;
+    std::optional<Region> region;
+
+    void declare(Options& options);
+  };
+
+  /// `key` is the option's, for messages.
+  Norm(const Settings& settings, Context& context, std::string key = "norm");
+
+  /// C x
+  Vector weigh(ConstSpan x) const;
+  double dot(ConstSpan a, ConstSpan b) const;
+  double length(ConstSpan x) const { return std::sqrt(dot(x, x)); }
+
+  /// Throws an `OptionError` unless what follows can be used. Call it in a constructor.
+  void require_inverse() const;
+
+  /// The columns of L, where L L' is the inverse of C within the region.
+  std::size_t control_size() const;
+  Vector inverse_root(ConstSpan control) const;
+  Vector inverse_root_adjoint(ConstSpan x) const;
+
+  /// Turns partial derivatives into the gradient in this inner product.
+  Vector to_gradient(ConstSpan partials) const {
+    return inverse_root(inverse_root_adjoint(partials));
+  }
+
+ private:
+  void project(Span x) const;
+
+  std::string key_;
+  std::size_t size_;
+  Vector weights_;
+  Vector mask_;
+  const InnerProduct* own_ = nullptr;
+  const Covariance* covariance_ = nullptr;
+};
+
+}  // namespace dalab

@@ -1,0 +1,157 @@
+#include "dalab/kit/norm.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/minimise.hpp"
+#include "dalab/kit/stencils.hpp"
+#include "dalab/kit/vectors.hpp"
+
+namespace dalab {
+namespace {
+
+// On an axis that wraps, [30, 5] runs through the seam.
+bool is_within(double at, const Vector& range, double period) {
+  if (range.empty()) return true;
+  if (period == 0) return at >= range[0] && at <= range[1];
+  const auto wrapped = [&](double length) { return length - period * std::floor(length / period); };
+  return range[1] - range[0] >= period || wrapped(at - range[0]) <= wrapped(range[1] - range[0]);
+}
+
+Vector listed(const Region& region, const Model& model) {
+  SiteFinder finder(model);
+  Vector mask(model.size());
+  for (const std::string& name :
+       region.variables.empty() ? std::vector<std::string>{""} : region.variables) {
+    const Variable variable = finder.variable(name);
+    if (region.indices.empty()) fill(Span(mask).subspan(variable.offset, variable.size), 1);
+    for (const std::int64_t index : region.indices)
+      mask[finder.stencil({index, name}).terms[0].index] = 1;
+  }
+  return mask;
+}
+
+}  // namespace
+
+void Region::declare(Options& options) {
+  options.add("variable", variables, "A variable, or a list");
+  options.add("indices", indices, "Within the variable, or else the state", at_least(0));
+  options.add("x", x, "The first and the last position, or longitude");
+  options.add("y", y, "The same across, or in latitude");
+  options.add("level", level, "The same in levels");
+}
+
+Vector Region::mask(const Model& model, const std::string& key) const {
+  Vector mask;
+  try {
+    mask = listed(*this, model);
+  } catch (const std::invalid_argument& error) {
+    throw OptionError(key, fmt::format("does not fit: {}", error.what()));
+  }
+  for (const auto& [name, range] : {std::pair("x", &x), {"y", &y}, {"level", &level}}) {
+    if (!range->empty() && range->size() != 2)
+      throw OptionError(key + "." + name, "must be two numbers");
+  }
+  if (!x.empty() || !y.empty() || !level.empty()) {
+    const auto& geometry = require<Geometry>(model);
+    const Space space = geometry.space();
+    for (std::size_t i = 0; i < mask.size(); ++i) {
+      const Location& at = geometry.locations()[i];
+      const bool inside = at.known() &&
+                          is_within(at.x, x, space.sphere_radius > 0 ? 360 : space.period_x) &&
+                          is_within(at.y, y, space.period_y) && is_within(at.level, level, 0);
+      if (!inside) mask[i] = 0;
+    }
+  }
+  if (sum(mask) == 0) throw OptionError(key, "holds none of the state's values");
+  return mask;
+}
+
+void Norm::Settings::declare(Options& options) {
+  options.choose("kind", kind,
+                 "C is the identity, diagonal weights, the model's own, or a covariance's inverse",
+                 {"euclidean", "weighted", "model", "covariance"});
+  options.add("weights", weights, "The diagonal of a weighted norm", positive);
+  options.add("covariance", covariance, "The covariance whose inverse is C");
+  options.add("region", region, "Only this part of the state is measured");
+}
+
+Norm::Norm(const Settings& settings, Context& context, std::string key)
+    : key_(std::move(key)), size_(context.model().size()), weights_(size_, 1) {
+  using enum Settings::Kind;
+  const auto match = [&](bool wanted, bool given, const char* option, const char* kind) {
+    if (wanted == given) return;
+    throw OptionError(key_ + "." + option,
+                      fmt::format("{} kind = \"{}\"", wanted ? "is needed for" : "needs", kind));
+  };
+  match(settings.kind == weighted, !settings.weights.values.empty(), "weights", "weighted");
+  match(settings.kind == covariance, static_cast<bool>(settings.covariance), "covariance",
+        "covariance");
+  if (settings.kind == weighted)
+    weights_ = settings.weights.expand(context.model(), key_ + ".weights");
+  if (settings.kind == model) own_ = &require<InnerProduct>(context.model());
+  if (settings.kind == covariance) covariance_ = &context.get(settings.covariance);
+  if (settings.region) mask_ = settings.region->mask(context.model(), key_ + ".region");
+}
+
+void Norm::project(Span x) const {
+  for (std::size_t i = 0; i < mask_.size(); ++i) x[i] *= mask_[i];
+}
+
+Vector Norm::weigh(ConstSpan x) const {
+  Vector in = to_vector(x);
+  project(in);
+  Vector out(size_);
+  if (own_ != nullptr) {
+    own_->weigh(in, out);
+  } else if (covariance_ != nullptr) {
+    Vector control(covariance_->control_size());
+    const auto product = [&](ConstSpan from, Span to) {
+      covariance_->root_adjoint(from, control);
+      covariance_->root(control, to);
+    };
+    if (!conjugate_gradients(product, in, out, 1e-12 * norm(in), 1000 + 50 * size_).converged) {
+      throw std::runtime_error("the covariance of '" + key_ +
+                               "' is too near to singular to be inverted");
+    }
+  } else {
+    for (std::size_t i = 0; i < size_; ++i) out[i] = weights_[i] * in[i];
+  }
+  project(out);
+  return out;
+}
+
+double Norm::dot(ConstSpan a, ConstSpan b) const { return dalab::dot(a, weigh(b)); }
+
+void Norm::require_inverse() const {
+  if (mask_.empty() || (own_ == nullptr && covariance_ == nullptr)) return;
+  throw OptionError(key_ + ".region",
+                    "needs a Euclidean or a weighted norm here, since this norm is inverted");
+}
+
+std::size_t Norm::control_size() const {
+  return covariance_ != nullptr ? covariance_->control_size() : size_;
+}
+
+Vector Norm::inverse_root(ConstSpan control) const {
+  Vector x(size_);
+  if (own_ != nullptr) {
+    own_->inverse_root(control, x);
+  } else if (covariance_ != nullptr) {
+    covariance_->root(control, x);
+  } else {
+    for (std::size_t i = 0; i < size_; ++i) x[i] = control[i] / std::sqrt(weights_[i]);
+  }
+  project(x);
+  return x;
+}
+
+Vector Norm::inverse_root_adjoint(ConstSpan x) const {
+  if (covariance_ == nullptr) return inverse_root(x);
+  Vector control(control_size());
+  covariance_->root_adjoint(x, control);
+  return control;
+}
+
+}  // namespace dalab

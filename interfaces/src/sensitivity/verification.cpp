@@ -1,0 +1,103 @@
+#include "dalab/kit/verification.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace dalab {
+
+Increment::Increment(const Cycle& cycle) : step(cycle.window.end) {
+  const auto& path = cycle.analysis.minimisation;
+  if (path.iterates.empty()) {
+    iterates.append(cycle.analysis.prior.mean);
+    iterates.append(cycle.analysis.posterior.mean);
+    return;
+  }
+  step = path.step;
+  iterates.assign(path.iterates);
+  if (iterates.rows() == 1) iterates.append(path.iterates[0]);
+}
+
+Vector Increment::between(double fraction) const {
+  Vector state = to_vector(background());
+  add(state, fraction, difference(analysis(), background()));
+  return state;
+}
+
+void Verifier::Settings::declare(Options& options) {
+  options.require("lead", leads, "The forecast's length from the time of the increment, or a list",
+                  at_least(0));
+  options.choose("verification", against,
+                 "The truth if there is one, the truth, or the method's own later analysis",
+                 {"automatic", "truth", "analysis"});
+  options.add("norm", norm, "The measure of the forecast's error");
+}
+
+Verifier::Verifier(const Settings& settings, Context& context)
+    : schedule_(context.schedule()),
+      against_(settings.against),
+      norm_(settings.norm, context),
+      leads_(settings.leads) {
+  if (context.method() == nullptr)
+    throw MissingCapability("analyses", MissingCapability::Of::method);
+  if (against_ == Settings::Against::truth && !context.has_truth()) {
+    throw OptionError("verification", "is \"truth\", but the experiment has no [truth]");
+  }
+  if (!context.has_truth()) against_ = Settings::Against::analysis;
+  for (const double lead : leads_) {
+    if (std::ranges::count(leads_, lead) > 1) throw OptionError("lead", "has a value twice");
+    steps_.push_back(schedule_.steps(lead, "lead"));
+    if (against_ == Settings::Against::analysis &&
+        (lead == 0 || steps_.back() % schedule_.interval != 0)) {
+      throw OptionError(
+          "lead",
+          fmt::format("is {}, but only a positive multiple of the interval has an analysis to "
+                      "verify against",
+                      lead));
+    }
+  }
+}
+
+void Verifier::advance(const Cycle& cycle, Samples& samples) {
+  while (!waiting_.empty() && waiting_.begin()->first <= cycle.window.end) {
+    const auto entry = waiting_.extract(waiting_.begin());
+    const auto& [lead, job] = entry.mapped();
+    if (entry.key() < cycle.window.end) continue;
+    job(lead, cycle.analysis.posterior.mean, samples);
+    samples.add("verified by analysis", 1);
+  }
+}
+
+void Verifier::submit(const Cycle& cycle, Step step, const Job& job, Samples& samples) {
+  Vector truth(cycle.analysis.posterior.mean.size());
+  for (std::size_t lead = 0; lead < steps_.size(); ++lead) {
+    const Step time = step + steps_[lead];
+    samples.add("forecasts", 1);
+    if (against_ == Settings::Against::analysis) {
+      // An analysis cannot verify itself.
+      if (time > cycle.window.end) waiting_.emplace(time, std::pair(lead, job));
+    } else if (cycle.truth->state(time, truth)) {
+      if (!is_sane(truth))
+        throw std::runtime_error("the truth has no value for an estimated parameter");
+      job(lead, truth, samples);
+      samples.add("verified by truth", 1);
+    }
+  }
+}
+
+void Verifier::account(const Pool& pool, Report& report) {
+  const double by_analysis = pool.weight("verified by analysis");
+  const double verified = by_analysis + pool.weight("verified by truth");
+  if (verified == 0) {
+    throw std::runtime_error(
+        "no forecast could be verified: the lead must end at the time of a later analysis, or "
+        "at one that the truth has");
+  }
+  report.metric("forecasts_verified", {.value = verified});
+  if (verified == pool.weight("forecasts")) return;
+  report.remark(fmt::format(
+      "{} of {} forecasts were verified, against {}; the rest had none at their time", verified,
+      pool.weight("forecasts"), by_analysis > 0 ? "later analyses" : "the truth"));
+}
+
+}  // namespace dalab

@@ -1,0 +1,83 @@
+// `new` and `build`.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "commands/commands.hpp"
+#include "dalab/kit/process.hpp"
+#include "dalab/kit/text.hpp"
+#include "loading/compiler.hpp"
+#include "loading/registry.hpp"
+
+namespace dalab::host {
+namespace {
+
+namespace fs = std::filesystem;
+
+// "my_model" gives "MyModel". The kind is added, since the name may be one of the kit's own.
+std::string class_name(const std::string& name, const std::string& kind) {
+  std::string joined;
+  bool starts_word = true;
+  for (const char letter : lowercase(name).ends_with(kind) && name != kind ? name : "my_" + name) {
+    const bool is_gap = letter == '_' || letter == '-';
+    if (!is_gap) joined += starts_word ? static_cast<char>(std::toupper(letter)) : letter;
+    starts_word = is_gap;
+  }
+  return joined;
+}
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  for (std::size_t at = 0; (at = text.find(from, at)) != std::string::npos; at += to.size()) {
+    text.replace(at, from.size(), to);
+  }
+}
+
+}  // namespace
+
+ExitStatus new_command(const std::string& kind, const std::string& path, Console& console) {
+  const std::vector<std::string> kinds{"model", "method", "diagnostic", "operator"};
+  if (std::ranges::count(kinds, kind) == 0) {
+    throw InputError(fmt::format("there is no template for a '{}'{}", kind, suggest(kind, kinds)));
+  }
+  const std::string name = fs::path(path).filename();
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '_' || c == '-';
+  };
+  if (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0 ||
+      !std::ranges::all_of(name, is_plain)) {
+    throw InputError(fmt::format(
+        "'{}' cannot be a name: start with a letter, and go on with letters, digits, _ or -",
+        name));
+  }
+  for (const char* ending : {".cpp", ".toml"}) {
+    if (fs::exists(fs::symlink_status(path + ending)))
+      throw InputError(path + ending + " exists already");
+  }
+  for (const char* ending : {".cpp", ".toml"}) {
+    std::string text = read_text(installation_root() / "share/dalab/templates" / (kind + ending),
+                                 console.warner());
+    replace_all(text, "example", name);
+    replace_all(text, "struct Example", "struct " + class_name(name, kind));
+    replace_all(text, "class Example", "class " + class_name(name, kind));
+    replace_all(text, " Example(", " " + class_name(name, kind) + "(");
+    replace_all(text, "(Example,", "(" + class_name(name, kind) + ",");
+    if (!(std::ofstream(path + ending) << text << std::flush)) {
+      throw std::runtime_error(path + ending + " cannot be written");
+    }
+  }
+  console.print(fmt::format(
+      "Wrote {0}.cpp and {0}.toml. Next:\n  dalab check {0}.cpp\n  dalab run {0}.toml\n", path));
+  return done;
+}
+
+ExitStatus build_command(const std::string& source, Console& console) {
+  const fs::path library = fs::path(source).replace_extension(".so");
+  compile(source, library, console);
+  const Plugin plugin = load_library(library);
+  console.print(fmt::format("Built {}: the {} '{}'\n", library.string(), kind_name(plugin.kind),
+                            plugin.name));
+  return done;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,136 @@
+#include "loading/compiler.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <boost/uuid/name_generator_sha1.hpp>
+#include <boost/uuid/uuid_io.hpp>
+#include <fstream>
+#include <sstream>
+
+#include "dalab/kit/process.hpp"
+#include "dalab/kit/text.hpp"
+
+namespace dalab::host {
+namespace {
+
+namespace fs = std::filesystem;
+using Words = std::vector<std::string>;
+
+enum class Language { none, cxx, c, fortran };
+
+Language language_of(const fs::path& path) {
+  const std::string ending = lowercase(path.extension().string());
+  if (ending == ".cpp" || ending == ".cc" || ending == ".cxx") return Language::cxx;
+  if (ending == ".c") return Language::c;
+  return ending == ".f90" || ending == ".f03" || ending == ".f08" ? Language::fortran
+                                                                  : Language::none;
+}
+
+void add_words(Words& words, const char* variable, const char* fallback = "") {
+  const char* given = std::getenv(variable);
+  std::istringstream stream(given != nullptr && *given != 0 ? given : fallback);
+  for (std::string word; stream >> word;) words.push_back(word);
+}
+
+Words compiler_for(Language language) {
+  Words words;
+  if (language == Language::cxx) add_words(words, "CXX", "g++");
+  if (language == Language::c) add_words(words, "CC", "gcc");
+  if (language == Language::fortran) add_words(words, "FC", "gfortran");
+  words.insert(words.end(),
+               {"-O3", "-fPIC", "-Wall", "-I" + (installation_root() / "include").string()});
+#ifdef __x86_64__
+  words.emplace_back("-march=native");
+#endif
+  if (language == Language::fortran) {
+    // Without -frecursive a large local array is static, and shared by the threads.
+    words.insert(words.end(), {"-frecursive", "-Wno-unused-dummy-argument"});
+  } else {
+    words.insert(words.end(), {"-fvisibility=hidden", "-fno-math-errno"});
+  }
+  if (language == Language::cxx) {
+    words.insert(words.end(), {"-std=c++20", "-Wno-maybe-uninitialized", "-Wno-restrict",
+                               "-fmax-errors=3", "-isystem", DALAB_EIGEN_INCLUDE});
+  }
+  add_words(words, "DALAB_FLAGS");
+  return words;
+}
+
+std::string run(Words words, const Words& more, const fs::path& source, const fs::path& folder) {
+  words.insert(words.end(), more.begin(), more.end());
+  try {
+    Process compiler({words, folder, {}});
+    if (compiler.finish(Process::in(3600)) == 0) return compiler.messages();
+    throw InputError(fmt::format("{} does not compile:\n{}", source.string(), compiler.messages()));
+  } catch (const std::system_error& error) {
+    throw InputError(fmt::format("{} needs a compiler: {}", source.string(), error.what()));
+  }
+}
+
+// The preprocessor's output, with its macros, has all that the result depends on.
+std::string fingerprint(const fs::path& source) {
+  const TemporaryFolder scratch;
+  const fs::path expanded = scratch.path() / "expanded";
+  Words words = compiler_for(language_of(source));
+  run(words, {"-E", "-P", "-dD", absolute(source), "-o", expanded}, source, {});
+  add_words(words, "DALAB_LIBRARIES");
+  std::ostringstream content;
+  content << DALAB_VERSION << join(words) << std::ifstream(expanded).rdbuf();
+  return to_string(boost::uuids::name_generator_sha1(boost::uuids::ns::oid())(content.str()));
+}
+
+// Empty if there is none that can be written.
+fs::path cache_folder() {
+  for (const auto& [variable, within] :
+       {std::pair("DALAB_CACHE", "."), {"XDG_CACHE_HOME", "dalab"}, {"HOME", ".cache/dalab"}}) {
+    const char* base = std::getenv(variable);
+    if (base == nullptr || *base == 0) continue;
+    fs::path folder = fs::path(base) / within;
+    std::error_code ignored;
+    create_directories(folder, ignored);
+    if (access(folder.c_str(), W_OK) == 0) return folder;
+  }
+  return {};
+}
+
+}  // namespace
+
+bool is_source(const fs::path& path) { return language_of(path) != Language::none; }
+
+void compile(const fs::path& source, const fs::path& library, Console& console) {
+  const Language language = language_of(source);
+  if (language == Language::none)
+    throw InputError(source.string() + ": a plugin's source ends in .cpp, .c or .f90");
+  if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
+  console.note("Building " + source.filename().string());
+  // The library appears whole or not at all, and one that is in use keeps its content.
+  const TemporaryFolder scratch(absolute(library).parent_path());
+  const fs::path root = installation_root();
+  Words more;
+  if (language == Language::fortran)
+    more = {"-J" + scratch.path().string(), root / "include/dalab/dalab.f90"};
+  more.insert(more.end(),
+              {absolute(source), "-shared", "-o", scratch.path() / "built",
+               "-L" + (root / "lib").string(), "-ldalab", "-lm", "-Wl,--no-undefined",
+               "-Wl,--version-script=" + (root / "lib/cmake/dalab/plugin.map").string()});
+  add_words(more, "DALAB_LIBRARIES");
+  const std::string warnings = run(compiler_for(language), more, source, {});
+  if (!warnings.empty()) console.error(warnings);
+  rename(scratch.path() / "built", library);
+}
+
+Plugin load_source(const fs::path& source, Console& console) {
+  if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
+  // Fortran has no preprocessor that would follow its includes and modules, and compiles quickly.
+  const fs::path cache = language_of(source) == Language::fortran ? fs::path() : cache_folder();
+  const TemporaryFolder scratch;
+  const std::string stem = source.stem();
+  const fs::path library = cache.empty()
+                               ? scratch.path() / (stem + ".so")
+                               : cache / fmt::format("{}-{}.so", stem, fingerprint(source));
+  if (!exists(library)) compile(source, library, console);
+  return load_library(library);
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,42 @@
+// Regressions of a response on an ensemble's starting states.
+#pragma once
+
+#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/localization.hpp"
+
+namespace sensitivity {
+
+using dalab::Vector;
+
+class Regression {
+ public:
+  /// `ridge` is added to the covariance's diagonal, as a fraction of the mean variance.
+  Regression(dalab::ConstMatrixView members, dalab::ConstSpan responses, double ridge);
+
+  struct Slopes {
+    Vector values;
+    Vector se;  ///< NaN where there are too few members to say.
+  };
+
+  /// With the whole covariance: its pseudo-inverse, or its inverse with the ridge.
+  Slopes full() const;
+
+  /// Each value as if the others were not there.
+  Slopes diagonal() const;
+
+  /// For each value, the chance of a correlation as large where there is none.
+  Vector p_values() const;
+
+  /// With both covariances tapered (Hacker and Lei 2015).
+  Vector localized(const dalab::Geometry& geometry, const dalab::Localization& localization,
+                   const dalab::Location& response) const;
+
+ private:
+  dalab::Matrix anomalies_;  ///< These two are divided by sqrt(members - 1).
+  Vector responses_;
+  Vector variances_;
+  Vector covariances_;
+  double ridge_;
+};
+
+}  // namespace sensitivity

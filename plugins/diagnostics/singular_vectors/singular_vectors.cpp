@@ -1,0 +1,166 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/chart.hpp"
+#include "dalab/kit/norm.hpp"
+#include "dalab/kit/trajectory.hpp"
+#include "dalab/plugin.hpp"
+#include "solvers.hpp"
+
+namespace {
+
+using namespace dalab;
+
+constexpr std::size_t largest_dense = 500;
+
+/// The perturbations that grow most from one norm to another.
+class SingularVectors final : public Diagnostic {
+ public:
+  using Needs = dalab::Needs<Adjoint>;
+
+  struct Settings {
+    Vector leads;
+    std::size_t count = 3;
+    Norm::Settings initial_norm;
+    Norm::Settings final_norm;
+    bool trailing = false;
+    double tolerance = 1e-10;
+
+    void declare(Options& options) {
+      options.require("lead", leads, "The time over which they grow, or a list", positive);
+      options.add("count", count, "How many; a smaller state has fewer", at_least(1));
+      options.add("initial_norm", initial_norm, "In which they have unit length at the start");
+      options.add("final_norm", final_norm, "In which their growth is measured");
+      options.add("trailing", trailing, "Finds the whole spectrum, for up to 500 values");
+      options.add("tolerance", tolerance, "Of Lanczos' method", between(1e-15, 1));
+    }
+  };
+
+  SingularVectors(const Settings& settings, Context& context)
+      : settings_(settings),
+        context_(context),
+        initial_(settings.initial_norm, context, "initial_norm"),
+        final_(settings.final_norm, context, "final_norm"),
+        size_(context.model().size()),
+        count_(std::min(settings.count, size_)) {
+    initial_.require_inverse();
+    for (const double lead : settings.leads)
+      steps_.push_back(context.schedule().steps(lead, "lead"));
+    if (is_dense() && size_ > largest_dense) {
+      throw OptionError(
+          settings.trailing ? "trailing" : "count",
+          fmt::format("asks for the whole spectrum, which serves up to {} values", largest_dense));
+    }
+    if (settings.trailing && (settings.initial_norm.region || settings.final_norm.region)) {
+      throw OptionError("trailing",
+                        "cannot be given with a region, which makes the trailing values zero");
+    }
+  }
+
+  bool needs_method() const override { return false; }
+
+  void study(const Study& study, Samples& samples) override {
+    for (std::size_t lead = 0; lead < steps_.size(); ++lead) {
+      Linearization run(context_.model(), context_.schedule());
+      run.run(study.start, 0, steps_[lead]);
+      if (!is_sane(run.last_state())) throw Diverged("the forecast blew up");
+      const singular::Map forward = [&](ConstSpan control) {
+        Vector x = initial_.inverse_root(control);
+        run.tangent(x);
+        return x;
+      };
+      const singular::Map normal = [&](ConstSpan control) {
+        Vector x = final_.weigh(forward(control));
+        run.adjoint(x);
+        return initial_.inverse_root_adjoint(x);
+      };
+      singular::Spectrum spectrum =
+          is_dense()
+              ? singular::whole(
+                    forward, [&](ConstSpan x) { return final_.weigh(x); }, initial_.control_size())
+              : singular::leading(normal, initial_.control_size(), count_, settings_.tolerance);
+      const std::string suffix = lead_suffix(settings_.leads, lead);
+      samples.add("growth" + suffix, spectrum.growth);
+      samples.add(
+          "extremes" + suffix,
+          Vector{std::log(spectrum.growth[0]) / settings_.leads[lead], 1 / spectrum.growth.back(),
+                 -std::log(spectrum.growth.back()) / settings_.leads[lead]});
+      for (std::size_t k = 0; context_.repeat() == 0 && k < count_; ++k) {
+        const Span control = spectrum.vectors[k];
+        // The sign is arbitrary, so the largest part is made positive.
+        scale(control, std::copysign(
+                           1, std::ranges::max(control, {}, [](double x) { return std::abs(x); })));
+        samples.keep("initial" + suffix, initial_.inverse_root(control));
+        samples.keep("evolved" + suffix, forward(control));
+      }
+    }
+  }
+
+  void report(const Pool& pool, Report& report) const override {
+    Chart spectra("Singular values", "number", "growth factor");
+    std::array<Means, 4> against_lead;
+    for (std::size_t lead = 0; lead < steps_.size(); ++lead) {
+      const std::string suffix = lead_suffix(settings_.leads, lead);
+      const Means growth(pool, "growth" + suffix);
+      const Means extremes(pool, "extremes" + suffix);
+      for (std::size_t k = 0; k < growth.values.size(); ++k) {
+        if (k < count_) report.metric(fmt::format("growth.{}{}", k + 1, suffix), growth[k]);
+        report.row("growth", {{"lead", settings_.leads[lead]},
+                              {"number", k + 1},
+                              {"growth", growth.values[k]},
+                              {"se", growth.se[k]}});
+      }
+      report.metric("growth_rate" + suffix, extremes[0]);
+      if (settings_.trailing) {
+        report.metric("inverse_growth" + suffix, extremes[1]);
+        report.metric("inverse_growth_rate" + suffix, extremes[2]);
+      }
+      against_lead[0].add(growth[0]);
+      for (std::size_t i = 0; i < 3; ++i) against_lead[i + 1].add(extremes[i]);
+      spectra.curve(fmt::format("lead {}", settings_.leads[lead]),
+                    sequence(growth.values.size(), 1), growth);
+      report_vectors(pool, report, lead);
+    }
+    spectra.logarithmic(false, true).draw(report);
+    if (steps_.size() == 1) return;
+    Chart values("The extreme singular values", "lead", "growth factor");
+    Chart rates("Their rates of growth", "lead", "logarithm over the lead");
+    values.curve("leading", settings_.leads, against_lead[0]);
+    rates.curve("leading", settings_.leads, against_lead[1]);
+    if (settings_.trailing) {
+      values.curve("1 / trailing", settings_.leads, against_lead[2]);
+      rates.curve("1 / trailing", settings_.leads, against_lead[3]);
+    }
+    values.logarithmic(false, true).draw(report);
+    rates.draw(report);
+  }
+
+ private:
+  bool is_dense() const { return settings_.trailing || count_ + 1 >= size_; }
+
+  void report_vectors(const Pool& pool, Report& report, std::size_t lead) const {
+    const std::string suffix = lead_suffix(settings_.leads, lead);
+    if (pool.kept("initial" + suffix).empty()) return;
+    Chart chart(fmt::format("The leading singular vector for a lead of {}", settings_.leads[lead]),
+                "index", "perturbation");
+    for (const std::string name : {"initial", "evolved"}) {
+      const ConstMatrixView vectors{pool.kept(name + suffix).data(), count_, size_};
+      report.field(name + suffix, vectors, "number", sequence(count_, 1));
+      chart.curve(name, sequence(size_), vectors[0]);
+    }
+    if (lead + 1 == steps_.size()) chart.draw(report);
+  }
+
+  Settings settings_;
+  const Context& context_;
+  Norm initial_;
+  Norm final_;
+  std::size_t size_;
+  std::size_t count_;
+  std::vector<Step> steps_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(SingularVectors, "singular_vectors", "The perturbations that grow most");

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <functional>
+
+#include "dalab/kit/vectors.hpp"
+
+namespace singular {
+
+using Map = std::function<dalab::Vector(dalab::ConstSpan)>;
+
+/// In falling order of growth.
+struct Spectrum {
+  dalab::Vector growth;
+  dalab::Matrix vectors;
+};
+
+/// The leading `count` of A, by Lanczos' method on `normal`, which multiplies by A' C A.
+Spectrum leading(const Map& normal, std::size_t size, std::size_t count, double tolerance);
+
+/// All of A in the final norm C. A' C A is never formed, since it would lose the trailing values.
+Spectrum whole(const Map& forward, const Map& weigh, std::size_t size);
+
+}  // namespace singular

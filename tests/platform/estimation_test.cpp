@@ -1,0 +1,66 @@
+#include <fmt/core.h>
+
+#include "support/catch.hpp"
+#include "support/sandbox.hpp"
+
+namespace dalab::test {
+
+TEST_CASE("A filter and 4D-Var find a parameter, within the uncertainty that they give") {
+  const Sandbox box;
+  box.must_run(lorenz96_twin(400) + R"([[method]]
+plugin = "letkf"
+members = 20
+inflation = 1.04
+localization.radius = 14
+[model.estimate]
+forcing = { mean = 7, std = 1 })");
+  const double deviation = box.metric("parameter.forcing", "", "se");
+  CHECK(deviation < 0.3);
+  CHECK_THAT(box.metric("parameter.forcing"), WithinAbs(8, 3 * deviation));
+  CHECK(box.field("letkf", "parameter_forcing").back() == box.metric("parameter.forcing"));
+  CHECK(box.score("letkf") < 0.3);
+
+  box.must_run(lorenz96_twin(12) +
+                   "[[method]]\nplugin = '4dvar'\nwindow = 12\nbackground = { plugin = 'diagonal', "
+                   "std = 1 }",
+               {"--set", "model.estimate.forcing={mean = 7, std = 1}", "--set",
+                "observations.all.error_std=0.1"});
+  CHECK(box.metric("parameter.forcing", "", "se") < 0.05);
+  CHECK_THAT(box.metric("parameter.forcing"),
+             WithinAbs(8, 3 * box.metric("parameter.forcing", "", "se")));
+}
+
+TEST_CASE("A parameter with no derivative is refused by 4D-Var, unless differences are asked for") {
+  const Sandbox box;
+  const std::string experiment =
+      lorenz96_twin(6) +
+      "[[method]]\nplugin = '4dvar'\nwindow = 6\n[model.estimate]\nforcing = { mean = 7, std = 1 }";
+  box.must_run(experiment, {"--set", "truth={initial = 3, perturbation = 0.5}"});
+  const double exact = box.metric("parameter.forcing");
+  CHECK(box.cell("4dvar", "derivatives") == "exact");
+
+  Arguments changes{"--set", "truth={initial = 3, perturbation = 0.5}", "--set",
+                    "model.plugin=" + build_path("test_plugins/automatic96.so")};
+  CHECK_THAT(box.refusal(experiment, changes), says("has none for its parameters"));
+  changes.insert(changes.end(), {"--set", "model.derivatives=finite-differences"});
+  CHECK_THAT(box.must_run(experiment, changes).out, says("approximate"));
+  CHECK_THAT(box.metric("parameter.forcing"), within(1e-6, exact));
+  CHECK(box.cell("4dvar", "derivatives") == "approximate");
+  CHECK_THAT(box.refusal(experiment, {"--set", "model.estimate.forsing.std=1"}),
+             says("did you mean 'forcing'?"));
+}
+
+TEST_CASE("A truth may have more variables and a shorter step than the model") {
+  const Sandbox box;
+  box.must_run(
+      lorenz96_twin(300) +
+          "[[method]]\nplugin = 'letkf'\nmembers = 20\ninflation = 1.3\nlocalization.radius = 10",
+      {"--set", "truth.model={plugin = 'lorenz96_two_scale', size = 40, forcing = 8}"});
+  CHECK(box.field("letkf", "truth").size() == 12000);
+  CHECK(box.score("letkf") < 0.6);
+  const Vector coupled = box.field("letkf", "truth");
+  box.must_run(lorenz96_twin(300) + "[[method]]\nplugin = 'free'");
+  CHECK(norm(coupled) < 0.9 * norm(box.field("free", "truth")));  // The fast waves drain the slow.
+}
+
+}  // namespace dalab::test
