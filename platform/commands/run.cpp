@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "commands/commands.hpp"
+#include "commands/tuning.hpp"
 #include "results/run_file.hpp"
 #include "results/summary.hpp"
 
@@ -8,13 +9,73 @@ namespace dalab::host {
 namespace {
 
 std::vector<std::string> planned_files(const Plan& plan) {
-  std::vector<std::string> names{"experiment.toml", "scores.csv", "metrics.csv"};
+  std::vector<std::string> names{"experiment.toml", "scores.csv", "metrics.csv", "differences.csv",
+                                 "summary.toml"};
   for (const Entry& entry : plan.entries) {
     for (std::size_t repeat = 0; entry.method != nullptr && repeat < entry.repeats(); ++repeat) {
-      names.push_back(run_file_name(entry, repeat));
+      names.push_back(run_file_name(entry.stem, repeat));
     }
   }
   return names;
+}
+
+/// Each method's best setting in each world, with repeats that had no part in the choice.
+std::vector<Entry> best_entries(const Plan& plan, std::span<const Outcome> outcomes) {
+  std::vector<Entry> entries;
+  if (plan.best_of_runs() == 0) return entries;
+  std::vector<double> scores;
+  for (const Outcome& outcome : outcomes) {
+    const Entry& entry = *outcome.entry;
+    const double score = outcome.score("rmse_analysis").value;
+    if (outcome.status != Status::ok || std::isnan(score)) continue;
+    const auto rival = std::ranges::find_if(entries, [&](const Entry& other) {
+      return other.world == entry.world && other.label() == entry.label();
+    });
+    const auto place = static_cast<std::size_t>(rival - entries.begin());
+    if (rival == entries.end()) {
+      entries.push_back(entry);
+      scores.push_back(score);
+    } else if (score < scores[place]) {
+      *rival = entry;
+      scores[place] = score;
+    }
+  }
+  for (Entry& entry : entries) {
+    entry.first_repeat = entry.repeats();
+    entry.diagnostics.clear();
+  }
+  return entries;
+}
+
+ExitStatus carry_out(const Plan& plan, const Tuned* tuned, Services& services,
+                     const ThreadPool& pool, ResultFolder& folder) {
+  Console& console = services.console;
+  const auto outcomes_of = [&](std::span<const Entry> entries) {
+    return conclude(entries, execute(plan, entries, services, pool, folder), folder, console);
+  };
+  std::vector<Outcome> outcomes = outcomes_of(plan.entries);
+  folder.write("scores.csv", scores_csv(plan, outcomes));
+  folder.write("metrics.csv", metrics_csv(plan, outcomes));
+  const std::vector<Verdict> verdicts = judge_expectations(plan, outcomes);
+  const std::vector<Entry> best = best_entries(plan, outcomes);
+  if (!best.empty()) {
+    const std::vector<Outcome> fresh = outcomes_of(best);
+    folder.write("best.csv", scores_csv(plan, fresh));
+    outcomes.insert(outcomes.end(), fresh.begin(), fresh.end());
+  }
+
+  StoredResults results = to_stored(plan, outcomes, verdicts, folder.path());
+  if (tuned != nullptr) results.notes.push_back(tuning_verdict(results.rows));
+  const std::vector<Comparison> comparisons = compare_all(results.rows);
+  folder.write("differences.csv", to_csv(comparisons));
+  folder.write("summary.toml", to_text(results));
+  console.print(summary(results, comparisons) +
+                (tuned != nullptr ? "# The tuned errors" + tuned->toml + "\n" : ""));
+  console.note("Results are in " + folder.path().string());
+  if (std::ranges::count(outcomes, Status::failed, &Outcome::status) > 0) return went_wrong;
+  if (std::ranges::all_of(verdicts, &Verdict::met)) return done;
+  console.error("An expectation was missed.");
+  return expectation_missed;
 }
 
 }  // namespace
@@ -31,17 +92,13 @@ ExitStatus run_command(const RunRequest& request, Console& console) {
                                           : std::filesystem::path(request.out),
                       request.overwrite, planned_files(plan));
   folder.write("experiment.toml", plan.resolved.document_text());
-  const RunResults results = execute_plan(plan, services, pool, folder);
-  const std::vector<Outcome> outcomes = conclude(plan, results, folder, console);
-  write_outcomes(plan, outcomes, folder);
+  if (!plan.experiment->tuning) return carry_out(plan, nullptr, services, pool, folder);
 
-  const std::vector<Verdict> verdicts = judge_expectations(plan, outcomes);
-  console.print(summary(plan, outcomes, verdicts));
-  console.note("\nResults are in " + folder.path().string());
-  if (std::ranges::count(outcomes, Status::failed, &Outcome::status) > 0) return went_wrong;
-  if (std::ranges::all_of(verdicts, &Verdict::met)) return done;
-  console.error("An expectation was missed.");
-  return expectation_missed;
+  const Tuned tuned = tune(plan, registry, services, pool, folder.path());
+  folder.write("tuned.toml", tuned.toml);
+  folder.write("tuning.csv", tuned.rounds);
+  return carry_out(make_plan(tuned.verification, ".", registry, services), &tuned, services, pool,
+                   folder);
 }
 
 }  // namespace dalab::host

@@ -52,10 +52,14 @@ ExitStatus validate_command(const RunRequest& request, Console& console) {
   Registry registry(console);
   const Plan plan = make_plan(read_document(file, request.overrides, console), file.parent_path(),
                               registry, services);
-  console.print(fmt::format("{}{}\n{}\n{} is valid: {}\n",
-                            plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "",
-                            describe_world(plan.entries[0]), describe_methods(plan), request.file,
-                            counted(plan.runs(), "run")));
+  console.print(
+      fmt::format("{}{}\n{}\n{} is valid: {}{}\n",
+                  plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "",
+                  describe_world(plan.entries[0]), describe_methods(plan), request.file,
+                  counted(plan.runs(), "run"),
+                  plan.best_of_runs() > 0
+                      ? fmt::format(", and {} more of the best settings", plan.best_of_runs())
+                      : ""));
   return done;
 }
 

@@ -45,13 +45,18 @@ class ExperimentReader {
     blocks("observations", experiment.groups, [&](OptionReader& reader, auto& group, auto name) {
       read_group(reader, group, name, experiment.time.settings);
     });
-    blocks("method", experiment.methods, [](OptionReader& reader, auto& method, auto name) {
+    blocks("method", experiment.methods, [&](OptionReader& reader, auto& method, auto name) {
       read_labelled(reader, method, name, Kind::method);
+      read_uses(reader, method.settings, experiment.groups);
     });
     blocks("diagnostic", experiment.diagnostics, [](OptionReader& reader, auto& each, auto name) {
       read_labelled(reader, each, name, Kind::diagnostic);
     });
     blocks("expect", experiment.expectations, read_expectation);
+    if (top_.claim("tune") != nullptr) {
+      table("tune", false, experiment.tuning.emplace(),
+            [](OptionReader& reader, auto& tune) { tune.settings.declare(reader); });
+    }
     top_.add("divergence", experiment.divergence, "");
     top_.add("output", experiment.output, "");
     experiment.resolved = top_.finish();
@@ -179,7 +184,8 @@ class ExperimentReader {
     group.settings.declare(reader);
     if (!reader.has("file")) resolve_times(reader, group.settings, time);
     group.plugin = reader.read_plugin(Kind::observations, "points");
-    exclude(reader, "file", {"true_error_std", "every", "first"});
+    exclude(reader, "file", {"true_error_std", "true_error_correlation", "every", "first"});
+    exclude(reader, "error_correlation", {"gross_check"});
     if (reader.has("file")) return;
     if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
     for (const char* key : {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit",
@@ -194,6 +200,19 @@ class ExperimentReader {
     section.settings.label = name;
     section.settings.declare(reader);
     section.plugin = reader.read_plugin(kind);
+  }
+
+  void read_uses(OptionReader& method, MethodSettings& settings,
+                 const std::vector<Section<GroupSettings>>& groups) {
+    const Node* table = method.claim("observations");
+    if (table == nullptr) return;
+    OptionReader reader(reading_, *table, "for 'observations', which goes by the groups' names");
+    for (const auto& group : groups) {
+      std::optional<GroupUse> use;
+      reader.add(group.settings.name, use, "");
+      if (use) settings.uses[group.settings.name] = *use;
+    }
+    method.resolved().set("observations", reader.finish());
   }
 
   static void read_expectation(OptionReader& reader, Section<Expectation>& section,

@@ -39,6 +39,7 @@ struct Experiment {
   std::vector<Section<MethodSettings>> methods;
   std::vector<Section<DiagnosticSettings>> diagnostics;
   std::vector<Section<Expectation>> expectations;
+  std::optional<Section<TuneSettings>> tuning;
   OutputSettings output;
   DivergenceSettings divergence;
   Node resolved;  ///< Every value used.

@@ -64,12 +64,42 @@ void ObservationFileSettings::declare(Options& options) {
               "For obs_seq: observations whose first quality value is higher are skipped; else 3");
 }
 
+void CorrelationSettings::declare(Options& options) {
+  options.add("length_scale", length_scale,
+              "Errors of one variable and level have the correlation exp(-d / this)", positive);
+  options.add("matrix", matrix, "In place of that: a CSV file with the correlations of the sites");
+}
+
+void GrossCheck::declare(Options& options) {
+  options.require("threshold", threshold,
+                  "Departures beyond so many of their expected deviations are rejected", positive);
+  options.add("background_std", background_std,
+              "Stands for the spread, for a method with no ensemble", at_least(0));
+}
+
+void GroupUse::declare(Options& options) {
+  options.choose("use", use, "A passive group is compared with the estimate, but not used",
+                 {"active", "passive", "off"});
+  options.add("error_scale", error_scale, "Multiplies the assumed standard deviation", positive);
+}
+
+void TuneSettings::declare(Options& options) {
+  options.require("method", method, "The label of the method whose assumed errors are tuned");
+  options.require("diagnostic", diagnostic, "The label of the diagnostic that advises");
+  options.add("rounds", rounds, "Of running and adjusting", between(1, 1000));
+  options.add("repeats", repeats, "Of the verification on fresh seeds", between(1, 1e5));
+}
+
 void GroupSettings::declare(Options& options) {
   options.add("name", name, "Names the group in the results, and keys its noise");
   options.add("error_std", error_std,
               "The error that the methods assume; a list has one for each site", positive);
   options.add("true_error_std", true_error_std, "The error that is drawn, if it differs",
               at_least(0));
+  options.add("error_correlation", error_correlation,
+              "What the methods assume, among observations at one time");
+  options.add("true_error_correlation", true_error_correlation, "What is drawn, if it differs");
+  options.add("gross_check", gross_check, "Rejects observations that are far from the forecast");
   options.add("every", every, "The time between observations; else the interval", positive);
   options.add("first", first, "The time from the start to the first; else the interval",
               at_least(0));
@@ -100,6 +130,8 @@ void Expectation::declare(Options& options) {
 
 void OutputSettings::declare(Options& options) {
   options.add("fields", fields, "Writes states and departures, and not only scalar series");
+  options.add("best_of", best_of,
+              "After a sweep of a method's keys, runs each best setting again on fresh seeds");
 }
 
 void DivergenceSettings::declare(Options& options) {

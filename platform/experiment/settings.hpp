@@ -1,6 +1,8 @@
 // The host's own keys of an experiment, declared as a plugin's are.
 #pragma once
 
+#include <map>
+
 #include "dalab/options.hpp"
 
 namespace dalab::host {
@@ -69,10 +71,27 @@ struct ObservationFileSettings {
   void declare(Options& options);
 };
 
+struct CorrelationSettings {
+  std::optional<double> length_scale;
+  std::optional<InputFile> matrix;
+
+  void declare(Options& options);
+};
+
+struct GrossCheck {
+  double threshold = 0;
+  double background_std = 0;
+
+  void declare(Options& options);
+};
+
 struct GroupSettings {
   std::string name;
   std::optional<PerVariable> error_std;
   std::optional<PerVariable> true_error_std;
+  std::optional<CorrelationSettings> error_correlation;
+  std::optional<CorrelationSettings> true_error_correlation;
+  std::optional<GrossCheck> gross_check;
   std::optional<double> every;
   std::optional<double> first;
   std::optional<InputFile> file;
@@ -81,9 +100,20 @@ struct GroupSettings {
   void declare(Options& options);
 };
 
+/// What one method does with one group.
+struct GroupUse {
+  enum class Use { active, passive, off };
+
+  Use use = Use::active;
+  double error_scale = 1;
+
+  void declare(Options& options);
+};
+
 struct MethodSettings {
   std::string label;
   std::int64_t stream = 0;
+  std::map<std::string, GroupUse> uses;  ///< The table `observations`, by group.
 
   void declare(Options& options);
 };
@@ -106,8 +136,18 @@ struct Expectation {
   void declare(Options& options);
 };
 
+struct TuneSettings {
+  std::string method;
+  std::string diagnostic;
+  std::size_t rounds = 8;
+  std::size_t repeats = 8;
+
+  void declare(Options& options);
+};
+
 struct OutputSettings {
   bool fields = true;
+  bool best_of = true;
 
   void declare(Options& options);
 };

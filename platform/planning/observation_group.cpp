@@ -61,6 +61,16 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
     true_error_std_ =
         settings.true_error_std ? per_site(*settings.true_error_std, "true_error_std") : error_std_;
   }
+  const auto correlate = [&](auto& into, const std::optional<CorrelationSettings>& given,
+                             const char* key) {
+    if (!given) return;
+    into.emplace(*given, key, observer(), surroundings);
+    for (Step step = next_step(0); step <= (file_ ? last_step_ : first_);
+         step = next_step(step + 1))
+      into->prepare(sites_at(step));
+  };
+  correlate(correlations_, settings.error_correlation, "error_correlation");
+  correlate(true_correlations_, settings.true_error_correlation, "true_error_correlation");
 }
 
 Vector ObservationGroup::per_site(const PerVariable& values, const std::string& key) const {
@@ -118,12 +128,16 @@ std::size_t ObservationGroup::count() const {
 void ObservationGroup::draw(Step step, ConstSpan truth, Random random, Span values) const {
   observer().observe(truth, schedule_.time(step), sites_at(step), values);
   const std::size_t first = rows_at(step).first;
+  const Scratch noise(values.size());
+  random.fill_normal(noise.span());
+  if (const auto& drawn = true_correlations_ ? true_correlations_ : correlations_)
+    drawn->of(sites_at(step)).colour(noise.span());
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (!std::isfinite(values[i])) {
       throw std::runtime_error(fmt::format("the truth has no finite value for '{}' at time {:.12g}",
                                            name_, schedule_.time(step)));
     }
-    values[i] += true_error_std_[first + i] * random.normal();
+    values[i] += true_error_std_[first + i] * noise.span()[i];
   }
 }
 
@@ -134,7 +148,7 @@ void ObservationGroup::append(Step step, std::size_t group, ConstSpan drawn,
     return std::span(all).subspan(first, count);
   };
   set.append(step, group, rows(sites_), file_ ? rows(file_->values) : drawn, rows(error_std_),
-             rows(locations_));
+             rows(locations_), correlations_ ? &correlations_->of(rows(sites_)) : nullptr);
 }
 
 }  // namespace dalab::host

@@ -3,7 +3,7 @@
 #include "dalab/kit/observation_set.hpp"
 #include "experiment/experiment.hpp"
 #include "inputs/observation_file.hpp"
-#include "planning/host_context.hpp"
+#include "planning/error_correlations.hpp"
 
 namespace dalab::host {
 
@@ -22,6 +22,8 @@ class ObservationGroup {
 
   /// Whether its values are drawn about the truth, and not read.
   bool is_drawn() const { return !file_; }
+
+  bool is_correlated() const { return correlations_.has_value(); }
 
   /// The sites that are observed at a step.
   SiteNumbers sites_at(Step step) const;
@@ -49,6 +51,8 @@ class ObservationGroup {
   std::unique_ptr<Instance> instance_;
   Step first_ = 0;
   Step every_ = 1;
+  std::optional<ErrorCorrelations> correlations_;
+  std::optional<ErrorCorrelations> true_correlations_;
 
   // For each site of a drawn group, and for each row of a file.
   std::vector<std::size_t> sites_;

@@ -142,6 +142,7 @@ class Planner {
       if (entry.traits.shift < 1) throw std::runtime_error("the method's shift must be at least 1");
       if (const PriorSource* prior = entry.world->prior())
         prior->check_members(entry.traits.members);
+      assign_uses(entry);
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
       for (const auto& diagnostic : entry.experiment->diagnostics) {
@@ -155,6 +156,22 @@ class Planner {
         message += "; methods that can run: " + join(methods_for(entry.world->model()));
       }
       problems_.add(entry.method->source.place_of("plugin"), message);
+    }
+  }
+
+  static void assign_uses(Entry& entry) {
+    const auto& given = entry.method->settings.uses;
+    for (const ObservationGroup& group : entry.world->groups()) {
+      const GroupUse& use = entry.uses.emplace_back(
+          given.contains(group.name()) ? given.at(group.name()) : GroupUse());
+      if (use.use == GroupUse::Use::active && group.is_correlated() &&
+          !entry.traits.correlated_errors && !entry.traits.baseline) {
+        throw OptionError(
+            "plugin",
+            fmt::format("is {}, which as set up here cannot honour the correlated errors of '{}'; "
+                        "variational methods and global filters can",
+                        entry.plugin(), group.name()));
+      }
     }
   }
 
@@ -210,12 +227,20 @@ class Planner {
 
   void check_references() {
     const Experiment& experiment = *plan_.experiment;
-    const std::vector<std::string> methods = labels_of(experiment.methods);
+    std::vector<std::string> methods = labels_of(experiment.methods);
     const std::vector<std::string> diagnostics = labels_of(experiment.diagnostics);
     for (const auto& diagnostic : experiment.diagnostics) {
       for (const std::string& label : diagnostic.settings.methods) {
         check_label(diagnostic.source, "methods", label, methods, "method");
       }
+    }
+    if (const auto& tuning = experiment.tuning) {
+      check_label(tuning->source, "method", tuning->settings.method, methods, "method");
+      check_label(tuning->source, "diagnostic", tuning->settings.diagnostic, diagnostics,
+                  "diagnostic");
+      if (!plan_.swept_keys.empty())
+        problems_.add(tuning->source.place, "[tune] cannot be given with [sweep]");
+      methods.push_back(tuning->settings.method + "-tuned");
     }
     for (const auto& [expected, plugin, source, sound] : experiment.expectations) {
       if (!studies_.contains(expected.label))
@@ -253,6 +278,22 @@ std::string Entry::title() const {
   return title;
 }
 
+std::string Entry::setting() const {
+  std::vector<std::string> parts;
+  for (const auto& [key, value] : swept) {
+    if (!key.starts_with("method.")) parts.push_back(key + " = " + value.value_text());
+  }
+  return join(parts);
+}
+
+std::size_t Entry::observation_count() const {
+  std::size_t count = 0;
+  for (std::size_t group = 0; group < uses.size(); ++group) {
+    if (uses[group].use != GroupUse::Use::off) count += world->groups()[group].count();
+  }
+  return count;
+}
+
 Cadence Entry::cadence() const {
   const std::int64_t cycles = world->schedule().cycles;
   const bool observed = std::ranges::any_of(
@@ -279,6 +320,19 @@ Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, c
 std::size_t Plan::runs() const {
   std::size_t count = 0;
   for (const Entry& entry : entries) count += entry.repeats();
+  return count;
+}
+
+std::size_t Plan::best_of_runs() const {
+  const bool has_choice = std::ranges::any_of(
+      swept_keys, [](const std::string& key) { return key.starts_with("method."); });
+  if (!has_choice || !experiment->output.best_of || !experiment->truth) return 0;
+  std::set<std::pair<const World*, std::string>> seen;
+  std::size_t count = 0;
+  for (const Entry& entry : entries) {
+    if (entry.method != nullptr && seen.emplace(entry.world, entry.label()).second)
+      count += entry.repeats();
+  }
   return count;
 }
 

@@ -30,6 +30,8 @@ struct Entry {
   std::vector<const Section<DiagnosticSettings>*> diagnostics;
   SweepPoint swept;
   MethodTraits traits;
+  std::vector<GroupUse> uses;  ///< For each group.
+  std::size_t first_repeat = 0;
   std::string stem;  ///< Unique, and safe in a file's name.
 
   const std::string& label() const {
@@ -42,6 +44,12 @@ struct Entry {
 
   /// The label, with the swept values.
   std::string title() const;
+
+  /// The swept values that are not the method's own.
+  std::string setting() const;
+
+  /// Of the groups that it does not leave out.
+  std::size_t observation_count() const;
 
   Cadence cadence() const;
 
@@ -60,6 +68,9 @@ struct Plan {
   Node resolved;
 
   std::size_t runs() const;
+
+  /// At most; 0 unless a sweep leaves a method a choice, and there is a truth to draw afresh.
+  std::size_t best_of_runs() const;
 };
 
 /// Reads an experiment's file, with the arguments of --set applied.

@@ -128,7 +128,7 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
   const ObservationGroup& group = groups_.back();
   const ObservationOperator* observer = &group.observer();
   if (augmented_) observer = wide_operators_.emplace_back(widen(*observer, state_size())).get();
-  group_views_.push_back({group.name(), observer});
+  group_views_.push_back({group.name(), observer, group.is_correlated()});
 
   if (!group.is_drawn() || !truth_ || !truth_->is_recorded()) return;
   const Step last = schedule().cycles * schedule().interval;
@@ -138,12 +138,6 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
                       fmt::format("asks for the time {:.12g}, which the truth's file lacks",
                                   schedule().time(step)));
   }
-}
-
-std::size_t World::observation_count() const {
-  std::size_t count = 0;
-  for (const ObservationGroup& group : groups_) count += group.count();
-  return count;
 }
 
 Surroundings World::surroundings(std::string speaker, std::string stream,

@@ -26,7 +26,6 @@ class World {
   const TruthSource* truth() const { return truth_.get(); }
   const PriorSource* prior() const { return prior_.get(); }
   std::uint64_t seed() const { return lent_.seed; }
-  std::size_t observation_count() const;
 
   /// What a method or a diagnostic is lent.
   Surroundings surroundings(std::string speaker, std::string stream, std::uint64_t repeat) const;

@@ -18,10 +18,12 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
   std::set<std::string> told;
   std::size_t analyses = 0;
   std::size_t unconverged = 0;
+  std::size_t rejected = 0;
   for (const RunResult& run : runs) {
     outcome.seconds += run.seconds / static_cast<double>(runs.size());
     analyses += run.analyses;
     unconverged += run.unconverged;
+    rejected += run.rejected;
     if (run.status == Status::ok) {
       good.push_back(&run);
       continue;
@@ -34,7 +36,8 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
     }
     if (!told.insert(run.message).second) continue;
     const std::string message =
-        fmt::format("{}, repeat {}: {} at cycle {}: {}", title, &run - runs.data(),
+        fmt::format("{}, repeat {}: {} at cycle {}: {}", title,
+                    outcome.entry->first_repeat + static_cast<std::size_t>(&run - runs.data()),
                     status_name(run.status), run.cycle, run.message);
     if (run.status == Status::failed) {
       console.error(message);
@@ -46,6 +49,13 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
     console.warn(fmt::format("{}: {} of {} minimisations stopped before they met their tolerance",
                              title, unconverged, analyses));
   }
+  if (rejected > 0) {
+    console.warn(
+        fmt::format("{}: the gross-error check rejected {} observations, which "
+                    "diagnostics/{}.*.rejected.csv lists",
+                    title, rejected, outcome.entry->stem));
+  }
+  outcome.rejected = rejected;
   return good;
 }
 
@@ -91,77 +101,6 @@ void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, C
   }
 }
 
-void add_swept(Csv& csv, const Plan& plan, const Entry& entry) {
-  for (const std::string& key : plan.swept_keys) {
-    const auto swept = std::ranges::find(entry.swept, key, &SweptValue::key);
-    if (swept == entry.swept.end()) {
-      csv << "";
-    } else {
-      csv << (swept->value.type == Node::Type::text ? swept->value.text
-                                                    : swept->value.value_text());
-    }
-  }
-}
-
-std::string scores_text(const Plan& plan, std::span<const Outcome> outcomes) {
-  std::vector<std::string> names = score_names();
-  const std::size_t general = names.size();
-  for (const Outcome& outcome : outcomes) {
-    for (const auto& [name, measured] : outcome.scores) {
-      if (!std::isnan(measured.value) && std::ranges::count(names, name) == 0)
-        names.push_back(name);
-    }
-  }
-  Csv csv;
-  csv << "label"
-      << "plugin";
-  for (const std::string& key : plan.swept_keys) csv << key;
-  csv << "status"
-      << "repeats" << names[0] << names[0] + "_se";
-  for (std::size_t i = 1; i < names.size(); ++i) csv << names[i];
-  for (std::size_t i = 1; i < general; ++i) csv << names[i] + "_se";
-  csv << "repeats_diverged"
-      << "repeats_failed"
-      << "status_cycle"
-      << "derivatives"
-      << "seconds";
-  csv.end_row();
-  for (const Outcome& outcome : outcomes) {
-    const Entry& entry = *outcome.entry;
-    if (entry.method == nullptr) continue;
-    csv << entry.label() << entry.plugin();
-    add_swept(csv, plan, entry);
-    csv << status_name(outcome.status) << entry.repeats();
-    csv << outcome.score(names[0]).value << outcome.score(names[0]).se;
-    for (std::size_t i = 1; i < names.size(); ++i) csv << outcome.score(names[i]).value;
-    for (std::size_t i = 1; i < general; ++i) csv << outcome.score(names[i]).se;
-    csv << outcome.diverged << outcome.failed << (outcome.cycle ? Cell(*outcome.cycle) : Cell(""))
-        << (entry.world->is_approximate() ? "approximate" : "exact") << outcome.seconds;
-    csv.end_row();
-  }
-  return csv.text();
-}
-
-std::string metrics_text(const Plan& plan, std::span<const Outcome> outcomes) {
-  Csv csv;
-  csv << "label"
-      << "diagnostic"
-      << "metric"
-      << "value"
-      << "se";
-  for (const std::string& key : plan.swept_keys) csv << key;
-  csv.end_row();
-  for (const Outcome& outcome : outcomes) {
-    for (const Metric& metric : outcome.metrics) {
-      csv << outcome.entry->label() << metric.diagnostic << metric.name << metric.measured.value
-          << metric.measured.se;
-      add_swept(csv, plan, *outcome.entry);
-      csv.end_row();
-    }
-  }
-  return csv.text();
-}
-
 }  // namespace
 
 Measured Outcome::score(std::string_view name) const {
@@ -172,26 +111,22 @@ Measured Outcome::score(std::string_view name) const {
   return {};
 }
 
-std::vector<Outcome> conclude(const Plan& plan, const RunResults& results, ResultFolder& folder,
-                              Console& console) {
-  std::vector<Outcome> outcomes(plan.entries.size());
+std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& results,
+                              ResultFolder& folder, Console& console) {
+  std::vector<Outcome> outcomes(entries.size());
   for (std::size_t i = 0; i < outcomes.size(); ++i) {
     Outcome& outcome = outcomes[i];
-    outcome.entry = &plan.entries[i];
+    outcome.entry = &entries[i];
     const Runs good = tally(results[i], outcome, console);
     if (good.empty()) continue;
     std::vector<const SampleStore*> stores;
     for (const RunResult* run : good) stores.push_back(&run->scores);
     outcome.scores = pooled_scores(SamplePool(stores));
+    outcome.scores.push_back({"rejected", {.value = static_cast<double>(outcome.rejected)}});
     add_estimates(good, outcome);
     add_diagnostics(good, outcome, folder, console);
   }
   return outcomes;
-}
-
-void write_outcomes(const Plan& plan, std::span<const Outcome> outcomes, ResultFolder& folder) {
-  folder.write("scores.csv", scores_text(plan, outcomes));
-  folder.write("metrics.csv", metrics_text(plan, outcomes));
 }
 
 }  // namespace dalab::host

@@ -18,6 +18,7 @@ struct Outcome {
   Status status = Status::ok;  ///< The worst of the repeats'.
   std::size_t diverged = 0;
   std::size_t failed = 0;
+  std::size_t rejected = 0;           ///< Observations, in all repeats.
   std::optional<std::int64_t> cycle;  ///< The first at which a repeat came to that status.
   double seconds = 0;                 ///< For one repeat.
   std::vector<NamedScore> scores;
@@ -29,10 +30,10 @@ struct Outcome {
 };
 
 /// Has each diagnostic report, and writes their tables. Tells the user of runs that went wrong.
-std::vector<Outcome> conclude(const Plan& plan, const RunResults& results, ResultFolder& folder,
-                              Console& console);
+std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& results,
+                              ResultFolder& folder, Console& console);
 
-/// scores.csv and metrics.csv.
-void write_outcomes(const Plan& plan, std::span<const Outcome> outcomes, ResultFolder& folder);
+std::string scores_csv(const Plan& plan, std::span<const Outcome> outcomes);
+std::string metrics_csv(const Plan& plan, std::span<const Outcome> outcomes);
 
 }  // namespace dalab::host

@@ -13,20 +13,20 @@ std::size_t largest_variable(const Entry& entry) {
   const std::size_t analyses = entry.cadence().analyses();
   if (!entry.experiment->output.fields) return analyses;
   return std::max(std::max(analyses, entry.traits.members + 1000) * entry.world->model().size(),
-                  entry.world->observation_count());
+                  entry.observation_count());
 }
 
 }  // namespace
 
-std::string run_file_name(const Entry& entry, std::size_t repeat) {
-  return fmt::format("runs/{}.{}.nc", entry.stem, repeat);
+std::string run_file_name(const std::string& stem, std::size_t repeat) {
+  return fmt::format("runs/{}.{}.nc", stem, repeat);
 }
 
 RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
                  const std::string& checksums)
     : folder_(folder),
       entry_(entry),
-      name_(run_file_name(entry, repeat)),
+      name_(run_file_name(entry.stem, repeat)),
       fields_(entry.experiment->output.fields),
       file_(folder.draft(name_), largest_variable(entry)) {
   const World& world = *entry.world;
@@ -60,8 +60,8 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
   }
   if (!fields_) return;
   describe_state();
-  if (world.observation_count() == 0) return;
-  observation_ = file_.dimension("observation", world.observation_count());
+  if (entry.observation_count() == 0) return;
+  observation_ = file_.dimension("observation", entry.observation_count());
   std::vector<std::string> groups;
   for (const ObservationGroup& group : world.groups()) groups.push_back(group.name());
   file_.labels("group", groups);
@@ -98,7 +98,7 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
     for (std::size_t i = 0; i < scores.size(); ++i) {
       const std::string_view name = series_names[i];
       bool comes = !std::isnan(scores[i]);
-      if (name.starts_with("departure")) comes = entry_.world->observation_count() > 0;
+      if (name.starts_with("departure")) comes = entry_.observation_count() > 0;
       if (!truth.empty()) {
         comes |= name == "rmse_analysis" || name == "rmse_forecast" || name == "bias_analysis" ||
                  (name == "rmse_smoothed" && !analysis.smoothed.mean.empty()) ||
@@ -116,7 +116,10 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
   }
   if (fields_) {
     add_fields(analysis, truth);
-    add_observations(window, analysis);
+    has_variances_ = !analysis.prior.variance.empty();
+    add_observations(
+        {window.observations, analysis.prior_departures, analysis.posterior_departures},
+        analysis.observed_variance, Usage::used);
   }
 }
 
@@ -139,8 +142,13 @@ void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
       std::array{entry_.world->schedule().time(analysis.smoothed.step)});
 }
 
-void RunFile::add_observations(const Window& window, const Analysis& analysis) {
-  const Observations& all = window.observations;
+void RunFile::add_withheld(const Withheld& withheld, Usage usage) {
+  if (fields_) add_observations(withheld, {}, usage);
+}
+
+void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage usage) {
+  const Observations& all = part.observations;
+  if (all.empty()) return;
   const std::vector<int> along{observation_};
   const Scratch scratch(3 * all.size());
   const Span times = scratch.part(0, all.size());
@@ -156,10 +164,15 @@ void RunFile::add_observations(const Window& window, const Analysis& analysis) {
   put("observation_site", along, "site within the group", sites, Type::integer);
   put("observation_value", along, "", all.values);
   put("observation_error_std", along, "assumed error", all.error_std);
-  put("forecast_departure", along, "observation less prior", analysis.prior_departures);
-  put("analysis_departure", along, "observation less posterior", analysis.posterior_departures);
-  put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
-      analysis.observed_variance);
+  put("forecast_departure", along, "observation less prior", part.prior_departures);
+  put("analysis_departure", along, "observation less posterior", part.posterior_departures);
+  fill(groups, static_cast<double>(usage));
+  put("observation_usage", along, "0 used, 1 passive, 2 rejected", groups, Type::integer);
+  fill(times, NAN);
+  if (has_variances_) {
+    put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
+        variances.empty() ? times : variances);
+  }
 }
 
 void RunFile::add_last(const Analysis& analysis) {

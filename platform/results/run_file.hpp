@@ -9,7 +9,7 @@
 
 namespace dalab::host {
 
-std::string run_file_name(const Entry& entry, std::size_t repeat);
+std::string run_file_name(const std::string& stem, std::size_t repeat);
 
 class RunFile {
  public:
@@ -20,6 +20,9 @@ class RunFile {
   /// `truth` is empty if there is none.
   void add(const Window& window, const Analysis& analysis, const CycleScores& scores,
            ConstSpan truth);
+
+  enum class Usage : std::uint8_t { used, passive, rejected };
+  void add_withheld(const Withheld& withheld, Usage usage);
 
   /// Adds what is kept of the last analysis only.
   void add_last(const Analysis& analysis);
@@ -34,12 +37,13 @@ class RunFile {
   void describe_state();
   void add_time();
   void add_fields(const Analysis& analysis, ConstSpan truth);
-  void add_observations(const Window& window, const Analysis& analysis);
+  void add_observations(const Withheld& part, ConstSpan variances, Usage usage);
 
   ResultFolder& folder_;
   const Entry& entry_;
   std::string name_;
   bool fields_;
+  bool has_variances_ = false;
   NetcdfWriter file_;
   int time_ = -1;
   int state_ = -1;

@@ -2,85 +2,77 @@
 
 #include <fmt/core.h>
 
-#include "terminal/text_table.hpp"
+#include <algorithm>
 
 namespace dalab::host {
 namespace {
 
+constexpr std::size_t most_rows = 60;
 constexpr std::size_t most_metrics = 120;
 
-std::string status_text(const Outcome& outcome) {
-  std::string text(status_name(outcome.status));
-  if (!outcome.cycle) return text;
-  const std::size_t count = outcome.status == Status::failed ? outcome.failed : outcome.diverged;
-  if (outcome.entry->repeats() > 1) text += fmt::format(" {}/{}", count, outcome.entry->repeats());
-  return text + fmt::format(" at cycle {}", *outcome.cycle);
-}
-
-std::string score_table(const Plan& plan, std::span<const Outcome> outcomes) {
-  const bool twin = plan.experiment->truth.has_value();
-  const std::string kind = twin ? "rmse" : "departure";
-  const std::string title = twin ? "RMSE" : "departure";
-  std::vector<Row> rows{
-      {"method", "status", "analysis " + title, "forecast " + title, "spread", "seconds"}};
-  bool partial = false;
-  for (const Outcome& outcome : outcomes) {
-    if (outcome.entry->method == nullptr && outcome.status == Status::ok) continue;
-    rows.push_back(
-        {outcome.entry->title(), status_text(outcome), rounded(outcome.score(kind + "_analysis")),
-         rounded(outcome.score(kind + "_forecast")), rounded(outcome.score("spread_analysis")),
-         fmt::format("{:.3f}", outcome.seconds)});
-    partial = partial || (outcome.cycle && !outcome.scores.empty());
-  }
-  const bool approximate = outcomes[0].entry->world->is_approximate();
-  return (rows.size() > 1 ? text_table(rows) : "") +
-         (partial ? "Scores are those of the repeats that ended well.\n" : "") +
-         (approximate ? "The model's derivatives are approximate: they are finite differences.\n"
-                      : "");
-}
-
-std::string metric_table(std::span<const Outcome> outcomes) {
-  std::vector<Row> rows{{"method", "diagnostic", "metric", "value"}};
-  for (const Outcome& outcome : outcomes) {
-    for (const Metric& metric : outcome.metrics) {
-      rows.push_back({outcome.entry->method != nullptr || !outcome.entry->swept.empty()
-                          ? outcome.entry->title()
-                          : "",
-                      metric.diagnostic, metric.name, rounded(metric.measured)});
-    }
-  }
-  const std::size_t count = rows.size() - 1;
-  if (count > most_metrics) return fmt::format("\n{} metrics are in metrics.csv.\n", count);
-  return count == 0 ? "" : "\n" + text_table(rows);
-}
-
-std::string remarks(std::span<const Outcome> outcomes) {
-  std::string text;
-  for (const Outcome& outcome : outcomes) {
-    for (const std::string& remark : outcome.remarks) text += remark + "\n";
-  }
-  return text.empty() ? "" : "\n" + text;
-}
-
-std::string verdict_table(std::span<const Verdict> verdicts) {
-  if (verdicts.empty()) return {};
-  std::vector<Row> rows{{"expected of", "metric", "between", "measured", "verdict", "source"}};
-  for (const auto& [expected, subject, measured, met, remark] : verdicts) {
-    rows.push_back(
-        {subject, expected->metric,
-         fmt::format("{} and {}", expected->between[0], expected->between[1]), rounded(measured),
-         met ? "met" : "MISSED" + (remark.empty() ? "" : ": " + remark), expected->source});
-  }
-  return "\n" + text_table(rows);
+std::string part(const std::string& heading, const std::vector<Row>& rows) {
+  return rows.size() > 1 ? heading + text_table(rows) + "\n" : "";
 }
 
 }  // namespace
 
-std::string summary(const Plan& plan, std::span<const Outcome> outcomes,
-                    std::span<const Verdict> verdicts) {
-  const std::string& title = plan.experiment->general.title;
-  return (title.empty() ? "" : title + "\n\n") + score_table(plan, outcomes) +
-         metric_table(outcomes) + remarks(outcomes) + verdict_table(verdicts);
+std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
+                            std::span<const Comparison> comparisons) {
+  const bool twin = std::ranges::any_of(
+      rows, [](const StoredRow* row) { return row->main_score() == "rmse_analysis"; });
+  const std::string kind = twin ? "rmse" : "departure";
+  const std::string title = twin ? "RMSE" : "departure";
+  std::vector<Row> table{{"method", "status", "analysis " + title, "forecast " + title, "spread",
+                          "above the best (95%)", "seconds"}};
+  for (const StoredRow* row : rows) {
+    table.push_back({row->title, row->status, rounded(row->score(kind + "_analysis")),
+                     rounded(row->score(kind + "_forecast")),
+                     rounded(row->score("spread_analysis")), against_best(*row, comparisons),
+                     fmt::format("{:.3f}", row->score("seconds").value)});
+  }
+  return table;
+}
+
+std::vector<Row> metric_rows(std::span<const StoredRow> rows) {
+  std::vector<Row> table{{"method", "diagnostic", "metric", "value"}};
+  for (const StoredRow& row : rows) {
+    for (const Metric& metric : row.metrics) {
+      table.push_back({row.is_method || !row.swept.empty() ? row.title : "", metric.diagnostic,
+                       metric.name, rounded(metric.measured)});
+    }
+  }
+  return table;
+}
+
+std::vector<Row> expectation_rows(const StoredResults& results) {
+  std::vector<Row> table{{"expected of", "metric", "between", "measured", "verdict", "source"}};
+  table.insert(table.end(), results.expectations.begin(), results.expectations.end());
+  return table;
+}
+
+std::string summary(const StoredResults& results, std::span<const Comparison> comparisons) {
+  std::vector<const StoredRow*> plain;
+  std::vector<const StoredRow*> fresh;
+  std::vector<std::string> remarks = results.notes;
+  for (const StoredRow& row : results.rows) {
+    if (row.is_method || !row.is_ok) (row.is_fresh ? fresh : plain).push_back(&row);
+    remarks.insert(remarks.end(), row.remarks.begin(), row.remarks.end());
+  }
+  std::string text = results.title.empty() ? "" : results.title + "\n\n";
+  if (plain.size() <= most_rows) {
+    text += part("", score_rows(plain, comparisons));
+  } else {
+    text += fmt::format("{} rows are in scores.csv; in {} of them a repeat diverged or failed.\n\n",
+                        plain.size(), std::ranges::count(plain, false, &StoredRow::is_ok));
+  }
+  text +=
+      part("Each method's best setting, scored on fresh seeds:\n", score_rows(fresh, comparisons));
+  const std::vector<Row> metrics = metric_rows(results.rows);
+  text += metrics.size() <= most_metrics
+              ? part("", metrics)
+              : fmt::format("{} metrics are in metrics.csv.\n\n", metrics.size() - 1);
+  if (!remarks.empty()) text += join(remarks, "\n") + "\n\n";
+  return text + part("", expectation_rows(results));
 }
 
 }  // namespace dalab::host

@@ -1,11 +1,17 @@
-// The tables that a run ends with.
+// The tables that a run ends with, and that the report opens with.
 #pragma once
 
-#include "results/expectations.hpp"
+#include "results/comparison.hpp"
+#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 
-std::string summary(const Plan& plan, std::span<const Outcome> outcomes,
-                    std::span<const Verdict> verdicts);
+/// Each starts with its header.
+std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
+                            std::span<const Comparison> comparisons);
+std::vector<Row> metric_rows(std::span<const StoredRow> rows);
+std::vector<Row> expectation_rows(const StoredResults& results);
+
+std::string summary(const StoredResults& results, std::span<const Comparison> comparisons);
 
 }  // namespace dalab::host

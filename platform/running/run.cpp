@@ -1,9 +1,12 @@
 #include "running/run.hpp"
 
+#include <fmt/core.h>
+
 #include <chrono>
 
 #include "results/run_file.hpp"
 #include "running/record_check.hpp"
+#include "running/screen.hpp"
 #include "statistics/divergence.hpp"
 
 namespace dalab::host {
@@ -42,6 +45,7 @@ class Run {
         file_(shared.folder, entry, repeat, shared.checksums),
         nature_(world_, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
+        screen_(entry),
         watch_(entry.experiment->divergence, world_.state_size()) {}
 
   RunResult execute() {
@@ -55,6 +59,11 @@ class Run {
     });
     result_.cycle = window_.cycle;
     result_.ranks = std::move(scorer_.ranks());
+    result_.rejected = screen_.rejections();
+    if (result_.rejected > 0) {
+      shared_.folder.write(fmt::format("diagnostics/{}.{}.rejected.csv", entry_.stem, repeat_),
+                           screen_.rejection_list());
+    }
     file_.finish(result_);
     shared_.progress.advance(1 - reported_);
     return std::move(result_);
@@ -79,6 +88,7 @@ class Run {
     result_.diagnostics.resize(diagnostics_.size());
     nature_.advance(0, observations_);
     const auto prior = world_.prior()->draw(repeat_, truth_at(0, truth_));
+    screen_.start(*prior);
     timed([&] { method().start(*prior); });
   }
 
@@ -95,12 +105,13 @@ class Run {
     window_.cycle = cadence_.cycle(result_.analyses);
     window_.begin = std::exchange(window_.end, window_.cycle * schedule.interval);
     nature_.advance(window_.cycle, observations_);
-    window_.observations = observations_.view();
+    window_.observations = screen_.admit(observations_.view(), window_.begin);
 
     Analysis analysis;
     timed([&] { analysis = method().assimilate(window_); });
     check_record(analysis, window_, world_.model().size());
     if (!analysis.minimisation.converged) ++result_.unconverged;
+    screen_.conclude(analysis, window_.end);
 
     const bool counts = schedule.burn_in == 0 || window_.cycle > schedule.burn_in;
     const ConstSpan truth = truth_at(window_.end, truth_);
@@ -111,6 +122,12 @@ class Run {
     if (!truth.empty() && !entry_.traits.baseline)
       watch_.add(window_, analysis, scores, truth, counts);
     file_.add(window_, analysis, scores, truth.empty() ? truth_ : truth);
+    file_.add_withheld(screen_.passive(), RunFile::Usage::passive);
+    file_.add_withheld(screen_.rejected(), RunFile::Usage::rejected);
+    if (const ConstSpan passive = screen_.passive().prior_departures; counts && !passive.empty()) {
+      const auto count = static_cast<double>(passive.size());
+      result_.scores.add("departure_passive", dot(passive, passive) / count, count);
+    }
     if (counts) diagnose(analysis);
 
     if (++result_.analyses == cadence_.analyses()) {
@@ -124,7 +141,8 @@ class Run {
   }
 
   void diagnose(const Analysis& analysis) {
-    const Cycle cycle{window_, analysis, world_.truth() != nullptr ? &nature_ : nullptr};
+    const Cycle cycle{window_, analysis, world_.truth() != nullptr ? &nature_ : nullptr,
+                      screen_.passive()};
     for (std::size_t i = 0; i < diagnostics_.size(); ++i) {
       try {
         diagnostics_[i].as<Diagnostic>().observe(cycle, result_.diagnostics[i]);
@@ -165,6 +183,7 @@ class Run {
   RunFile file_;
   Nature nature_;
   Scorer scorer_;
+  Screen screen_;
   DivergenceWatch watch_;
   std::unique_ptr<Instance> method_;
   std::deque<Instance> diagnostics_;

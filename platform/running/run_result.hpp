@@ -18,6 +18,7 @@ struct RunResult {
   double seconds = 0;  ///< In the method alone.
   std::size_t analyses = 0;
   std::size_t unconverged = 0;
+  std::size_t rejected = 0;
 
   SampleStore scores;
   Vector ranks;

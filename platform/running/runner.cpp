@@ -14,17 +14,17 @@ struct Job {
 };
 
 // Runs that share a truth follow one another, so that few truths are kept at a time.
-std::vector<Job> jobs_of(const Plan& plan, const std::filesystem::path& folder) {
+std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries,
+                         const std::filesystem::path& folder) {
   std::map<const World*, std::vector<std::size_t>> entries_in;
-  for (std::size_t i = 0; i < plan.entries.size(); ++i)
-    entries_in[plan.entries[i].world].push_back(i);
+  for (std::size_t i = 0; i < entries.size(); ++i) entries_in[entries[i].world].push_back(i);
   std::vector<Job> jobs;
   for (const auto& [key, world] : plan.worlds) {
-    const std::vector<std::size_t>& entries = entries_in[&world];
-    for (std::size_t repeat = 0; !entries.empty() && repeat < plan.entries[entries[0]].repeats();
-         ++repeat) {
-      const auto nature = std::make_shared<NatureRun>(world, repeat, entries.size(), folder);
-      for (const std::size_t entry : entries) jobs.push_back({entry, repeat, nature});
+    const std::vector<std::size_t>& own = entries_in[&world];
+    for (std::size_t repeat = 0; !own.empty() && repeat < entries[own[0]].repeats(); ++repeat) {
+      const auto nature = std::make_shared<NatureRun>(world, entries[own[0]].first_repeat + repeat,
+                                                      own.size(), folder);
+      for (const std::size_t entry : own) jobs.push_back({entry, repeat, nature});
     }
   }
   return jobs;
@@ -41,17 +41,17 @@ std::string checksums_of(const std::set<std::string>& inputs) {
 
 }  // namespace
 
-RunResults execute_plan(const Plan& plan, Services& services, const ThreadPool& pool,
-                        ResultFolder& folder) {
+RunResults execute(const Plan& plan, std::span<const Entry> entries, Services& services,
+                   const ThreadPool& pool, ResultFolder& folder) {
   RunResults results;
-  for (const Entry& entry : plan.entries) results.emplace_back(entry.repeats());
-  std::vector<Job> jobs = jobs_of(plan, folder.path());
+  for (const Entry& entry : entries) results.emplace_back(entry.repeats());
+  std::vector<Job> jobs = jobs_of(plan, entries, folder.path());
   Progress progress(services.console, jobs.size());
   const RunServices shared{services, folder, progress, checksums_of(plan.inputs)};
   pool.run(jobs.size(), [&](std::size_t number) {
     const Job job = std::move(jobs[number]);
-    results[job.entry][job.repeat] =
-        execute_run(plan.entries[job.entry], job.repeat, *job.nature, shared);
+    results[job.entry][job.repeat] = execute_run(
+        entries[job.entry], entries[job.entry].first_repeat + job.repeat, *job.nature, shared);
   });
   return results;
 }

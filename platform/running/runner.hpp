@@ -7,10 +7,11 @@
 
 namespace dalab::host {
 
-/// For each entry of a plan, the result of each repeat.
+/// For each entry, the result of each repeat.
 using RunResults = std::vector<std::vector<RunResult>>;
 
-RunResults execute_plan(const Plan& plan, Services& services, const ThreadPool& pool,
-                        ResultFolder& folder);
+/// `entries` are the plan's own, or copies of them.
+RunResults execute(const Plan& plan, std::span<const Entry> entries, Services& services,
+                   const ThreadPool& pool, ResultFolder& folder);
 
 }  // namespace dalab::host

@@ -81,7 +81,7 @@ void pair_distances(ConstMatrixView ensemble, std::size_t first, Span out) {
 
 std::vector<std::string> score_names() {
   std::vector<std::string> names(series_names.begin(), series_names.end());
-  names.emplace_back("spread_error_ratio");
+  names.insert(names.end(), {"spread_error_ratio", "departure_passive", "rejected"});
   return names;
 }
 
@@ -104,6 +104,9 @@ std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
   scores.push_back(
       {"spread_error_ratio",
        has_ratio ? pool.combine(both, [](ConstSpan m) { return m[0] / m[1]; }) : Measured()});
+  scores.push_back({"departure_passive", pool.combine({{"departure_passive"}}, [](ConstSpan m) {
+                      return std::sqrt(m[0]);
+                    })});
   for (const std::string_view name : pool.series()) {
     if (name.find('.') != std::string_view::npos && is_score(name)) {
       scores.push_back({std::string(name), pool.mean(name)});

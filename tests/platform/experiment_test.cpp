@@ -98,7 +98,8 @@ plugin = "4dvar"
 "method.4dvar.window" = [1, 2]
 time.interval = [0.05, 0.1])");
   const Arguments shorter{"--set", "time.cycles=4"};
-  CHECK_THAT(dalab({"validate", box.write("a.toml", experiment)}).out, says("is valid: 20 runs"));
+  CHECK_THAT(dalab({"validate", box.write("a.toml", experiment)}).out,
+             says("is valid: 20 runs, and 8 more"));
   box.must_run(experiment, shorter);
   std::vector<Record> swept = csv_records(box / "out/scores.csv");
   REQUIRE(swept.size() == 10);

@@ -60,6 +60,17 @@ Matrix prior_ensemble(const Prior& prior, std::size_t members) {
   return ensemble;
 }
 
+Matrix anomalies_by_value(ConstMatrixView ensemble) {
+  Vector mean(ensemble.columns);
+  block_mean(ensemble, 0, mean);
+  Matrix anomalies(ensemble.columns, ensemble.rows);
+  for (std::size_t i = 0; i < ensemble.columns; ++i) {
+    for (std::size_t member = 0; member < ensemble.rows; ++member)
+      anomalies[i][member] = ensemble[member][i] - mean[i];
+  }
+  return anomalies;
+}
+
 void inflate(ConstMatrixView from, ConstSpan mean, double inflation, MatrixView to,
              const Threads& threads) {
   const double growth = std::sqrt(inflation) - 1;
@@ -81,7 +92,7 @@ void Relaxation::declare(Options& options) {
 
 void Relaxation::apply(ConstMatrixView forecast, const Moments& forecast_moments, double inflation,
                        MatrixView posterior, const Threads& threads) const {
-  if (rtpp == 0 && rtps == 0) return;
+  if (!is_on()) return;
   const double widening = std::sqrt(inflation);
   for_each_block(posterior, threads, [&](std::size_t first, std::size_t size) {
     const Scratch scratch(2 * size);

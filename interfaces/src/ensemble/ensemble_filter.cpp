@@ -57,8 +57,7 @@ void EnsembleFilter::analyse(const Window& window) {
   const double inflation = settings_.inflation;
   const Relaxation& relaxation = settings_.relaxation;
   const bool earlier = window.observations.batches.front().step < window.end;
-  const bool relaxes = relaxation.rtpp != 0 || relaxation.rtps != 0;
-  const Matrix observed_forecast = earlier && relaxes ? observed_ : Matrix();
+  const Matrix observed_forecast = earlier && relaxation.is_on() ? observed_ : Matrix();
   inflate(forecast_, prior_.mean, inflation, ensemble_, threads);
   inflate(observed_, prior_observed_.mean, inflation, observed_, threads);
 

@@ -225,6 +225,12 @@ void ScaledObservations::assign(const Observations& observations, ConstMatrixVie
     for (std::size_t j = 0; j < size; ++j) to[j] = (from[j] - mean[j]) * departures[j];
   }
   for (std::size_t j = 0; j < size; ++j) departures[j] *= observations.values[j] - mean[j];
+  for (const Batch& batch : observations.batches) {
+    if (batch.correlation == nullptr) continue;
+    batch.correlation->whiten(batch.of(departures));
+    for (std::size_t member = 0; member < observed.rows; ++member)
+      batch.correlation->whiten(batch.of(anomalies[member]));
+  }
 }
 
 EnsembleTransform::EnsembleTransform(std::size_t size, const Threads& threads)

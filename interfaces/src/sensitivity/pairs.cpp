@@ -13,7 +13,8 @@ void PairSampler::Settings::declare(Options& options) {
   options.add("spacing", spacing, "The time between their starts; else their length", positive);
   options.add("lag", lag, "The second run starts from the state this much later", positive);
   if (lag) return;
-  options.add("perturbation_norm", perturbation_norm, "Without a lag: the size of a random perturbation", positive);
+  options.add("perturbation_norm", perturbation_norm,
+              "Without a lag: the size of a random perturbation", positive);
 }
 
 PairSampler::PairSampler(const Settings& settings, const Context& context, const Norm& norm,

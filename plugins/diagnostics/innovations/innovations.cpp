@@ -1,4 +1,4 @@
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/chart.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -21,29 +21,27 @@ class Innovations final : public Diagnostic {
   }
 
   void observe(const Cycle& cycle, Samples& samples) override {
-    const Observations& all = cycle.window.observations;
     const Analysis& analysis = cycle.analysis;
-    const bool has_spread = !analysis.observed_variance.empty();
+    const Observations& all = cycle.window.observations;
+    add_moments(all, analysis.prior_departures, samples);
+    add_moments(cycle.passive.observations, cycle.passive.prior_departures, samples);
+    Vector weighed = to_vector(analysis.posterior_departures);
+    all.weigh(weighed);
     for (const Batch& batch : all.batches) {
-      const ConstSpan prior = batch.of(analysis.prior_departures);
-      const ConstSpan posterior = batch.of(analysis.posterior_departures);
       const ConstSpan error = batch.of(all.error_std);
-      const auto count = static_cast<double>(prior.size());
-      double chi_squared = 0;
-      for (std::size_t i = 0; i < prior.size(); ++i) {
-        chi_squared += prior[i] * posterior[i] / (error[i] * error[i]);
-      }
+      const auto count = static_cast<double>(error.size());
       const Series& series = series_[batch.group];
-      samples.add(series.bias, sum(prior) / count, count);
-      samples.add(series.square, dot(prior, prior) / count, count);
-      samples.add(series.chi_squared, chi_squared / count, count);
-      if (!has_spread) continue;
+      samples.add(series.chi_squared,
+                  dot(batch.of(analysis.prior_departures), batch.of(weighed)) / count, count);
+      if (analysis.observed_variance.empty()) continue;
       samples.add(series.expected,
                   (dot(error, error) + sum(batch.of(analysis.observed_variance))) / count, count);
     }
   }
 
   void report(const Pool& pool, Report& report) const override {
+    std::vector<std::string> names;
+    Means consistency;
     for (std::size_t group = 0; group < groups_.size(); ++group) {
       const Series& series = series_[group];
       const double count = pool.weight(series.bias);
@@ -57,14 +55,21 @@ class Innovations final : public Diagnostic {
       report.metric(series.bias, bias);
       report.metric("variance." + std::string(groups_[group].name), variance);
       if (pool.weight(series.expected) > 0) report.metric(series.expected, expected);
-      report.metric(series.chi_squared, chi_squared);
+      if (pool.weight(series.chi_squared) > 0) report.metric(series.chi_squared, chi_squared);
       report.row("groups", {{"group", groups_[group].name},
                             {"observations", count},
                             {"bias", bias.value},
                             {"variance", variance.value},
                             {"expected_variance", expected.value},
                             {"chi_squared", chi_squared.value}});
+      names.emplace_back(groups_[group].name);
+      consistency.add(chi_squared);
     }
+    Chart("Chi-squared by group; 1 is consistent", "", "chi-squared for each observation",
+          Figure::Style::bars)
+        .categories(names)
+        .curve("chi-squared", {}, consistency)
+        .draw(report);
   }
 
  private:
@@ -74,6 +79,15 @@ class Innovations final : public Diagnostic {
     std::string chi_squared;
     std::string expected;
   };
+
+  void add_moments(const Observations& all, ConstSpan departures, Samples& samples) const {
+    for (const Batch& batch : all.batches) {
+      const ConstSpan own = batch.of(departures);
+      const auto count = static_cast<double>(own.size());
+      samples.add(series_[batch.group].bias, sum(own) / count, count);
+      samples.add(series_[batch.group].square, dot(own, own) / count, count);
+    }
+  }
 
   std::span<const Group> groups_;
   std::vector<Series> series_;

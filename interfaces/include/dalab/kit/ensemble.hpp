@@ -16,6 +16,9 @@ struct DALAB_API Moments {
 
 DALAB_API Matrix prior_ensemble(const Prior& prior, std::size_t members);
 
+/// The members less their mean, transposed: a row for each value.
+DALAB_API Matrix anomalies_by_value(ConstMatrixView ensemble);
+
 /// Writes `from` with its covariance multiplied by `inflation`; at 1, an exact copy. The two may
 /// be the same.
 DALAB_API void inflate(ConstMatrixView from, ConstSpan mean, double inflation, MatrixView to,
@@ -27,6 +30,7 @@ struct DALAB_API Relaxation {
   double rtps = 0;  ///< To the prior's spread (Whitaker and Hamill 2012); applied second.
 
   void declare(Options& options);
+  bool is_on() const { return rtpp != 0 || rtps != 0; }
 
   /// The prior that is relaxed to is `forecast` with its covariance multiplied by `inflation`.
   void apply(ConstMatrixView forecast, const Moments& forecast_moments, double inflation,

@@ -44,6 +44,11 @@ class DALAB_API EnsembleFilter : public Method, public Persistent {
   virtual std::span<const std::uint8_t> update(const Update& update) = 0;
 
   const Context& context() const { return context_; }
+  const Settings& settings() const { return settings_; }
+
+  /// Of the last analysis: the prior before inflation, and the inflation.
+  ConstMatrixView last_forecast() const { return forecast_; }
+  double last_inflation() const { return settings_.inflation; }
 
  private:
   void analyse(const Window& window);

@@ -11,7 +11,7 @@
 namespace dalab {
 
 /// With Y the members' anomalies in observation space and d the departures of their mean, both
-/// divided by the error's standard deviation and by sqrt(members - 1).
+/// whitened, and divided by sqrt(members - 1).
 struct DALAB_API ScaledObservations {
   Matrix anomalies;  ///< Y, a member in each row.
   Vector departures;

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "dalab/kit/ensemble_filter.hpp"
+#include "dalab/kit/ensemble_transform.hpp"
+
+namespace dalab {
+
+/// The LETKF of Hunt et al. (2007). Observations between analyses enter through the members' values
+/// at their own times (section 4).
+class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, public EnsembleGain {
+ public:
+  struct Settings {
+    EnsembleFilter::Settings filter;
+    std::optional<Localization> localization;
+
+    void declare(Options& options);
+  };
+
+  TransformFilter(const Settings& settings, const Context& context);
+
+  MethodTraits traits() const override;
+
+  std::unique_ptr<Gain> gain() const override;
+
+  double radius() const override { return localization_ ? localization_->radius : 0; }
+  double weight(const Location& value, const Location& observation) const override;
+  bool is_relaxed() const override { return settings().relaxation.is_on(); }
+
+ protected:
+  std::span<const std::uint8_t> update(const Update& update) override;
+
+  /// Gives another ensemble of states the transform of the last `update`.
+  void transform(MatrixView ensemble) { of_state_->analyse(ensemble, scaled_); }
+
+ private:
+  EnsembleTransform transform_for(std::size_t size, std::span<const Location> locations) const;
+
+  std::optional<Localization> localization_;
+  const Geometry* geometry_;
+  Space space_;
+  Observations observations_;
+  ScaledObservations scaled_;
+  std::optional<EnsembleTransform> of_state_;
+  std::optional<EnsembleTransform> of_observed_;
+  std::vector<Location> network_;
+};
+
+}  // namespace dalab

@@ -1,0 +1,121 @@
+#include "dalab/kit/transform_filter.hpp"
+
+#include <algorithm>
+
+#include "dalab/kit/dense.hpp"
+#include "dalab/kit/minimise.hpp"
+#include "dalab/kit/observation_set.hpp"
+
+namespace dalab {
+namespace {
+
+using Locations = std::span<const Location>;
+
+// A value's mean moves by x' A^-1 Y' W d, so its row of the gain is W Y A^-1 x, whitened.
+struct TransformGain final : Gain {
+  const EnsembleGain* weights = nullptr;
+  const Geometry* geometry = nullptr;
+  ObservationSet observations;
+  Matrix anomalies;  ///< Of the inflated prior, a row for each value.
+  Matrix observed;   ///< Y, a row for each observation.
+
+  void add_row(ConstSpan x, std::span<const std::uint32_t> near, ConstSpan local,
+               Span sensitivity) const {
+    const auto product = [&](ConstSpan in, Span out) {
+      copy(in, out);
+      for (std::size_t k = 0; k < near.size(); ++k)
+        add(out, local[k] * dot(observed[near[k]], in), observed[near[k]]);
+    };
+    Vector solution(x.size());
+    if (!conjugate_gradients(product, x, solution, 1e-12 * norm(x), 100 * x.size()).converged) {
+      throw std::runtime_error("the gain is too ill-conditioned for its adjoint");
+    }
+    for (std::size_t k = 0; k < near.size(); ++k)
+      sensitivity[near[k]] += local[k] * dot(observed[near[k]], solution);
+  }
+
+  void adjoint(ConstSpan gradient, Span sensitivity) const override {
+    const Observations all = observations.view();
+    const SpatialIndex index(geometry != nullptr ? geometry->space() : Space(), all.locations);
+    std::vector<std::uint32_t> near;
+    Vector x(anomalies.columns());
+    fill(sensitivity, 0);
+    if (geometry == nullptr) {
+      index.near(Location::nowhere(), 0, near);
+      multiply_transposed(anomalies, gradient, x);
+      add_row(x, near, Vector(near.size(), 1), sensitivity);
+    }
+    for (std::size_t i = 0; geometry != nullptr && i < gradient.size(); ++i) {
+      const Location& at = geometry->locations()[i];
+      index.near(at, weights->radius(), near);
+      Vector local;
+      for (const std::uint32_t j : near) local.push_back(weights->weight(at, all.locations[j]));
+      copy(anomalies[i], x);
+      scale(x, gradient[i]);
+      add_row(x, near, local, sensitivity);
+    }
+    all.whiten_adjoint(sensitivity);
+    scale(sensitivity, 1 / std::sqrt(static_cast<double>(x.size() - 1)));
+  }
+};
+
+}  // namespace
+
+void TransformFilter::Settings::declare(Options& options) {
+  filter.declare(options);
+  options.add("localization", localization, "Without it, the filter is one global ETKF");
+}
+
+TransformFilter::TransformFilter(const Settings& settings, const Context& context)
+    : EnsembleFilter(settings.filter, context),
+      localization_(settings.localization),
+      geometry_(localization_ ? &require<Geometry>(context.model()) : nullptr),
+      space_(geometry_ != nullptr ? geometry_->space() : Space()) {}
+
+MethodTraits TransformFilter::traits() const {
+  return {.members = settings().members, .correlated_errors = !localization_};
+}
+
+double TransformFilter::weight(const Location& value, const Location& observation) const {
+  return localization_ ? localization_->weight(space_, value, observation) : 1;
+}
+
+EnsembleTransform TransformFilter::transform_for(std::size_t size, Locations locations) const {
+  if (!localization_) return {size, context().threads()};
+  return {space_, locations, *localization_, context().threads()};
+}
+
+std::span<const std::uint8_t> TransformFilter::update(const Update& update) {
+  observations_ = update.window.observations;
+  scaled_.assign(observations_, update.observed, update.observed_mean);
+  if (!of_state_) {
+    of_state_ = transform_for(update.ensemble.columns,
+                              geometry_ != nullptr ? geometry_->locations() : Locations());
+  }
+  transform(update.ensemble);
+
+  // The members' values of an observation are analysed as a state value at its place would be.
+  if (update.update_observed) {
+    const Locations network = observations_.locations;
+    if (!of_observed_ ||
+        !std::ranges::equal(std::as_bytes(network), std::as_bytes(Locations(network_)))) {
+      network_.assign(network.begin(), network.end());
+      of_observed_ = transform_for(network.size(), network);
+    }
+    of_observed_->analyse(update.observed, scaled_);
+  }
+  return of_state_->reached();
+}
+
+std::unique_ptr<Gain> TransformFilter::gain() const {
+  auto gain = std::make_unique<TransformGain>();
+  gain->weights = this;
+  gain->geometry = geometry_;
+  gain->observations = ObservationSet(observations_);
+  gain->anomalies = anomalies_by_value(last_forecast());
+  scale(gain->anomalies.flat(), std::sqrt(last_inflation()));
+  gain->observed = anomalies_by_value(scaled_.anomalies);
+  return gain;
+}
+
+}  // namespace dalab

@@ -1,0 +1,56 @@
+// Stands between the observations and one method: it leaves groups out, scales their errors, and
+// withholds those that are passive or fail a gross-error check.
+#pragma once
+
+#include "dalab/kit/ensemble.hpp"
+#include "planning/plan.hpp"
+#include "results/csv.hpp"
+
+namespace dalab::host {
+
+/// It makes its own forecast from the method's last posterior, ensemble or mean, so that every
+/// method is screened alike and none needs code for it. That costs a second forecast, but only
+/// where a group is passive or checked.
+class Screen {
+ public:
+  explicit Screen(const Entry& entry);
+
+  void start(const Prior& prior);
+
+  /// Those of `all` that the method is to see. Valid until the next call.
+  Observations admit(const Observations& all, Step begin);
+
+  /// Takes note of the analysis.
+  void conclude(const Analysis& analysis, Step end);
+
+  /// Of the last window.
+  Withheld passive() const { return passive_.view(); }
+  Withheld rejected() const { return rejected_.view(); }
+
+  std::size_t rejections() const { return rejections_; }
+  const std::string& rejection_list() const { return list_.text(); }
+
+ private:
+  struct Held {
+    ObservationSet observations;
+    Vector prior_departures;
+    Vector posterior_departures;
+
+    Withheld view() const { return {observations.view(), prior_departures, posterior_departures}; }
+  };
+
+  Moments observe(ConstMatrixView states, const Batch& batch) const;
+  void check(const Observations& all, const Batch& batch, ConstSpan errors, const GrossCheck& rule);
+
+  const Entry& entry_;
+  bool is_idle_ = true;
+  bool forecasts_ = false;
+  Matrix states_;
+  ObservationSet admitted_;
+  Held passive_;
+  Held rejected_;
+  std::size_t rejections_ = 0;
+  Csv list_;
+};
+
+}  // namespace dalab::host
