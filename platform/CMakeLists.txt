@@ -14,6 +14,23 @@ target_link_libraries(dalab_host
 list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/netcdf_writer")
 set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
+set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
+set(plotly /dev/null)
+set(embedded ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)
+if(EXISTS "${DALAB_PLOTLY}")
+  set(plotly ${DALAB_PLOTLY})
+  list(APPEND embedded ${plotly})
+endif()
+# A compiler cache cannot see what the assembler includes, so the definitions tell it.
+set(digests)
+foreach(file IN LISTS embedded)
+  file(MD5 ${file} digest)
+  string(APPEND digests ${digest})
+endforeach()
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${embedded})
+set_property(SOURCE report/assets.cpp PROPERTY COMPILE_DEFINITIONS DALAB_PLOTLY="${plotly}"
+  DALAB_REPORT_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/report" DALAB_DIGESTS=x${digests})
+
 add_executable(dalab main.cpp)
 target_link_libraries(dalab PRIVATE dalab_host)
 set_target_properties(dalab PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")

@@ -9,8 +9,7 @@ namespace dalab::host {
 void check_model_conforms(const World& world, Findings& findings);
 void check_operator_conforms(const World& world, const ObservationOperator& observer,
                              Findings& findings);
-void check_covariance_conforms(const World& world, const Covariance& covariance,
-                               Findings& findings);
+void check_covariance_conforms(const World& world, Covariance& given, Findings& findings);
 
 /// The entry's method, or one of its diagnostics.
 void check_cycling_conforms(const Entry& entry, const Section<DiagnosticSettings>* diagnostic,

@@ -194,8 +194,15 @@ void check_operator_conforms(const World& world, const ObservationOperator& obse
   });
 }
 
-void check_covariance_conforms(const World& world, const Covariance& covariance,
-                               Findings& findings) {
+void check_covariance_conforms(const World& world, Covariance& given, Findings& findings) {
+  std::unique_ptr<Covariance> at_start;
+  if (auto* flow = dynamic_cast<FlowDependent*>(&given)) {
+    flow->start(*world.prior()->draw(0, sample_state(world.model(), world.schedule(), 0)));
+    flow->advance({}, std::array<Step, 1>{0}, [&](std::size_t, std::unique_ptr<Covariance> made) {
+      at_start = std::move(made);
+    });
+  }
+  const Covariance& covariance = at_start ? *at_start : given;
   Differentiable f;
   f.scales.assign(covariance.control_size(), 1);
   f.input_name = [](std::size_t i) { return fmt::format("control {}", i); };

@@ -73,6 +73,14 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
       ->required();
   add_set(*check, "Give one of its options: size=80");
 
+  std::vector<std::string> folders;
+  CLI::App* report = command("report", "Make the report again, over one or several result folders",
+                             [&] { return report_command(folders, request, console); });
+  report->add_option("DIR", folders)->required();
+  report->add_option("--out", request.out, "The page; else report.html, in the one folder or here")
+      ->type_name("FILE");
+  report->add_flag("--overwrite", request.overwrite, "Replace that file");
+
   if (arguments.empty()) {
     console.error(app.help());
     return bad_input;

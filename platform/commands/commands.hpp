@@ -20,6 +20,8 @@ struct RunRequest {
 
 ExitStatus run_command(const RunRequest& request, Console& console);
 ExitStatus validate_command(const RunRequest& request, Console& console);
+ExitStatus report_command(const std::vector<std::string>& folders, const RunRequest& request,
+                          Console& console);
 ExitStatus list_command(Console& console);
 ExitStatus describe_command(const std::string& name, Console& console);
 ExitStatus new_command(const std::string& kind, const std::string& path, Console& console);

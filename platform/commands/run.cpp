@@ -2,6 +2,7 @@
 
 #include "commands/commands.hpp"
 #include "commands/tuning.hpp"
+#include "report/page.hpp"
 #include "results/run_file.hpp"
 #include "results/summary.hpp"
 
@@ -9,8 +10,8 @@ namespace dalab::host {
 namespace {
 
 std::vector<std::string> planned_files(const Plan& plan) {
-  std::vector<std::string> names{"experiment.toml", "scores.csv", "metrics.csv", "differences.csv",
-                                 "summary.toml"};
+  std::vector<std::string> names{"experiment.toml", "scores.csv",   "metrics.csv",
+                                 "differences.csv", "summary.toml", "report.html"};
   for (const Entry& entry : plan.entries) {
     for (std::size_t repeat = 0; entry.method != nullptr && repeat < entry.repeats(); ++repeat) {
       names.push_back(run_file_name(entry.stem, repeat));
@@ -69,6 +70,7 @@ ExitStatus carry_out(const Plan& plan, const Tuned* tuned, Services& services,
   const std::vector<Comparison> comparisons = compare_all(results.rows);
   folder.write("differences.csv", to_csv(comparisons));
   folder.write("summary.toml", to_text(results));
+  folder.write("report.html", report_page({&results, 1}));
   console.print(summary(results, comparisons) +
                 (tuned != nullptr ? "# The tuned errors" + tuned->toml + "\n" : ""));
   console.note("Results are in " + folder.path().string());

@@ -44,7 +44,9 @@ void apply(const Entry& entry, std::span<const Scale> scales, Node& method) {
 }
 
 std::string as_toml(const Plan& plan, const Entry& entry, std::span<const Scale> scales) {
-  std::string text;
+  std::string text =
+      "\n# They suit this method, and need not be the true errors: their common scale trades"
+      "\n# against inflation, or the scale of B.";
   for (std::size_t group = 0; group < scales.size(); ++group) {
     if (entry.uses[group].use != GroupUse::Use::active) continue;
     const Node& block = *plan.resolved.blocks("observations")[group];

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <chrono>
+
 #include "planning/estimation.hpp"
 
 namespace dalab::host {
@@ -39,9 +41,17 @@ class HostContext final : public Context {
 
   ConstSpan shared(std::string_view key, std::size_t size,
                    FunctionRef<void(Span, Random)> compute) const override {
-    return lent_.services->shared(
+    // Whichever run comes first does the work, so neither its steps nor its time are counted.
+    const auto began = std::chrono::steady_clock::now();
+    if (lent_.meter != nullptr) lent_.meter->model.set_counting(false);
+    const ConstSpan values = lent_.services->shared(
         fmt::format("{} {} {} {}", lent_.seed, lent_.schedule.start, lent_.model_fingerprint, key),
-        size, [&](Span values) { compute(values, Random(lent_.seed, key)); });
+        size, [&](Span out) { compute(out, Random(lent_.seed, key)); });
+    if (lent_.meter == nullptr) return values;
+    lent_.meter->model.set_counting(true);
+    lent_.meter->shared_seconds +=
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+    return values;
   }
 
   const Model& model() const override {
@@ -77,6 +87,10 @@ class HostContext final : public Context {
     try {
       Instance& instance = nested_.emplace_back(configured, inner);
       if (!widens) return instance.as<Component>();
+      if (find<FlowDependent>(instance.as<Component>()) != nullptr) {
+        throw InputError(configured.source.place.text() +
+                         ": this covariance cannot be combined with 'estimate'");
+      }
       if (kind == Kind::observations) {
         return *wrappers_.emplace_back(
             widen(instance.as<ObservationOperator>(), inner.model->size()));

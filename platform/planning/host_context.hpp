@@ -4,6 +4,7 @@
 #include <map>
 
 #include "config/option_reader.hpp"
+#include "planning/counting_model.hpp"
 
 namespace dalab::host {
 
@@ -27,11 +28,20 @@ class Services {
   std::map<std::string, Memo> memos_;
 };
 
+/// What one run's method has cost.
+struct Meter {
+  explicit Meter(const Model& counted) : model(counted) {}
+
+  CountingModel model;
+  double shared_seconds = 0;  ///< Spent on what all runs share.
+};
+
 /// What one plugin is lent. Parts that do not apply to its kind are left empty.
 struct Surroundings {
   Services* services = nullptr;
   const Threads* threads = nullptr;  ///< In place of the services'.
-  std::string speaker;               ///< Goes before its warnings.
+  Meter* meter = nullptr;
+  std::string speaker;  ///< Goes before its warnings.
   std::uint64_t seed = 0;
   std::uint64_t repeat = 0;
   std::string stream;  ///< Goes before the purposes of its random streams.

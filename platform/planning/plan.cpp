@@ -301,10 +301,12 @@ Cadence Entry::cadence() const {
   return {cycles == 0 || (observed && !traits.smoother), traits.shift, cycles};
 }
 
-Instance Entry::make_method(std::uint64_t repeat, const Threads* threads) const {
+Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter* meter) const {
   Surroundings lent =
       world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat);
   lent.threads = threads;
+  lent.meter = meter;
+  if (meter != nullptr) lent.model = &meter->model;
   return {*method->plugin, lent};
 }
 

@@ -54,7 +54,8 @@ struct Entry {
   Cadence cadence() const;
 
   /// `threads` replace the command's.
-  Instance make_method(std::uint64_t repeat, const Threads* threads = nullptr) const;
+  Instance make_method(std::uint64_t repeat, const Threads* threads = nullptr,
+                       Meter* meter = nullptr) const;
   Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
                            std::uint64_t repeat, const Threads* threads = nullptr) const;
 };

@@ -110,6 +110,7 @@ std::vector<EstimateSettings> World::augment(const Section<ModelSettings>& model
   if (chosen.empty()) return {};
   attempt(model.source, problems, [&] {
     augmented_ = estimable->augmented(chosen);
+    for (const std::size_t place : chosen) lent_.model_fingerprint += " " + names[place];
     lent_.plain_model = std::exchange(lent_.model, augmented_.get());
   });
   return priors;

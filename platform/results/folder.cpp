@@ -74,6 +74,11 @@ std::set<std::string> read_manifest(const fs::path& path) {
 
 }  // namespace
 
+void write_whole(const fs::path& path, std::string_view content) {
+  write_draft(path, content);
+  put_in_place(path);
+}
+
 fs::path ResultFolder::make_new(const std::string& name) {
   const std::time_t now = std::time(nullptr);
   std::tm local{};
@@ -140,8 +145,7 @@ void ResultFolder::write_manifest() const {
   std::string text = fmt::format("format_version = {}\ndalab_version = \"{}\"\nfiles = [\n",
                                  format_version, DALAB_VERSION);
   for (const std::string& name : files_) text += "  " + Node::of_text(name).value_text() + ",\n";
-  write_draft(path_ / manifest_name, text + "]\n");
-  put_in_place(path_ / manifest_name);
+  write_whole(path_ / manifest_name, text + "]\n");
 }
 
 fs::path ResultFolder::draft(const std::string& name) {
@@ -160,8 +164,7 @@ void ResultFolder::commit(const std::string& name) const { put_in_place(path_ / 
 
 void ResultFolder::write(const std::string& name, std::string_view content) {
   draft(name);
-  write_draft(path_ / name, content);
-  commit(name);
+  write_whole(path_ / name, content);
 }
 
 std::string checksum(const std::string& path) {

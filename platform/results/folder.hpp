@@ -42,6 +42,9 @@ class ResultFolder {
   std::set<std::string> files_;
 };
 
+/// The file appears whole, or not at all.
+void write_whole(const std::filesystem::path& path, std::string_view content);
+
 /// The CRC-32 of a file, as zlib computes it, in hexadecimal.
 std::string checksum(const std::string& path);
 

@@ -45,6 +45,7 @@ class Run {
         file_(shared.folder, entry, repeat, shared.checksums),
         nature_(world_, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
+        meter_(world_.model()),
         screen_(entry),
         watch_(entry.experiment->divergence, world_.state_size()) {}
 
@@ -59,6 +60,9 @@ class Run {
     });
     result_.cycle = window_.cycle;
     result_.ranks = std::move(scorer_.ranks());
+    result_.scores.add("model_steps", meter_.model.count(CountingModel::model_steps));
+    result_.scores.add("tangent_steps", meter_.model.count(CountingModel::tangent_steps));
+    result_.scores.add("adjoint_steps", meter_.model.count(CountingModel::adjoint_steps));
     result_.rejected = screen_.rejections();
     if (result_.rejected > 0) {
       shared_.folder.write(fmt::format("diagnostics/{}.{}.rejected.csv", entry_.stem, repeat_),
@@ -74,13 +78,18 @@ class Run {
 
   template <class Work>
   void timed(Work work) {
+    // A diagnostic may use the method's model too, by way of its gain, so only these calls count.
+    meter_.model.set_counting(true);
+    meter_.shared_seconds = 0;
     const auto began = Clock::now();
     work();
-    result_.seconds += std::chrono::duration<double>(Clock::now() - began).count();
+    result_.seconds +=
+        std::chrono::duration<double>(Clock::now() - began).count() - meter_.shared_seconds;
+    meter_.model.set_counting(false);
   }
 
   void start() {
-    method_ = std::make_unique<Instance>(entry_.make_method(repeat_));
+    method_ = std::make_unique<Instance>(entry_.make_method(repeat_, nullptr, &meter_));
     method_->prepare();
     for (const auto* diagnostic : entry_.diagnostics) {
       diagnostics_.emplace_back(entry_.make_diagnostic(*diagnostic, &method(), repeat_)).prepare();
@@ -183,6 +192,7 @@ class Run {
   RunFile file_;
   Nature nature_;
   Scorer scorer_;
+  Meter meter_;
   Screen screen_;
   DivergenceWatch watch_;
   std::unique_ptr<Instance> method_;

@@ -81,7 +81,8 @@ void pair_distances(ConstMatrixView ensemble, std::size_t first, Span out) {
 
 std::vector<std::string> score_names() {
   std::vector<std::string> names(series_names.begin(), series_names.end());
-  names.insert(names.end(), {"spread_error_ratio", "departure_passive", "rejected"});
+  names.insert(names.end(), {"spread_error_ratio", "departure_passive", "model_steps",
+                             "tangent_steps", "adjoint_steps", "rejected"});
   return names;
 }
 
@@ -107,6 +108,8 @@ std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
   scores.push_back({"departure_passive", pool.combine({{"departure_passive"}}, [](ConstSpan m) {
                       return std::sqrt(m[0]);
                     })});
+  for (const char* name : {"model_steps", "tangent_steps", "adjoint_steps"})
+    scores.push_back({name, pool.mean(name)});
   for (const std::string_view name : pool.series()) {
     if (name.find('.') != std::string_view::npos && is_score(name)) {
       scores.push_back({std::string(name), pool.mean(name)});
@@ -198,6 +201,7 @@ CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstS
     scores(cost_final) = costs.back();
     scores(iterations) = static_cast<double>(costs.size() - 1);
   }
+  scores(inflation) = analysis.inflation;
   if (!counts) return scores;
 
   for (std::size_t i = 0; i < scores.size(); ++i) {

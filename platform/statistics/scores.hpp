@@ -22,12 +22,13 @@ enum class Score : std::uint8_t {
   cost_initial,
   cost_final,
   iterations,
+  inflation,
 };
 
-constexpr std::array<std::string_view, 12> series_names{
-    "rmse_analysis",      "rmse_forecast", "spread_analysis", "spread_forecast",
-    "rmse_smoothed",      "bias_analysis", "crps_analysis",   "departure_forecast",
-    "departure_analysis", "cost_initial",  "cost_final",      "iterations"};
+constexpr std::array<std::string_view, 13> series_names{
+    "rmse_analysis", "rmse_forecast", "spread_analysis",    "spread_forecast",    "rmse_smoothed",
+    "bias_analysis", "crps_analysis", "departure_forecast", "departure_analysis", "cost_initial",
+    "cost_final",    "iterations",    "inflation"};
 
 /// NaN for those that an analysis does not have.
 struct CycleScores : std::array<double, series_names.size()> {

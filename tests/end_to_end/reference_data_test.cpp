@@ -38,6 +38,7 @@ TEST_CASE("One analysis equals DAPPER's to 1e-10") {
   if (folder.empty()) return;
   const auto [name, method] = GENERATE(table<std::string, std::string>({
       {"etkf", "plugin = 'letkf'"},
+      {"denkf", "plugin = 'enkf'\nupdate = 'deterministic'"},
       {"letkf", "plugin = 'letkf'\nlocalization = { taper = 'gaspari-cohn', radius = 14.56 }"},
   }));
   const Matrix expected =

@@ -57,7 +57,7 @@ TEST_CASE("A rotation mixes the members, and keeps their mean and covariance") {
   const auto members = GENERATE(as<std::size_t>(), 3, 20);
   const Matrix before = random_ensemble(members, 260, 1);
   Matrix after = before;
-  rotate(random_rotation(members, Random(1, "rotation")), after);
+  recombine(random_rotation(members, Random(1, "rotation")), after);
   Matrix gram_before(260, 260);
   Matrix gram_after(260, 260);
   add_gram(before, gram_before);

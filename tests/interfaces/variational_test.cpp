@@ -29,7 +29,7 @@ error_std = 2.0)");
   }
   const auto& covariance =
       bench.make<Covariance>("plugin = 'correlated'\nstd = 0.4\nlength_scale = 1.5");
-  WindowMap map(bench.context(), set.view(), bench.spun_up(), covariance,
+  WindowMap map(bench.context(), set.view(), bench.spun_up(), borrow(covariance),
                 {.end = 6, .model_error = weak ? &covariance : nullptr});
   Vector control = noise(map.control_size(), 9);
   Vector departures(21);

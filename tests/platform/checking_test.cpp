@@ -14,6 +14,9 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
       {"external",
        {"command=['python3', '" + example + "lorenz63.py']", "initial=[1, 2, 20]", "dt=0.01",
         "parameters={sigma = 10, rho = 28, beta = 3}"}},
+      {"4denvar",
+       {"background={plugin = 'hybrid', ensemble = {plugin = 'letkf', members = 5}, "
+        "localization.radius = 6}"}},
       {"hybrid",
        {"static={plugin = 'diagonal', std = 0.3}", "ensemble={plugin = 'letkf', members = 5}"}}};
   std::ostringstream messages;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/component.hpp"
+#include "dalab/method.hpp"
 
 namespace dalab {
 
@@ -22,6 +22,29 @@ class DALAB_API Covariance : public Component {
 
   /// control = U' state
   virtual void root_adjoint(ConstSpan state, Span control) const = 0;
+};
+
+/// A capability of a covariance that runs an ensemble filter beside a variational method.
+class DALAB_API FlowDependent {
+ public:
+  static constexpr std::string_view name = "flow", phrase = "a covariance that follows the flow";
+  virtual ~FlowDependent() = default;
+
+  /// Takes the covariance at one of the steps that were asked for. All have one control size, and
+  /// stay valid for as long as their maker lives.
+  using Receiver = FunctionRef<void(std::size_t which, std::unique_ptr<Covariance> covariance)>;
+
+  virtual MethodTraits filter_traits() const = 0;
+  virtual void start(const Prior& prior) = 0;
+
+  /// Takes the filter through a window, and gives its prior covariance at each of the rising
+  /// `steps`.
+  virtual void advance(const Window& window, std::span<const Step> steps, Receiver receive) = 0;
+
+  /// Moves the filter's posterior to the method's own, and returns it.
+  virtual Estimate recentre(ConstSpan mean) = 0;
+
+  virtual void persist(Archive& archive) = 0;
 };
 
 }  // namespace dalab

@@ -51,6 +51,9 @@ struct Analysis {
   /// Optional: the posterior members' values for each observation.
   ConstMatrixView observed_ensemble;
 
+  /// Optional: the inflation that was used.
+  double inflation = std::numeric_limits<double>::quiet_NaN();
+
   /// Optional: the posterior at an earlier time.
   struct Smoothed {
     Step step = 0;
@@ -60,7 +63,7 @@ struct Analysis {
   /// Optional: a minimiser's path, from the background to the analysis.
   struct Minimisation {
     Step step = 0;             ///< The time of the state that it varied.
-    ConstSpan costs;           ///< One for each iterate.
+    ConstSpan costs;           ///< Optional: one for each iterate.
     ConstMatrixView iterates;  ///< All of them, or only the first and the last.
     bool converged = true;
   } minimisation;
@@ -109,6 +112,17 @@ class DALAB_API EnsembleGain {
 
   /// Whether the posterior was widened afterwards, so that this overstates the gain.
   virtual bool is_relaxed() const = 0;
+};
+
+/// A filter that can serve a hybrid covariance. Its record has both ensembles.
+class DALAB_API Recentrable {
+ public:
+  static constexpr std::string_view name = "recentring",
+                                    phrase = "an ensemble that can be recentred";
+  virtual ~Recentrable() = default;
+
+  /// Shifts the last posterior ensemble to this mean, and returns it.
+  virtual ConstMatrixView recentre(ConstSpan mean) = 0;
 };
 
 struct MethodTraits {

@@ -44,7 +44,7 @@ struct Needs {
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
           Estimable, Variables, Geometry, ObservationAdjoint, PosteriorVariance, GainAdjoint,
-          EnsembleGain, Persistent>;
+          EnsembleGain, Recentrable, FlowDependent, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

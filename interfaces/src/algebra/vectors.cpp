@@ -40,6 +40,14 @@ Scratch::Scratch(std::size_t size) {
 
 Scratch::~Scratch() { --*depth_; }
 
+Matrix transposed(ConstMatrixView matrix) {
+  Matrix result(matrix.columns, matrix.rows);
+  for (std::size_t i = 0; i < matrix.rows; ++i) {
+    for (std::size_t j = 0; j < matrix.columns; ++j) result[j][i] = matrix[i][j];
+  }
+  return result;
+}
+
 void copy(ConstSpan from, Span to) { std::ranges::copy(from, to.begin()); }
 
 void fill(Span values, double value) { std::ranges::fill(values, value); }

@@ -35,26 +35,6 @@ Vector sample(const Climate& climate, const Context& context, Random random,
   return origin;
 }
 
-// By way of the correlations, so that variables of very different sizes are all resolved.
-void take_root(MatrixView covariance) {
-  const std::size_t size = covariance.rows;
-  Vector deviations(size);
-  for (std::size_t i = 0; i < size; ++i) deviations[i] = std::sqrt(std::max(covariance[i][i], 0.0));
-  if (norm(deviations) == 0) throw std::runtime_error("the model's free run does not vary");
-  for (std::size_t i = 0; i < size; ++i) {
-    for (std::size_t j = 0; j < size; ++j) {
-      const double both = deviations[i] * deviations[j];
-      covariance[i][j] = both > 0 ? covariance[i][j] / both : 0;
-    }
-  }
-  Vector variances(size);
-  symmetric_eigen(covariance, variances);
-  for (std::size_t i = 0; i < size; ++i) {
-    const double length = std::sqrt(std::max(variances[i], 0.0));  // Below 0 only by rounding.
-    for (std::size_t j = 0; j < size; ++j) covariance[i][j] *= length * deviations[j];
-  }
-}
-
 }  // namespace
 
 void jitter(Span state, double fraction, Random random) {
@@ -106,7 +86,8 @@ ConstMatrixView Climate::root(const Context& context) const {
         add_gram(pending, covariance);
         for (std::size_t i = 0; i < size; ++i) add(covariance[i], -total[i] / count, total);
         scale(out, 1 / (count - 1));
-        take_root(covariance);
+        if (norm(out) == 0) throw std::runtime_error("the model's free run does not vary");
+        square_root(covariance);
       });
   return {rows.data(), size, size};
 }

@@ -143,7 +143,7 @@ Matrix random_rotation(std::size_t members, Random random) {
   return rotation;
 }
 
-void rotate(ConstMatrixView rotation, MatrixView ensemble, const Threads& threads) {
+void recombine(ConstMatrixView weights, MatrixView ensemble, const Threads& threads) {
   const std::size_t members = ensemble.rows;
   for_each_block(ensemble, threads, [&](std::size_t first, std::size_t size) {
     const Scratch scratch((2 * members + 1) * size);
@@ -156,7 +156,7 @@ void rotate(ConstMatrixView rotation, MatrixView ensemble, const Threads& thread
         anomalies[member][i] = ensemble[member][first + i] - mean[i];
       }
     }
-    multiply(rotation, anomalies, rotated);
+    multiply(weights, anomalies, rotated);
     for (std::size_t member = 0; member < members; ++member) {
       for (std::size_t i = 0; i < size; ++i) {
         ensemble[member][first + i] = mean[i] + rotated[member][i];

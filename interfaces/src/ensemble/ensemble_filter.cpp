@@ -9,15 +9,58 @@ void to_departures(const Observations& observations, Span values) {
 
 }  // namespace
 
+void EnsembleFilter::AdaptiveInflation::declare(Options& options) {
+  options.add("std", std,
+              "How uncertain the inflation is before each analysis, and so how fast it adapts",
+              positive);
+  options.add("least", least, "It stays at or above this", positive);
+}
+
 void EnsembleFilter::Settings::declare(Options& options) {
   options.require("members", members, "The size of the ensemble", between(2, 1e6));
   options.add("inflation", inflation, "Multiplies the prior covariance", positive);
+  options.add("adaptive_inflation", adaptive, "Lets the inflation adapt, from that value on");
   relaxation.declare(options);
   options.add("rotate", rotate, "Mixes the members at random after each analysis");
 }
 
 EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context)
-    : settings_(settings), context_(context), forecaster_(context) {}
+    : settings_(settings),
+      context_(context),
+      forecaster_(context),
+      inflation_(settings.inflation) {}
+
+// For p whitened departures, d'd is expected to be p plus the inflation times the sum S of the
+// members' variances. That estimate has a variance of 2 (p + inflation S)^2 / (p S^2).
+double EnsembleFilter::inflation(const Observations& observations, ConstMatrixView /*observed*/,
+                                 const Moments& moments) {
+  if (!settings_.adaptive) return inflation_;
+  const auto count = static_cast<double>(observations.size());
+  double square = 0;
+  double spread = 0;
+  for (std::size_t j = 0; j < observations.size(); ++j) {
+    square += std::pow((observations.values[j] - moments.mean[j]) / observations.error_std[j], 2);
+    spread += moments.variance[j] / std::pow(observations.error_std[j], 2);
+  }
+  const double expected = count + inflation_ * spread;
+  const double variance = std::pow(settings_.adaptive->std, 2);
+  const double change = variance * spread * (square - expected) /
+                        (variance * spread * spread + 2 * expected * expected / count);
+  return std::max(inflation_ + change, settings_.adaptive->least);
+}
+
+ConstMatrixView EnsembleFilter::recentre(ConstSpan mean) {
+  const Vector shift = difference(mean, posterior_.mean);
+  for (std::size_t member = 0; member < ensemble_.rows(); ++member)
+    add(ensemble_[member], 1, shift);
+  copy(mean, posterior_.mean);
+  return ensemble_;
+}
+
+void EnsembleFilter::persist(Archive& archive) {
+  archive.keep("ensemble", ensemble_.flat());
+  archive.keep("inflation", inflation_);
+}
 
 void EnsembleFilter::start(const Prior& prior) {
   ensemble_ = prior_ensemble(prior, settings_.members);
@@ -34,12 +77,13 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   if (window.observations.empty()) {
     ensemble_.assign(forecast_);
   } else {
+    inflation_ = inflation(window.observations, observed_, prior_observed_);
     analyse(window);
   }
 
   posterior_.compute(ensemble_, threads);
   posterior_observed_.compute(observed_, threads);
-  scale(prior_observed_.variance, settings_.inflation);
+  scale(prior_observed_.variance, inflation_);
   to_departures(window.observations, prior_observed_.mean);
   to_departures(window.observations, posterior_observed_.mean);
   Analysis analysis;
@@ -49,22 +93,22 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   analysis.posterior_departures = posterior_observed_.mean;
   analysis.observed_variance = prior_observed_.variance;
   analysis.observed_ensemble = observed_;
+  analysis.inflation = inflation_;
   return analysis;
 }
 
 void EnsembleFilter::analyse(const Window& window) {
   const Threads& threads = context_.threads();
-  const double inflation = settings_.inflation;
   const Relaxation& relaxation = settings_.relaxation;
   const bool earlier = window.observations.batches.front().step < window.end;
   const Matrix observed_forecast = earlier && relaxation.is_on() ? observed_ : Matrix();
-  inflate(forecast_, prior_.mean, inflation, ensemble_, threads);
-  inflate(observed_, prior_observed_.mean, inflation, observed_, threads);
+  inflate(forecast_, prior_.mean, inflation_, ensemble_, threads);
+  inflate(observed_, prior_observed_.mean, inflation_, observed_, threads);
 
   const auto reached = update({window, ensemble_, observed_, prior_observed_.mean, earlier});
 
-  relaxation.apply(forecast_, prior_, inflation, ensemble_, threads);
-  if (earlier) relaxation.apply(observed_forecast, prior_observed_, inflation, observed_, threads);
+  relaxation.apply(forecast_, prior_, inflation_, ensemble_, threads);
+  if (earlier) relaxation.apply(observed_forecast, prior_observed_, inflation_, observed_, threads);
   for (std::size_t i = 0; i < reached.size(); ++i) {
     for (std::size_t member = 0; reached[i] == 0 && member < ensemble_.rows(); ++member) {
       ensemble_[member][i] = forecast_[member][i];
@@ -73,8 +117,9 @@ void EnsembleFilter::analyse(const Window& window) {
   if (settings_.rotate) {
     const Matrix rotation = random_rotation(
         ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
-    rotate(rotation, ensemble_, threads);
-    if (earlier) rotate(rotation, observed_, threads);
+    recombine(rotation, ensemble_, threads);
+    rotated(rotation);
+    if (earlier) recombine(rotation, observed_, threads);
   }
   for (const Batch& batch : window.observations.batches) {
     if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);

@@ -42,12 +42,12 @@ Chart& Chart::logarithmic(bool x, bool y) {
   return *this;
 }
 
-void Chart::draw(Report& report) const {
+void Chart::show(FunctionRef<void(const Figure&)> viewer) const {
   const std::vector<std::string_view> categories(categories_.begin(), categories_.end());
   std::vector<Figure::Curve> curves;
   for (const auto& [name, x, y, se] : curves_) curves.push_back({name, x, y, se});
-  report.figure({figure_.style, title_, x_label_, y_label_, figure_.log_x, figure_.log_y,
-                 categories, curves, colours_});
+  viewer({figure_.style, title_, x_label_, y_label_, figure_.log_x, figure_.log_y, categories,
+          curves, colours_});
 }
 
 Vector sequence(std::size_t count, double first, double step) {

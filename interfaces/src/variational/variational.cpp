@@ -3,15 +3,15 @@
 namespace dalab {
 
 ControlMap::ControlMap(const Observations& observations, Step step, Vector background,
-                       const Covariance& covariance)
+                       CovariancePtr covariance)
     : observations_(observations),
       step_(step),
       background_(std::move(background)),
-      covariance_(covariance) {}
+      covariance_(std::move(covariance)) {}
 
 Vector ControlMap::state(ConstSpan control) const {
   Vector state(background_.size());
-  covariance_.root(control.first(covariance_.control_size()), state);
+  covariance_->root(control.first(covariance_->control_size()), state);
   add(state, 1, background_);
   return state;
 }
@@ -53,29 +53,10 @@ Vector ControlMap::solve_hessian(ConstSpan right_side) const {
   return solution;
 }
 
-double ControlMap::variance(std::size_t index) const {
-  Vector unit(background_.size());
-  unit[index] = 1;
-  Vector row(control_size());
-  covariance_.root_adjoint(unit, Span(row).first(covariance_.control_size()));
-  return dot(row, solve_hessian(row));
-}
-
-std::unique_ptr<Gain> gain_of(std::shared_ptr<const ControlMap> map) {
-  struct HessianGain final : Gain {
-    std::shared_ptr<const ControlMap> map;
-
-    void adjoint(ConstSpan gradient, Span sensitivity) const override {
-      Vector control(map->control_size());
-      map->covariance().root_adjoint(gradient,
-                                     Span(control).first(map->covariance().control_size()));
-      map->tangent(map->solve_hessian(control), sensitivity);
-      map->observations().weigh(sensitivity);
-    }
-  };
-  auto gain = std::make_unique<HessianGain>();
-  gain->map = std::move(map);
-  return gain;
+Vector ControlMap::to_control(ConstSpan gradient) const {
+  Vector control(control_size());
+  covariance_->root_adjoint(gradient, Span(control).first(covariance_->control_size()));
+  return control;
 }
 
 void Minimiser::Settings::declare(Options& options) {
@@ -174,25 +155,6 @@ Analysis Minimiser::solve(ControlMap& map) {
   analysis.posterior_departures = departures_;
   analysis.minimisation = {map.step(), costs_, iterates_, converged || settings_.tolerance == 0};
   return analysis;
-}
-
-void Background::Settings::declare(Options& options) {
-  options.add("background", plugin,
-              "The background error covariance; without it, the variances of the prior");
-}
-
-Background::Background(const Settings& settings, Context& context) {
-  if (settings.plugin) covariance_ = &context.get(settings.plugin);
-}
-
-void Background::start(const Prior& prior) {
-  if (covariance_ != nullptr) return;
-  fallback_ = std::make_unique<DiagonalCovariance>(to_vector(prior.deviations()));
-  covariance_ = fallback_.get();
-}
-
-void DiagonalCovariance::root(ConstSpan control, Span state) const {
-  for (std::size_t i = 0; i < deviations_.size(); ++i) state[i] = deviations_[i] * control[i];
 }
 
 }  // namespace dalab

@@ -5,8 +5,8 @@ namespace dalab {
 // A leg's last time belongs to the next leg, or to the end, since model error is added in between.
 
 WindowMap::WindowMap(const Context& context, const Observations& observations, Vector background,
-                     const Covariance& covariance, const Setup& setup)
-    : ControlMap(observations, setup.begin, std::move(background), covariance),
+                     CovariancePtr covariance, const Setup& setup)
+    : ControlMap(observations, setup.begin, std::move(background), std::move(covariance)),
       context_(context),
       setup_(setup),
       observer_(context),

@@ -1,14 +1,13 @@
-#include <fmt/core.h>
-
 #include "dalab/kit/climate.hpp"
-#include "dalab/kit/dense.hpp"
+#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/variational.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
 
 using namespace dalab;
 
-class Climatology final : public Covariance {
+class Climatology final : public DenseCovariance {
  public:
   struct Settings {
     double scale = 1;
@@ -20,33 +19,18 @@ class Climatology final : public Covariance {
     }
   };
 
-  Climatology(const Settings& settings, Context& context) : settings_(settings), context_(context) {
-    if (control_size() > Climate::largest_state) {
-      throw std::invalid_argument(
-          fmt::format("its matrix is dense, so the state may have {} values and not {}; use "
-                      "'correlated' or 'diagonal'",
-                      Climate::largest_state, control_size()));
-    }
+  Climatology(const Settings& settings, Context& context)
+      : DenseCovariance({nullptr, context.model().size(), context.model().size()}, settings.scale),
+        climate_(settings.climate),
+        context_(context) {
+    limit_dense(context.model().size(), "plugin", "values", "'correlated' or 'diagonal'");
   }
 
-  void prepare() override { rows_ = settings_.climate.root(context_); }
-
-  std::size_t control_size() const override { return context_.model().size(); }
-
-  void root(ConstSpan control, Span state) const override {
-    multiply_transposed(rows_, control, state);
-    scale(state, std::sqrt(settings_.scale));
-  }
-
-  void root_adjoint(ConstSpan state, Span control) const override {
-    multiply(rows_, state, control);
-    scale(control, std::sqrt(settings_.scale));
-  }
+  void prepare() override { rows = climate_.root(context_); }
 
  private:
-  Settings settings_;
+  Climate climate_;
   const Context& context_;
-  ConstMatrixView rows_;
 };
 
 }  // namespace

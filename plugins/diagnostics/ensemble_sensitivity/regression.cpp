@@ -9,18 +9,6 @@ namespace sensitivity {
 
 using namespace dalab;
 
-namespace {
-
-Matrix transposed(const Matrix& matrix) {
-  Matrix result(matrix.columns(), matrix.rows());
-  for (std::size_t i = 0; i < matrix.rows(); ++i) {
-    for (std::size_t j = 0; j < matrix.columns(); ++j) result[j][i] = matrix[i][j];
-  }
-  return result;
-}
-
-}  // namespace
-
 Regression::Regression(ConstMatrixView members, ConstSpan responses, double ridge)
     : anomalies_(members), responses_(to_vector(responses)), covariances_(members.columns) {
   Moments moments;
@@ -48,7 +36,7 @@ Regression::Slopes Regression::full() const {
   for (std::size_t i = 0; by_values && i < size; ++i)
     units[i] = variances_[i] > 0 ? 1 / std::sqrt(variances_[i]) : 0;
   Matrix vectors(rank, rank);
-  add_gram(by_values ? anomalies_ : transposed(anomalies_), vectors);
+  add_gram(by_values ? Matrix(anomalies_) : transposed(anomalies_), vectors);
   for (std::size_t i = 0; i < rank; ++i) {
     vectors[i][i] += ridge_;
     for (std::size_t j = 0; j < rank; ++j) vectors[i][j] *= units[i] * units[j];

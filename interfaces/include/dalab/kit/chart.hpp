@@ -38,7 +38,10 @@ class DALAB_API Chart {
   Chart& categories(std::vector<std::string> names);
   Chart& logarithmic(bool x, bool y);
 
-  void draw(Report& report) const;
+  void show(FunctionRef<void(const Figure&)> viewer) const;
+  void draw(Report& report) const {
+    show([&](const Figure& figure) { report.figure(figure); });
+  }
 
  private:
   struct Curve {

@@ -11,9 +11,6 @@ namespace dalab {
 DALAB_API void jitter(Span state, double fraction, Random random);
 
 struct DALAB_API Climate {
-  /// Beyond this a dense covariance is refused.
-  static constexpr std::size_t largest_state = 3000;
-
   struct Moments {
     ConstSpan mean;
     ConstSpan variance;

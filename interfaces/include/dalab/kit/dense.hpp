@@ -21,4 +21,7 @@ DALAB_API void multiply_transposed(ConstMatrixView a, ConstSpan x, Span out);
 /// Up to 64 rows it allocates nothing. Throws `Diverged` if the matrix is not finite.
 DALAB_API void symmetric_eigen(MatrixView matrix, Span values);
 
+/// Replaces a covariance by U', where U U' is that covariance. It may be singular.
+DALAB_API void square_root(MatrixView covariance);
+
 }  // namespace dalab

@@ -40,8 +40,9 @@ struct DALAB_API Relaxation {
 /// An orthogonal matrix that keeps an ensemble's mean, uniformly distributed among all such.
 DALAB_API Matrix random_rotation(std::size_t members, Random random);
 
-/// Replaces the members by `rotation` times them, which keeps the mean and the covariance.
-DALAB_API void rotate(ConstMatrixView rotation, MatrixView ensemble,
-                      const Threads& threads = one_thread());
+/// Replaces the members by their mean plus `weights` times their anomalies. A rotation keeps the
+/// mean and the covariance.
+DALAB_API void recombine(ConstMatrixView weights, MatrixView ensemble,
+                         const Threads& threads = one_thread());
 
 }  // namespace dalab

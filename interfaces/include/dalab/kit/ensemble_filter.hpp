@@ -7,11 +7,20 @@ namespace dalab {
 
 /// The cycle that ensemble filters share: forecast, inflate, update, relax, rotate, record. A
 /// filter derives from it and writes `update`.
-class DALAB_API EnsembleFilter : public Method, public Persistent {
+class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persistent {
  public:
+  /// One factor for the whole state, which follows what the departures imply (Li et al. 2009).
+  struct AdaptiveInflation {
+    double std = 0.04;
+    double least = 1;
+
+    void declare(Options& options);
+  };
+
   struct Settings {
     std::size_t members = 0;
     double inflation = 1;
+    std::optional<AdaptiveInflation> adaptive;
     Relaxation relaxation;
     bool rotate = false;
 
@@ -23,7 +32,8 @@ class DALAB_API EnsembleFilter : public Method, public Persistent {
   MethodTraits traits() const override { return {.members = settings_.members}; }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
-  void persist(Archive& archive) override { archive.keep("ensemble", ensemble_.flat()); }
+  ConstMatrixView recentre(ConstSpan mean) override;
+  void persist(Archive& archive) override;
 
  protected:
   /// All that is inflated already.
@@ -43,12 +53,19 @@ class DALAB_API EnsembleFilter : public Method, public Persistent {
   /// forecast, or inflation would widen an unobserved region without bound.
   virtual std::span<const std::uint8_t> update(const Update& update) = 0;
 
+  /// The inflation for a window that has observations, given the members' values of them.
+  virtual double inflation(const Observations& observations, ConstMatrixView observed,
+                           const Moments& moments);
+
+  /// Tells of the rotation that the posterior was given.
+  virtual void rotated(ConstMatrixView /*rotation*/) {}
+
   const Context& context() const { return context_; }
   const Settings& settings() const { return settings_; }
 
   /// Of the last analysis: the prior before inflation, and the inflation.
   ConstMatrixView last_forecast() const { return forecast_; }
-  double last_inflation() const { return settings_.inflation; }
+  double last_inflation() const { return inflation_; }
 
  private:
   void analyse(const Window& window);
@@ -56,6 +73,7 @@ class DALAB_API EnsembleFilter : public Method, public Persistent {
   Settings settings_;
   const Context& context_;
   Forecaster forecaster_;
+  double inflation_;
   Matrix ensemble_;
   Matrix forecast_;
   Matrix observed_;

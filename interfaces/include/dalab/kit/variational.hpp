@@ -12,16 +12,21 @@
 
 namespace dalab {
 
+using CovariancePtr = std::shared_ptr<const Covariance>;
+
+/// Points to a covariance that outlives the pointer.
+DALAB_API CovariancePtr borrow(const Covariance& covariance);
+
 /// One window's problem: its observations, and the map G.
 class DALAB_API ControlMap {
  public:
-  /// The background is valid at `step`. `covariance` must outlive the map.
+  /// The background is valid at `step`.
   ControlMap(const Observations& observations, Step step, Vector background,
-             const Covariance& covariance);
+             CovariancePtr covariance);
   virtual ~ControlMap() = default;
 
   /// A control variable starts with the covariance's; a map may add more.
-  virtual std::size_t control_size() const { return covariance_.control_size(); }
+  virtual std::size_t control_size() const { return covariance_->control_size(); }
 
   /// Writes G(control), and linearizes there.
   virtual void predict(ConstSpan control, Span predicted) = 0;
@@ -48,25 +53,22 @@ class DALAB_API ControlMap {
   /// Solves with that Hessian, to a relative residual of 1e-10. Throws if it cannot.
   Vector solve_hessian(ConstSpan right_side) const;
 
-  /// The posterior variance of one value of the state, by that Hessian.
-  double variance(std::size_t index) const;
+  /// U' gradient, as a whole control variable.
+  Vector to_control(ConstSpan gradient) const;
 
   /// background + U control
   Vector state(ConstSpan control) const;
 
   Observations observations() const { return observations_.view(); }
   Step step() const { return step_; }
-  const Covariance& covariance() const { return covariance_; }
+  const Covariance& covariance() const { return *covariance_; }
 
  private:
   ObservationSet observations_;
   Step step_;
   Vector background_;
-  const Covariance& covariance_;
+  CovariancePtr covariance_;
 };
-
-/// K' g = R^-1 G (I + G' R^-1 G)^-1 U' g, for a map that is left linearized at its minimum.
-DALAB_API std::unique_ptr<Gain> gain_of(std::shared_ptr<const ControlMap> map);
 
 /// Finds a window's minimum, and keeps its record.
 class DALAB_API Minimiser {
@@ -103,22 +105,65 @@ class DALAB_API Minimiser {
   Matrix iterates_;
 };
 
-/// The option `background`: a covariance plugin, or else the prior's variances.
-class DALAB_API Background {
+/// What a variational method needs around its map: the background and its covariance, the
+/// minimiser, and the capabilities that follow from the Hessian.
+class DALAB_API VariationalMethod : public Method,
+                                    public PosteriorVariance,
+                                    public GainAdjoint,
+                                    public Persistent {
  public:
   struct Settings {
-    Nested<Covariance> plugin;
+    Nested<Covariance> background;
+    Minimiser::Settings minimiser;
+
     void declare(Options& options);
   };
 
-  Background(const Settings& settings, Context& context);
+  VariationalMethod(const Settings& settings, Context& context);
 
-  void start(const Prior& prior);
-  const Covariance& covariance() const { return *covariance_; }
+  MethodTraits traits() const override;
+  void start(const Prior& prior) override;
+  double variance(std::size_t index) const override;
+  std::unique_ptr<Gain> gain() const override;
+  void persist(Archive& archive) override;
+
+ protected:
+  const Context& context() const { return context_; }
+  const Observer& observer() const { return observer_; }
+  bool is_flow_dependent() const { return flow_ != nullptr; }
+
+  /// The background of the next window, which the method keeps up to date.
+  Vector& state() { return state_; }
+
+  /// Call these two once for each window, in this order.
+  std::vector<CovariancePtr> covariances(const Window& window, std::span<const Step> steps);
+  Analysis solve(std::shared_ptr<ControlMap> map);
 
  private:
-  const Covariance* covariance_ = nullptr;
-  std::unique_ptr<Covariance> fallback_;
+  const Context& context_;
+  Observer observer_;
+  Minimiser minimiser_;
+  CovariancePtr background_;
+  FlowDependent* flow_ = nullptr;
+  Vector state_;
+  std::shared_ptr<ControlMap> map_;
+};
+
+/// `factor` times U U', for a matrix U' that another owns.
+class DALAB_API DenseCovariance : public Covariance {
+ public:
+  DenseCovariance(ConstMatrixView transposed_root, double factor)
+      : rows(transposed_root), scale_(std::sqrt(factor)) {}
+
+  std::size_t control_size() const override { return rows.rows; }
+  void root(ConstSpan control, Span state) const override;
+  void root_adjoint(ConstSpan state, Span control) const override;
+
+ protected:
+  ConstMatrixView rows;
+
+ private:
+  double scale_;
 };
 
 /// Independent errors.

@@ -73,6 +73,8 @@ class DALAB_API Scratch {
 
 inline Vector to_vector(ConstSpan values) { return {values.begin(), values.end()}; }
 
+DALAB_API Matrix transposed(ConstMatrixView matrix);
+
 DALAB_API void copy(ConstSpan from, Span to);
 DALAB_API void fill(Span values, double value);
 DALAB_API void scale(Span values, double factor);

@@ -23,7 +23,7 @@ class DALAB_API WindowMap final : public ControlMap {
   };
 
   WindowMap(const Context& context, const Observations& observations, Vector background,
-            const Covariance& covariance, const Setup& setup);
+            CovariancePtr covariance, const Setup& setup);
 
   std::size_t control_size() const override;
   void predict(ConstSpan control, Span predicted) override;

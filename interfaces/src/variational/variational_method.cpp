@@ -1,0 +1,101 @@
+#include "dalab/kit/dense.hpp"
+#include "dalab/kit/variational.hpp"
+
+namespace dalab {
+namespace {
+
+// K' g = R^-1 G (I + G' R^-1 G)^-1 U' g, for a map that is left linearized at its minimum.
+struct HessianGain final : Gain {
+  std::shared_ptr<const ControlMap> map;
+
+  void adjoint(ConstSpan gradient, Span sensitivity) const override {
+    map->tangent(map->solve_hessian(map->to_control(gradient)), sensitivity);
+    map->observations().weigh(sensitivity);
+  }
+};
+
+}  // namespace
+
+CovariancePtr borrow(const Covariance& covariance) { return {CovariancePtr(), &covariance}; }
+
+void VariationalMethod::Settings::declare(Options& options) {
+  options.add("background", background,
+              "The background error covariance; without it, the variances of the prior");
+  minimiser.declare(options);
+}
+
+VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
+    : context_(context), observer_(context), minimiser_(settings.minimiser) {
+  observer_.require_derivatives();
+  if (!settings.background) return;
+  Covariance& given = context.get(settings.background);
+  background_ = borrow(given);
+  flow_ = dynamic_cast<FlowDependent*>(&given);
+}
+
+MethodTraits VariationalMethod::traits() const {
+  const MethodTraits inner =
+      flow_ != nullptr ? flow_->filter_traits() : MethodTraits{.correlated_errors = true};
+  return {.members = inner.members, .correlated_errors = inner.correlated_errors};
+}
+
+void VariationalMethod::start(const Prior& prior) {
+  if (!background_)
+    background_ = std::make_shared<DiagonalCovariance>(to_vector(prior.deviations()));
+  state_ = to_vector(prior.mean());
+  if (flow_ != nullptr) flow_->start(prior);
+}
+
+std::vector<CovariancePtr> VariationalMethod::covariances(const Window& window,
+                                                          std::span<const Step> steps) {
+  std::vector<CovariancePtr> all(steps.size(), background_);
+  if (flow_ == nullptr) return all;
+  flow_->advance(window, steps, [&](std::size_t which, std::unique_ptr<Covariance> made) {
+    all[which] = std::move(made);
+  });
+  return all;
+}
+
+Analysis VariationalMethod::solve(std::shared_ptr<ControlMap> map) {
+  map_ = std::move(map);
+  Analysis analysis = minimiser_.solve(*map_);
+  if (flow_ == nullptr) return analysis;
+  const Estimate spread = flow_->recentre(analysis.posterior.mean);
+  analysis.posterior.variance = spread.variance;
+  analysis.posterior.ensemble = spread.ensemble;
+  return analysis;
+}
+
+double VariationalMethod::variance(std::size_t index) const {
+  Vector unit(state_.size());
+  unit[index] = 1;
+  const Vector row = map_->to_control(unit);
+  return dot(row, map_->solve_hessian(row));
+}
+
+std::unique_ptr<Gain> VariationalMethod::gain() const {
+  auto gain = std::make_unique<HessianGain>();
+  gain->map = map_;
+  return gain;
+}
+
+void VariationalMethod::persist(Archive& archive) {
+  archive.keep("background", state_);
+  if (flow_ != nullptr) flow_->persist(archive);
+}
+
+void DenseCovariance::root(ConstSpan control, Span state) const {
+  multiply_transposed(rows, control, state);
+  scale(state, scale_);
+}
+
+void DenseCovariance::root_adjoint(ConstSpan state, Span control) const {
+  multiply(rows, state, control);
+  scale(control, scale_);
+}
+
+void DiagonalCovariance::root(ConstSpan control, Span state) const {
+  for (std::size_t i = 0; i < deviations_.size(); ++i) state[i] = deviations_[i] * control[i];
+}
+
+}  // namespace dalab

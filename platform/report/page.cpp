@@ -1,0 +1,245 @@
+#include "report/page.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "report/assets.hpp"
+#include "report/figures.hpp"
+#include "results/summary.hpp"
+
+namespace dalab::host {
+namespace {
+
+constexpr std::size_t most_drawn = 20;
+
+std::string escaped(std::string_view text) {
+  std::string safe;
+  for (const char letter : text) {
+    safe += letter == '<'   ? "&lt;"
+            : letter == '>' ? "&gt;"
+            : letter == '&' ? "&amp;"
+                            : std::string(1, letter);
+  }
+  return safe;
+}
+
+// With no '<' in it, so that no text can end the script element that holds it.
+std::string json(const Node& node) {
+  if (node.type == Node::Type::number && !std::isfinite(node.number)) return "null";
+  if (node.type == Node::Type::text || node.type == Node::Type::date) {
+    std::string text;
+    for (const char letter : Node::of_text(node.text).value_text())
+      text += letter == '<' ? "\\u003c" : std::string(1, letter);
+    return text;
+  }
+  if (node.type != Node::Type::array && node.type != Node::Type::table) return node.value_text();
+  const bool is_table = node.type == Node::Type::table;
+  std::string list;
+  for (const Node& child : node.children) {
+    list += (list.empty() ? "" : ",") + (is_table ? json(Node::of_text(child.key)) + ":" : "") +
+            json(child);
+  }
+  return is_table ? "{" + list + "}" : "[" + list + "]";
+}
+
+class Page {
+ public:
+  void heading(const std::string& text, int level = 2) {
+    body_ += fmt::format("<h{0}>{1}</h{0}>\n", level, escaped(text));
+  }
+  void paragraph(const std::string& text) { body_ += "<p>" + escaped(text) + "</p>\n"; }
+
+  void folded(const std::string& summary, FunctionRef<void()> content) {
+    body_ += "<details><summary>" + escaped(summary) + "</summary>\n";
+    content();
+    body_ += "</details>\n";
+  }
+
+  void verbatim(const std::string& text) { body_ += "<pre>" + escaped(text) + "</pre>\n"; }
+
+  void table(const std::vector<Row>& rows) {
+    std::vector<bool> filled(rows[0].size());
+    for (std::size_t row = 1; row < rows.size(); ++row) {
+      for (std::size_t column = 0; column < filled.size(); ++column)
+        filled[column] = filled[column] || !rows[row][column].empty();
+    }
+    body_ += "<div class=\"wide\"><table>\n";
+    for (const Row& row : rows) {
+      body_ += "<tr>";
+      for (std::size_t column = 0; column < filled.size(); ++column) {
+        const std::string& cell = row[column];
+        const bool is_bad =
+            column > 0 && (cell.starts_with("MISSED") || cell.starts_with("diverged") ||
+                           cell.starts_with("failed"));
+        if (filled[column]) {
+          body_ += fmt::format("<{0}{1}>{2}</{0}>", &row == rows.data() ? "th" : "td",
+                               is_bad ? " class=\"bad\"" : "", escaped(cell));
+        }
+      }
+      body_ += "</tr>\n";
+    }
+    body_ += "</table></div>\n";
+  }
+
+  /// Nothing is written if there are none.
+  void figures(const std::string& title, const Figures& all) {
+    if (all.empty() || plotting_library().empty()) return;
+    if (!title.empty()) heading(title);
+    body_ += "<div class=\"figures\">";
+    for (const Node& figure : all) {
+      body_ += "<figure></figure>";
+      figures_.children.push_back(figure);
+    }
+    body_ += "</div>\n";
+  }
+
+  std::string text(const std::string& title, std::span<const StoredRow> rows) const {
+    Node data;
+    data.set("figures", figures_);
+    Node& methods = data.set("methods", Node::array());
+    for (const StoredRow& row : rows) {
+      if (!row.is_method) continue;
+      Node& pair = methods.children.emplace_back(Node::array());
+      pair.children = {Node::of_text(row.title), Node::of_text(row.label)};
+    }
+    const std::string scripts = plotting_library().empty()
+                                    ? ""
+                                    : fmt::format(
+                                          "<script id=\"data\" "
+                                          "type=\"application/json\">{}</script>\n<script>{}</"
+                                          "script>\n<script>{}</script>\n",
+                                          json(data), plotting_library(), report_script());
+    return fmt::format(R"(<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:">
+<link rel="icon" href="data:,">
+<title>{0}</title>
+<style>{1}</style>
+</head>
+<body>
+<h1>{0}</h1>
+{2}{3}</body>
+</html>
+)",
+                       escaped(title), report_style(), body_, scripts);
+  }
+
+ private:
+  std::string body_;
+  Node figures_ = Node::array();
+};
+
+// Where folders share a label, each row takes its folder's name.
+std::vector<StoredRow> joined(std::span<const StoredResults> results) {
+  std::vector<StoredRow> rows;
+  for (const StoredResults& own : results) {
+    for (StoredRow row : own.rows) {
+      const bool is_shared = std::ranges::any_of(results, [&](const StoredResults& other) {
+        return &other != &own && std::ranges::count(other.rows, row.label, &StoredRow::label) > 0;
+      });
+      if (is_shared) row.title = own.folder.string() + ": " + row.title;
+      if (is_shared && row.swept.empty()) row.label = row.title;
+      rows.push_back(std::move(row));
+    }
+  }
+  return rows;
+}
+
+/// Returns the rows that stand for their methods in the figures: each one's best, in the first
+/// setting.
+std::vector<const StoredRow*> add_rankings(std::span<const StoredRow> rows, Page& page) {
+  const std::vector<Comparison> comparisons = compare_all(rows);
+  auto all = rankings(rows);
+  std::ranges::stable_partition(all, [](const auto& ranking) { return ranking[0]->is_fresh; });
+  for (const auto& ranking : all) {
+    const std::string& setting = ranking[0]->setting;
+    const std::string title =
+        (ranking[0]->is_fresh ? "The best settings, scored on fresh seeds" : "Ranking") +
+        (setting.empty() ? "" : ", " + setting);
+    if (ranking.size() > most_drawn || (all[0][0]->is_fresh && !ranking[0]->is_fresh)) {
+      page.folded(fmt::format("{}: all {} settings", title, ranking.size()),
+                  [&] { page.table(score_rows(ranking, comparisons)); });
+      continue;
+    }
+    page.heading(title);
+    page.table(score_rows(ranking, comparisons));
+    if (all.size() <= 4 && ranking.size() > 1) page.figures("", ranking_figures(ranking));
+  }
+  std::vector<const StoredRow*> chosen;
+  for (const StoredRow* row : all.empty() ? chosen : all[0]) {
+    const auto same = [&](const StoredRow* other) {
+      return other->label == row->label && other->folder == row->folder;
+    };
+    if (chosen.size() < most_drawn && std::ranges::none_of(chosen, same)) chosen.push_back(row);
+  }
+  return chosen;
+}
+
+void add_diagnostics(std::span<const StoredRow> rows, Page& page) {
+  std::vector<std::string> diagnostics;
+  std::vector<std::string> remarks;
+  for (const StoredRow& row : rows) {
+    remarks.insert(remarks.end(), row.remarks.begin(), row.remarks.end());
+    for (const Node& figure : row.figures) {
+      const Node* name = figure.find("diagnostic");
+      if (name != nullptr && std::ranges::count(diagnostics, name->text) == 0)
+        diagnostics.push_back(name->text);
+    }
+  }
+  for (const std::string& diagnostic : diagnostics)
+    page.figures("Diagnostic: " + diagnostic, diagnostic_figures(rows, diagnostic));
+  const std::vector<Row> metrics = metric_rows(rows);
+  if (metrics.size() == 1 && remarks.empty()) return;
+  page.heading("Metrics");
+  for (const std::string& remark : remarks) page.paragraph(remark);
+  if (metrics.size() <= 30) return page.table(metrics);
+  page.folded(fmt::format("All {}", metrics.size() - 1), [&] { page.table(metrics); });
+}
+
+}  // namespace
+
+std::string report_page(std::span<const StoredResults> results) {
+  const std::vector<StoredRow> rows = joined(results);
+  Page page;
+  if (plotting_library().empty()) {
+    page.paragraph(
+        "There are no figures, because this dalab was built without plotly.js. ./dev fetches it "
+        "with npm; with plain "
+        "CMake, give its file as DALAB_PLOTLY.");
+  }
+  if (results.size() > 1)
+    page.paragraph(
+        "These folders are joined. Their rows compare fairly only if they share truth and "
+        "observations.");
+  const std::vector<const StoredRow*> chosen = add_rankings(rows, page);
+  for (const StoredResults& own : results) {
+    for (const std::string& note : own.notes) page.paragraph(note);
+  }
+  if (!chosen.empty() && !plotting_library().empty()) {
+    page.figures("Error and spread in time", time_figures(chosen));
+    page.figures("Error in space and time", error_maps(chosen));
+    page.figures("Rank histograms", rank_histograms(chosen));
+    page.figures("Sweeps", sweep_figures(rows));
+    page.figures("Accuracy against cost", cost_figures(chosen));
+  }
+  add_diagnostics(rows, page);
+  std::vector<std::string> titles;
+  for (const StoredResults& own : results) {
+    const std::string where = results.size() > 1 ? " of " + own.folder.string() : "";
+    if (!own.title.empty() && std::ranges::count(titles, own.title) == 0)
+      titles.push_back(own.title);
+    if (!own.expectations.empty()) {
+      page.heading("Expectations" + where);
+      page.table(expectation_rows(own));
+    }
+    page.heading("The experiment" + where);
+    page.verbatim(read_text(own.folder / "experiment.toml", [](std::string_view) {}));
+  }
+  return page.text(titles.empty() ? "dalab results" : join(titles, "; "), rows);
+}
+
+}  // namespace dalab::host

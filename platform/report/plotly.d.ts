@@ -1,0 +1,4 @@
+// The one function of plotly.js that the report calls.
+declare const Plotly: {
+  newPlot(element: HTMLElement, traces: object[], layout: object, config: object): Promise<unknown>;
+};

@@ -1,0 +1,183 @@
+// Draws the figures that the page holds as data, with plotly.js.
+"use strict";
+
+/**
+ * @typedef {(number|null)[]} Numbers
+ * @typedef {{name: string, x: Numbers, y: Numbers, se: Numbers, colours?: Numbers[]}} Curve
+ * @typedef {{style: string, title: string, x_label: string, y_label: string, log_x: boolean,
+ *            log_y: boolean, categories: string[], rows?: string[], curves: Curve[]}} Figure
+ * @typedef {Record<string, unknown>} Spec
+ */
+
+// Okabe and Ito's colours, which readers with any common colour blindness tell apart. Beyond
+// seven, the dash and the marker change too.
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"];
+const DASHES = ["solid", "dash", "dot"];
+const MARKERS = ["circle", "square", "diamond"];
+const DIVERGING =
+    [[0, "#2166AC"], [0.25, "#92C5DE"], [0.5, "#FFFFFF"], [0.75, "#F4A582"], [1, "#B2182B"]];
+
+/** @type {{figures: Figure[], methods: [string, string][]}} */
+const data = JSON.parse(document.getElementById("data")?.textContent ?? "");
+const labelOf = new Map(data.methods.flatMap(([title, label]) => [[title, label], [label, label]]));
+const labels = [...new Set(labelOf.values())];
+
+/**
+ * Plotly reads some HTML in its texts, so a name is escaped to stay what it is.
+ * @param {string} text
+ */
+function plain(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+/**
+ * A method has one look in all figures, unless one figure shows it at several settings.
+ * @param {string[]} names
+ */
+function looks(names) {
+  const own = names.map((name) => labels.indexOf(labelOf.get(name) ?? ""));
+  const byMethod = !own.includes(-1) && new Set(own).size === own.length;
+  return (byMethod ? own : names.map((_, place) => place)).map((number) => {
+    const round = Math.floor(number / COLOURS.length) % DASHES.length;
+    return {color: COLOURS[number % COLOURS.length], dash: DASHES[round], symbol: MARKERS[round]};
+  });
+}
+
+/**
+ * @param {Figure} figure
+ * @returns {Spec[]}
+ */
+function heatMap(figure) {
+  const [curve] = figure.curves;
+  const values =
+      (curve.colours ?? []).flat().filter((value) => value !== null).sort((a, b) => a - b);
+  const signed = values[0] < 0 && values[values.length - 1] > 0;
+  const reach = Math.max(-values[Math.floor(values.length * 0.001)],
+                         values[Math.floor(values.length * 0.999)]);
+  return [{
+    type: "heatmap",
+    x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
+    y: figure.rows?.map(plain) ?? curve.y,
+    z: curve.colours,
+    colorbar: {title: {text: plain(curve.name), side: "right"}, thickness: 12, outlinewidth: 0},
+    ...(figure.rows && {texttemplate: "%{z:.3g}", hoverongaps: false, xgap: 1, ygap: 1}),
+    ...(signed ? {colorscale: DIVERGING, zmid: 0} : {colorscale: "Viridis"}),
+    ...(signed && reach > 0 && {zmin: -reach, zmax: reach}),
+  }];
+}
+
+/**
+ * @param {Figure} figure
+ * @returns {Spec[]}
+ */
+function ranking(figure) {
+  const [curve] = figure.curves;
+  return looks(figure.categories.map((name) => name.replace(/ \((diverged|failed).*\)$/, "")))
+      .map((look, i) => ({
+             type: "scatter",
+             mode: "markers",
+             x: [curve.y[i]],
+             y: [plain(figure.categories[i])],
+             marker: {color: look.color, symbol: look.symbol, size: 9},
+             error_x: {array: [curve.se[i]], color: look.color, thickness: 1.5},
+             hoverinfo: "x+y",
+           }));
+}
+
+/**
+ * @param {Figure} figure
+ * @returns {Spec[]}
+ */
+function curves(figure) {
+  return looks(figure.curves.map((curve) => curve.name)).map((look, i) => {
+    const curve = figure.curves[i];
+    const few = curve.y.length <= 25;
+    const errors = curve.se.length > 0 && curve.y.length <= 60;
+    return {
+      type: figure.style === "bars" ? "bar" : "scatter",
+      mode: figure.style === "points" ? "markers" :
+          few                         ? "lines+markers" :
+                                        "lines",
+      name: plain(curve.name),
+      x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
+      y: curve.y,
+      line: {color: look.color, dash: look.dash, width: 1.7},
+      marker: {color: look.color, symbol: look.symbol, size: curve.y.length === 1 ? 11 : 6},
+      error_y: {
+        visible: errors,
+        array: curve.se,
+        color: figure.style === "bars" ? "#333" : look.color,
+        thickness: 1,
+        width: 2
+      },
+    };
+  });
+}
+
+/**
+ * @param {string} label
+ * @param {boolean} logarithmic
+ * @param {boolean} named
+ * @param {Numbers} values
+ * @returns {Spec}
+ */
+function axis(label, logarithmic, named, values) {
+  const positive =
+      values.filter((value) => value !== null && value > 0).map((value) => Math.log10(value ?? 1));
+  const decades = Math.max(...positive) - Math.min(...positive);
+  return {
+    title: {text: plain(label), standoff: 8},
+    type: named                      ? "category" :
+        logarithmic && decades > 0.7 ? "log" :
+                                       "linear",
+    ...(logarithmic && !named && decades > 0.7 && decades < 3 && {
+      tickvals: [-9, -8, -7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 7, 8,
+                 9].flatMap((power) => [1, 2, 5].map((digit) => Number(`${digit}e${power}`)))
+    }),
+    ...(logarithmic && !named && decades >= 3 && {dtick: Math.ceil(decades / 8)}),
+    exponentformat: "power",
+    minexponent: 4,
+    automargin: true,
+    showline: true,
+    linecolor: "#888",
+    gridcolor: "#eee",
+    zerolinecolor: "#bbb",
+    ticks: "outside",
+  };
+}
+
+/**
+ * @param {HTMLElement} element
+ * @param {Figure} figure
+ */
+function draw(element, figure) {
+  const isRanking = figure.style === "ranking";
+  const isMap = figure.style === "heat_map";
+  const xs = figure.curves.flatMap((curve) => curve.x);
+  const ys = figure.curves.flatMap((curve) => curve.y);
+  const layout = {
+    title: {text: plain(figure.title), font: {size: 14}, x: 0.02, xanchor: "left"},
+    font: {family: "system-ui, sans-serif", size: 12, color: "#1a1a1a"},
+    height: isRanking ? 130 + 24 * ys.length : Math.max(340, 110 + 20 * figure.curves.length),
+    margin: {l: 60, r: 16, t: 44, b: 48},
+    showlegend: !isRanking && figure.curves.length > 1,
+    xaxis: isRanking ? axis(figure.y_label, true, false, ys) :
+                       axis(figure.x_label, figure.log_x, figure.categories.length > 0, xs),
+    yaxis: isRanking ? {...axis("", false, true, []), autorange: "reversed"} :
+                       axis(figure.y_label, figure.log_y, figure.rows !== undefined, ys),
+  };
+  const traces = isRanking ? ranking(figure) : isMap ? heatMap(figure) : curves(figure);
+  return Plotly.newPlot(element, traces, layout, {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [["toImage", "resetScale2d"]],
+    toImageButtonOptions: {format: "svg", filename: figure.title.replace(/\W+/g, "_")},
+  });
+}
+
+Promise
+    .all([...document.querySelectorAll("figure")].map((element, i) =>
+                                                          draw(element, data.figures[i])))
+    .then(() => {
+      document.body.dataset.drawn = String(data.figures.length);
+    });

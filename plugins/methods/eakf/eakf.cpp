@@ -1,0 +1,107 @@
+#include <numeric>
+
+#include "dalab/kit/ensemble_filter.hpp"
+#include "dalab/kit/localization.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// The state's values, or the observations', as what an observation is regressed on.
+class Targets {
+ public:
+  Targets(MatrixView ensemble, std::span<const Location> locations)
+      : ensemble_(ensemble), locations_(locations) {
+    rows_ = transposed(ensemble);
+  }
+
+  /// Adds to each that is near its slope on `anomalies`, tapered, times `increments`.
+  void regress(const Localization* taper, const Space& space, const Location& at,
+               ConstSpan anomalies, ConstSpan increments, std::span<std::uint8_t> reached = {}) {
+    if (taper != nullptr) {
+      if (!index_) index_ = std::make_unique<SpatialIndex>(space, locations_);
+      index_->near(at, taper->radius, near_);
+    } else if (near_.empty()) {
+      near_.resize(rows_.rows());
+      std::iota(near_.begin(), near_.end(), 0U);
+    }
+    const double square = dot(anomalies, anomalies);
+    const double residue =
+        sum(anomalies);  // Zero but for rounding, which a large mean would magnify.
+    for (const std::uint32_t i : near_) {
+      const double weight = taper != nullptr ? taper->weight(space, locations_[i], at) : 1;
+      if (weight == 0) continue;
+      add(rows_[i], weight * (dot(rows_[i], anomalies) - rows_[i][0] * residue) / square,
+          increments);
+      if (!reached.empty()) reached[i] = 1;
+    }
+  }
+
+  ConstSpan operator[](std::size_t i) const { return rows_[i]; }
+  void store() const { copy(transposed(rows_).flat(), ensemble_.flat()); }
+
+ private:
+  MatrixView ensemble_;
+  std::span<const Location> locations_;
+  Matrix rows_;
+  std::unique_ptr<SpatialIndex> index_;
+  std::vector<std::uint32_t> near_;
+};
+
+/// One observation at a time: its members are shifted and shrunk to the exact posterior, and the
+/// increments are regressed on everything near it (Anderson 2003).
+class Eakf final : public EnsembleFilter {
+ public:
+  struct Settings {
+    EnsembleFilter::Settings filter;
+    std::optional<Localization> localization;
+
+    void declare(Options& options) {
+      filter.declare(options);
+      options.add("localization", localization, "Its weight multiplies the regression");
+    }
+  };
+
+  Eakf(const Settings& settings, Context& context)
+      : EnsembleFilter(settings.filter, context),
+        localization_(settings.localization),
+        geometry_(localization_ ? &require<Geometry>(context.model()) : nullptr) {}
+
+ private:
+  std::span<const std::uint8_t> update(const Update& update) override {
+    const Observations& all = update.window.observations;
+    const Localization* taper = localization_ ? &*localization_ : nullptr;
+    const Space space = geometry_ != nullptr ? geometry_->space() : Space();
+    const auto members = static_cast<double>(update.ensemble.rows);
+    Targets state(update.ensemble,
+                  geometry_ != nullptr ? geometry_->locations() : std::span<const Location>());
+    Targets observed(update.observed, all.locations);
+    reached_.assign(update.ensemble.columns, 0);
+    for (std::size_t j = 0; j < all.size(); ++j) {
+      Vector anomalies = to_vector(observed[j]);
+      const double mean = sum(anomalies) / members;
+      for (double& value : anomalies) value -= mean;
+      const double variance = dot(anomalies, anomalies) / (members - 1);
+      if (variance == 0) continue;
+      const double gain = variance / (variance + all.error_std[j] * all.error_std[j]);
+      const double shrink =
+          all.error_std[j] / std::sqrt(variance + all.error_std[j] * all.error_std[j]);
+      Vector increments(anomalies.size(), gain * (all.values[j] - mean));
+      add(increments, shrink - 1, anomalies);
+      state.regress(taper, space, all.locations[j], anomalies, increments, reached_);
+      observed.regress(taper, space, all.locations[j], anomalies, increments);
+    }
+    state.store();
+    observed.store();
+    return reached_;
+  }
+
+  std::optional<Localization> localization_;
+  const Geometry* geometry_;
+  std::vector<std::uint8_t> reached_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(Eakf, "eakf", "The serial ensemble adjustment Kalman filter");

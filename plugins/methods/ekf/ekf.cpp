@@ -1,0 +1,152 @@
+#include "dalab/kit/dense.hpp"
+#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/observation_set.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// In square-root form: the covariance is S' S, and the tangent model carries each row of S.
+class Ekf final : public Method, public Persistent {
+ public:
+  using Needs = dalab::Needs<Tangent>;
+
+  struct Settings {
+    double inflation_per_time = 1;
+    Nested<Covariance> model_error;
+
+    void declare(Options& options) {
+      options.add("inflation_per_time", inflation_per_time,
+                  "Multiplies the covariance in each unit of time", positive);
+      options.add("model_error", model_error, "A covariance that is added after each interval");
+    }
+  };
+
+  Ekf(const Settings& settings, Context& context)
+      : context_(context),
+        observer_(context),
+        linear_(require<Tangent>(context.model())),
+        model_error_(settings.model_error ? &context.get(settings.model_error) : nullptr),
+        widening_(std::pow(settings.inflation_per_time, context.schedule().dt / 2)) {
+    limit_dense(context.model().size(), "plugin", "values", "'letkf' or '4dvar'");
+    observer_.require_derivatives();
+  }
+
+  MethodTraits traits() const override { return {.correlated_errors = true}; }
+
+  void start(const Prior& prior) override {
+    state_ = to_vector(prior.mean());
+    root_.resize(state_.size(), state_.size());
+    for (std::size_t i = 0; i < state_.size(); ++i) root_[i][i] = prior.deviations()[i];
+  }
+
+  Analysis assimilate(const Window& window) override {
+    const Observations& all = window.observations;
+    Matrix observed = forecast(window);
+    prior_ = {state_, column_squares(root_), departures_};
+    observed_variance_ = column_squares(observed);
+
+    Matrix whitened = observed;
+    for (std::size_t row = 0; row < whitened.rows(); ++row) all.whiten(whitened[row]);
+    Vector scaled = departures_;
+    all.whiten(scaled);
+    const MemberSpace space(whitened);
+    const Vector weights = space.solve(1, space.project(scaled));
+    for (std::size_t row = 0; row < root_.rows(); ++row) {
+      add(state_, weights[row], root_[row]);
+      add(departures_, -weights[row], observed[row]);
+    }
+    observer_.depart(all, window.end, state_, departures_);
+    multiply(space.function([](double value) { return 1 / std::sqrt(1 + value); }), Matrix(root_),
+             root_);
+    if (root_.rows() > state_.size()) compress();
+    variance_ = column_squares(root_);
+
+    Analysis analysis;
+    analysis.prior = {prior_.mean, prior_.variance, {}};
+    analysis.posterior = {state_, variance_, {}};
+    analysis.prior_departures = prior_.departures;
+    analysis.posterior_departures = departures_;
+    analysis.observed_variance = observed_variance_;
+    return analysis;
+  }
+
+  void persist(Archive& archive) override {
+    archive.keep("state", state_);
+    archive.keep("root", root_.flat());
+  }
+
+ private:
+  static Vector column_squares(const Matrix& rows) {
+    Vector squares(rows.columns());
+    for (std::size_t row = 0; row < rows.rows(); ++row) {
+      for (std::size_t i = 0; i < squares.size(); ++i) squares[i] += rows[row][i] * rows[row][i];
+    }
+    return squares;
+  }
+
+  /// Returns each row's image among the observations.
+  Matrix forecast(const Window& window) {
+    const Observations& all = window.observations;
+    Matrix observed(root_.rows(), all.size());
+    Vector stages(linear_.stages() * state_.size());
+    departures_.resize(all.size());
+    for (Step step = window.begin; step <= window.end; ++step) {
+      if (step > window.begin) {
+        const double time = context_.schedule().time(step - 1);
+        linear_.record(state_, time, stages);
+        for (std::size_t row = 0; row < root_.rows(); ++row)
+          linear_.tangent(stages, time, root_[row], {});
+        scale(root_.flat(), widening_);
+        if (step == window.end && model_error_ != nullptr) add_model_error();
+        observed.resize(root_.rows(), all.size());
+      }
+      observer_.depart(all, step, state_, departures_);
+      for (std::size_t row = 0; row < root_.rows(); ++row)
+        observer_.tangent(all, step, state_, root_[row], observed[row]);
+    }
+    if (!is_sane(state_) || !is_sane(root_.flat())) throw Diverged("the forecast blew up");
+    return observed;
+  }
+
+  void add_model_error() {
+    Vector unit(model_error_->control_size());
+    Vector column(state_.size());
+    for (double& one : unit) {
+      one = 1;
+      model_error_->root(unit, column);
+      root_.append(column);
+      one = 0;
+    }
+  }
+
+  void compress() {
+    Matrix covariance(state_.size(), state_.size());
+    add_gram(root_, covariance);
+    square_root(covariance);
+    root_ = std::move(covariance);
+  }
+
+  struct Forecast {
+    Vector mean;
+    Vector variance;
+    Vector departures;
+  };
+
+  const Context& context_;
+  Observer observer_;
+  const Tangent& linear_;
+  const Covariance* model_error_;
+  double widening_;
+  Vector state_;
+  Matrix root_;
+  Forecast prior_;
+  Vector variance_;
+  Vector departures_;
+  Vector observed_variance_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(Ekf, "ekf", "The extended Kalman filter");

@@ -1,0 +1,76 @@
+#include <deque>
+
+#include "dalab/kit/transform_filter.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// An LETKF whose transform is also given to the ensembles of the last analyses (Evensen and van
+/// Leeuwen 2000). Those are neither inflated nor relaxed.
+class Enks final : public TransformFilter {
+ public:
+  struct Settings {
+    TransformFilter::Settings filter;
+    std::int64_t lag = 1;
+
+    void declare(Options& options) {
+      filter.declare(options);
+      options.add("lag", lag, "How many intervals back it smooths", between(1, 1e6));
+    }
+  };
+
+  Enks(const Settings& settings, Context& context)
+      : TransformFilter(settings.filter, context), lag_(settings.lag) {}
+
+  MethodTraits traits() const override {
+    MethodTraits own = TransformFilter::traits();
+    own.reach = lag_;
+    return own;
+  }
+
+  void start(const Prior& prior) override {
+    TransformFilter::start(prior);
+    past_.push_back(prior_ensemble(prior, settings().members));
+  }
+
+  Analysis assimilate(const Window& window) override {
+    if (window.end == window.begin) past_.clear();
+    if (std::ssize(past_) > lag_) past_.pop_front();
+    Analysis analysis = TransformFilter::assimilate(window);
+    past_.emplace_back(analysis.posterior.ensemble);
+    oldest_.compute(past_.front());
+    analysis.smoothed = {window.end - (std::ssize(past_) - 1) * context().schedule().interval,
+                         oldest_.mean};
+    return analysis;
+  }
+
+  void persist(Archive& archive) override {
+    TransformFilter::persist(archive);
+    std::size_t count = past_.size();
+    archive.keep("past", count);
+    past_.resize(count, Matrix(past_.front()));
+    for (std::size_t i = 0; i < count; ++i)
+      archive.keep("past " + std::to_string(i), past_[i].flat());
+  }
+
+ private:
+  std::span<const std::uint8_t> update(const Update& update) override {
+    const auto reached = TransformFilter::update(update);
+    for (Matrix& ensemble : past_) transform(ensemble);
+    return reached;
+  }
+
+  void rotated(ConstMatrixView rotation) override {
+    for (Matrix& ensemble : past_) recombine(rotation, ensemble, context().threads());
+  }
+
+  std::int64_t lag_;
+  std::deque<Matrix> past_;
+  Moments oldest_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(Enks, "enks", "The ensemble Kalman smoother, with a fixed lag");

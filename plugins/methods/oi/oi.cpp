@@ -1,0 +1,54 @@
+#include "dalab/kit/climate.hpp"
+#include "dalab/kit/first_guess.hpp"
+#include "dalab/kit/member_space.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// Each analysis starts afresh from the climate's mean and covariance.
+class OptimalInterpolation final : public Method, public Persistent {
+ public:
+  using Settings = Climate;
+
+  OptimalInterpolation(const Settings& settings, Context& context)
+      : climate_(settings),
+        context_(context),
+        observer_(context),
+        minimiser_({.keep_iterates = false}) {
+    limit_dense(context.model().size(), "plugin", "values",
+                "'3dvar' with a 'correlated' background");
+    observer_.require_derivatives();
+  }
+
+  MethodTraits traits() const override { return {.correlated_errors = true}; }
+
+  void start(const Prior& /*prior*/) override {
+    mean_ = climate_.moments(context_).mean;
+    covariance_ = std::make_shared<DenseCovariance>(climate_.root(context_), 1);
+  }
+
+  Analysis assimilate(const Window& window) override {
+    FirstGuessMap::Guess guess{FirstGuessMap::times_of(window), {}, {}};
+    guess.covariances.assign(guess.steps.size(), covariance_);
+    while (guess.states.rows() < guess.steps.size()) guess.states.append(mean_);
+    return minimiser_.solve(map_.emplace(observer_, window.observations, std::move(guess)));
+  }
+
+  void persist(Archive& /*archive*/) override {}
+
+ private:
+  Climate climate_;
+  const Context& context_;
+  Observer observer_;
+  Minimiser minimiser_;
+  ConstSpan mean_;
+  CovariancePtr covariance_;
+  std::optional<FirstGuessMap> map_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(OptimalInterpolation, "oi",
+             "Optimal interpolation about the climate, with no forecast");

@@ -1,0 +1,157 @@
+#include <algorithm>
+
+#include "dalab/kit/dense.hpp"
+#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/member_space.hpp"
+#include "dalab/plugin.hpp"
+
+namespace {
+
+using namespace dalab;
+
+/// The bootstrap filter. When few particles carry the weight it resamples them, and moves the
+/// copies by a Gaussian kernel (Musso et al. 2001).
+class ParticleFilter final : public Method, public Persistent {
+ public:
+  struct Settings {
+    std::size_t members = 0;
+    double resample_below = 0.5;
+    double bandwidth = 1;
+
+    void declare(Options& options) {
+      options.require("members", members, "The number of particles", between(2, 1e8));
+      options.add("resample_below", resample_below,
+                  "The effective fraction of particles at which it resamples", between(0, 1));
+      options.add("bandwidth", bandwidth, "Of the kernel, as a multiple of Scott's rule",
+                  at_least(0));
+    }
+  };
+
+  ParticleFilter(const Settings& settings, Context& context)
+      : settings_(settings), context_(context), forecaster_(context) {
+    limit_dense(context.model().size(), "plugin", "values", "'letkf'");
+  }
+
+  MethodTraits traits() const override {
+    return {.members = settings_.members, .correlated_errors = true};
+  }
+
+  void start(const Prior& prior) override {
+    particles_ = prior_ensemble(prior, settings_.members);
+    weights_.assign(settings_.members, 1 / static_cast<double>(settings_.members));
+  }
+
+  Analysis assimilate(const Window& window) override {
+    const Observations& all = window.observations;
+    forecaster_.advance(particles_, window, observed_);
+    prior_ = moments_of(particles_);
+    const Moments before = moments_of(observed_);
+    reweigh(all);
+    posterior_ = moments_of(particles_);
+    prior_departures_ = difference(all.values, before.mean);
+    posterior_departures_ = difference(all.values, moments_of(observed_).mean);
+    observed_variance_ = before.variance;
+    if (1 / dot(weights_, weights_) <
+        settings_.resample_below * static_cast<double>(weights_.size())) {
+      resample(static_cast<std::uint64_t>(window.cycle));
+    }
+    // The particles have weights, so they are not given as an ensemble.
+    Analysis analysis;
+    analysis.prior = prior_.of({});
+    analysis.posterior = posterior_.of({});
+    analysis.prior_departures = prior_departures_;
+    analysis.posterior_departures = posterior_departures_;
+    analysis.observed_variance = observed_variance_;
+    return analysis;
+  }
+
+  void persist(Archive& archive) override {
+    archive.keep("particles", particles_.flat());
+    archive.keep("weights", weights_);
+  }
+
+ private:
+  Moments moments_of(const Matrix& rows) const {
+    Moments moments{Vector(rows.columns()), Vector(rows.columns())};
+    multiply_transposed(rows, weights_, moments.mean);
+    for (std::size_t row = 0; row < rows.rows(); ++row) {
+      for (std::size_t i = 0; i < rows.columns(); ++i) {
+        moments.variance[i] +=
+            weights_[row] * (rows[row][i] - moments.mean[i]) * (rows[row][i] - moments.mean[i]);
+      }
+    }
+    return moments;
+  }
+
+  void reweigh(const Observations& all) {
+    for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
+      Vector misfit = difference(all.values, observed_[particle]);
+      all.whiten(misfit);
+      weights_[particle] = std::log(weights_[particle]) - dot(misfit, misfit) / 2;
+    }
+    const double highest = std::ranges::max(weights_);
+    for (double& weight : weights_) weight = std::exp(weight - highest);
+    scale(weights_, 1 / sum(weights_));
+  }
+
+  // The root of the weighted covariance; of the plain one if a single particle has all the weight.
+  Matrix kernel() const {
+    const auto count = static_cast<double>(weights_.size());
+    const Vector weights =
+        1 - dot(weights_, weights_) < 1e-10 ? Vector(weights_.size(), 1 / count) : weights_;
+    Vector mean(particles_.columns());
+    multiply_transposed(particles_, weights, mean);
+    Matrix anomalies = particles_;
+    const double unbiased = 1 / (1 - dot(weights, weights));
+    for (std::size_t particle = 0; particle < weights.size(); ++particle) {
+      add(anomalies[particle], -1, mean);
+      scale(anomalies[particle], std::sqrt(unbiased * weights[particle]));
+    }
+    Matrix root(mean.size(), mean.size());
+    add_gram(anomalies, root);
+    square_root(root);
+    scale(root.flat(),
+          settings_.bandwidth * std::pow(count, -1 / static_cast<double>(mean.size() + 4)));
+    return root;
+  }
+
+  // Systematic resampling. The first copy of a particle stays where it is.
+  void resample(std::uint64_t cycle) {
+    const Matrix root = kernel();
+    const Matrix parents = particles_;
+    const auto count = static_cast<double>(weights_.size());
+    const double offset = context_.random("resampling", cycle, 0).uniform();
+    Vector noise(root.rows());
+    std::size_t parent = 0;
+    double below = weights_[0];
+    for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
+      const std::size_t last = parent;
+      while (below < (static_cast<double>(particle) + offset) / count &&
+             parent + 1 < weights_.size())
+        below += weights_[++parent];
+      fill(noise, 0);
+      if (particle > 0 && parent == last)
+        context_.random("kernel", cycle, particle).fill_normal(noise);
+      multiply_transposed(root, noise, particles_[particle]);
+      add(particles_[particle], 1, parents[parent]);
+    }
+    fill(weights_, 1 / count);
+  }
+
+  Settings settings_;
+  const Context& context_;
+  Forecaster forecaster_;
+  Matrix particles_;
+  Vector weights_;
+  Matrix observed_;
+  Moments prior_;
+  Moments posterior_;
+  Vector prior_departures_;
+  Vector posterior_departures_;
+  Vector observed_variance_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(ParticleFilter, "particle_filter", "The regularised particle filter");
