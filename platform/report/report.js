@@ -155,12 +155,27 @@ function draw(element, figure) {
   const isMap = figure.style === "heat_map";
   const xs = figure.curves.flatMap((curve) => curve.x);
   const ys = figure.curves.flatMap((curve) => curve.y);
+  const names = isRanking || isMap ? [] : figure.curves.map((curve) => curve.name);
+  const showlegend = names.length > 1 ||
+      names.some((name) => labelOf.has(name) && !figure.title.startsWith(labelOf.get(name) ?? ""));
+  // A legend with long names would leave no room beside it.
+  const below = showlegend && names.some((name) => name.length > 22);
   const layout = {
-    title: {text: plain(figure.title), font: {size: 14}, x: 0.02, xanchor: "left"},
+    title: {
+      text: plain(figure.title)
+                .replace(/^(.{35,62}) (?=.{12})/,
+                         (line) => figure.title.length > 66 ? line + "<br>" : line),
+      font: {size: 14},
+      x: 0.02,
+      xanchor: "left"
+    },
     font: {family: "system-ui, sans-serif", size: 12, color: "#1a1a1a"},
-    height: isRanking ? 130 + 24 * ys.length : Math.max(340, 110 + 20 * figure.curves.length),
-    margin: {l: 60, r: 16, t: 44, b: 48},
-    showlegend: !isRanking && figure.curves.length > 1,
+    height: isRanking ? 130 + 24 * ys.length :
+        below         ? 350 + 20 * names.length :
+                        Math.max(340, 110 + 20 * names.length),
+    margin: {l: 60, r: 16, t: 52, b: 48},
+    showlegend,
+    ...(below && {legend: {x: 0, y: 0, yref: "container", yanchor: "bottom"}}),
     xaxis: isRanking ? axis(figure.y_label, true, false, ys) :
                        axis(figure.x_label, figure.log_x, figure.categories.length > 0, xs),
     yaxis: isRanking ? {...axis("", false, true, []), autorange: "reversed"} :
