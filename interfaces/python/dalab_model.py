@@ -48,6 +48,6 @@ def rk4(tendency: Callable[..., ArrayLike]) -> Callable[..., Array]:
         k2 = rate(x + dt / 2 * k1, dt / 2)
         k3 = rate(x + dt / 2 * k2, dt / 2)
         k4 = rate(x + dt * k3, dt)
-        return x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+        return np.asarray(x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4), np.float64)
 
     return step
