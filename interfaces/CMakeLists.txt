@@ -11,4 +11,4 @@ target_include_directories(dalab_kit
   PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_include_directories(dalab_kit SYSTEM
   PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
-target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt ${CMAKE_DL_LIBS})
+target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf ${CMAKE_DL_LIBS})

@@ -48,7 +48,11 @@ target_link_libraries(references PUBLIC dalab_host Eigen3::Eigen)
 
 file(GLOB sources CONFIGURE_DEPENDS
   support/main.cpp support/sandbox.cpp support/kalman.cpp interfaces/*.cpp platform/*.cpp plugins/*.cpp end_to_end/*.cpp)
+# The reference values are of each term, which only the model's own code can give.
+list(APPEND sources ${PROJECT_SOURCE_DIR}/plugins/models/qg3/dynamics.cpp
+  ${PROJECT_SOURCE_DIR}/plugins/models/qg3/planet.cpp ${PROJECT_SOURCE_DIR}/plugins/models/qg3/sphere.cpp)
 add_executable(dalab_tests ${sources})
+target_include_directories(dalab_tests PRIVATE ${PROJECT_SOURCE_DIR}/plugins/models)
 target_compile_options(dalab_tests PRIVATE -O0)
 target_compile_definitions(dalab_tests PRIVATE
   SOURCE_FOLDER="${PROJECT_SOURCE_DIR}" BUILD_FOLDER="${PROJECT_BINARY_DIR}"

@@ -111,6 +111,45 @@ bool check_repeatable(FunctionRef<Vector(std::size_t)> work, Namer name, Finding
          findings.check("thread safety", 0, [&] { return check_threads(work, name); });
 }
 
+void check_grid(const Model& model, const Gridded& gridded, ConstSpan state, Findings& findings) {
+  const Gridded::Grid grid = gridded.grid();
+  const auto made = [](std::size_t size, FunctionRef<void(Span)> write) {
+    Vector values(size, NAN);
+    write(values);
+    return values;
+  };
+  for (std::size_t field = 0; field < gridded.fields().size(); ++field) {
+    const Gridded::Field& own = gridded.fields()[field];
+    const std::size_t size = own.levels.size() * grid.latitudes.size() * grid.longitudes.size();
+    Differentiable f;
+    f.scales.assign(model.size(), 1);
+    f.input_name = namer_of(model);
+    f.output_name = [](std::size_t i) { return fmt::format("grid value {}", i); };
+    f.tangent = [&](ConstSpan in) {
+      return made(size, [&](Span out) { gridded.to_grid(field, in, out); });
+    };
+    f.adjoint = [&](ConstSpan in) {
+      return made(model.size(), [&](Span out) { gridded.to_grid_adjoint(field, in, out); });
+    };
+    check_derivatives(f, std::string(own.name) + " on the grid: ", findings);
+    if (field > 0) continue;
+    const Vector values = f.tangent(state);
+    std::swap(f.input_name, f.output_name);
+    f.scales.assign(size, 1);
+    f.tangent = [&](ConstSpan in) {
+      return made(model.size(), [&](Span out) { gridded.from_grid(in, out); });
+    };
+    f.adjoint = [&](ConstSpan in) {
+      return made(size, [&](Span out) { gridded.from_grid_adjoint(in, out); });
+    };
+    check_derivatives(f, "from the grid: ", findings);
+    findings.check("to the grid and back", 1e-12, [&] {
+      return compare(f.tangent(values), state, f.output_name,
+                     "the first field must determine the state");
+    });
+  }
+}
+
 }  // namespace
 
 void check_model_conforms(const World& world, Findings& findings) {
@@ -135,6 +174,7 @@ void check_model_conforms(const World& world, Findings& findings) {
     });
   }
   check_model_derivatives(model, schedule, world.is_approximate(), "", findings);
+  if (const auto* gridded = find<Gridded>(model)) check_grid(model, *gridded, starts[0], findings);
 
   const auto* estimable = &model == &world.plain_model() ? find<Estimable>(model) : nullptr;
   if (estimable == nullptr) return;

@@ -100,6 +100,21 @@ class Checker {
     return table;
   }
 
+  // What needs a grid is checked on the first model that has one.
+  const Plugin* gridded_model_for(const Plugin& plugin) const {
+    bool named = false;
+    const auto note = [&](const CapabilityInfo& capability) {
+      named = named || capability.name == Gridded::name;
+    };
+    plugin.factory()->needs(note);
+    if (!std::exchange(named, false)) return nullptr;
+    for (const Plugin& model : registry_.plugins()) {
+      if (model.kind == Kind::model) model.factory()->offers(note);
+      if (named) return &model;
+    }
+    return nullptr;
+  }
+
   void check_plugin(const Plugin& plugin, const std::string& name,
                     const std::vector<std::string>& overrides) {
     const Node table = table_for(plugin, name, overrides);
@@ -109,6 +124,11 @@ class Checker {
         "model.plugin = 'probe'\ntime = { interval = 0.1, cycles = 6 }\ntruth.spinup = 1\n"
         "prior.std = 0.3\nobservations = { stride = 2, every = 0.05, error_std = 0.3 }",
         "dalab check");
+    if (const Plugin* model = gridded_model_for(plugin)) {
+      document = parse_toml("time = { interval = 1, cycles = 2 }\ntruth.spinup = 1\nprior.std = 1",
+                            "dalab check");
+      document.set("model", table_for(*model, model->name, {}));
+    }
     if (plugin.kind == Kind::method || plugin.kind == Kind::diagnostic) {
       document.set(kind_name(plugin.kind), table);
       const Plan plan = plugin.kind == Kind::method ? make_plan(document, ".", registry_, services_)

@@ -178,10 +178,25 @@ class ExperimentReader {
                           Node::of_number(group.first.value_or(time.cycles > 0 ? interval : 0)));
   }
 
+  static void read_types(OptionReader& reader, ObservationFileSettings& settings) {
+    const Node* table = reader.claim("types");
+    if (table == nullptr) return;
+    bool fits = table->type == Node::Type::table;
+    for (const Node& type : table->children) {
+      fits = fits && type.type == Node::Type::text;
+      settings.types[type.key] = type.text;
+    }
+    if (!fits)
+      reader.reject("types",
+                    "must be a table of names, such as { AIRCRAFT_U_WIND_COMPONENT = \"u\" }");
+    reader.resolved().set("types", *table);
+  }
+
   static void read_group(OptionReader& reader, Section<GroupSettings>& group,
                          const std::string& name, const TimeSettings& time) {
     group.settings.name = name;
     group.settings.declare(reader);
+    read_types(reader, group.settings.reading);
     if (!reader.has("file")) resolve_times(reader, group.settings, time);
     group.plugin = reader.read_plugin(Kind::observations, "points");
     exclude(reader, "file", {"true_error_std", "true_error_correlation", "every", "first"});
@@ -189,7 +204,7 @@ class ExperimentReader {
     if (reader.has("file")) return;
     if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
     for (const char* key : {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit",
-                            "copy", "worst_quality"}) {
+                            "copy", "worst_quality", "types"}) {
       if (reader.has(key)) reader.reject(key, "has a meaning only with a 'file'");
     }
   }

@@ -130,6 +130,8 @@ void Expectation::declare(Options& options) {
 
 void OutputSettings::declare(Options& options) {
   options.add("fields", fields, "Writes states and departures, and not only scalar series");
+  options.add("derived_fields", derived_fields,
+              "Writes all of a gridded model's fields, and not only the first");
   options.add("best_of", best_of,
               "After a sweep of a method's keys, runs each best setting again on fresh seeds");
 }

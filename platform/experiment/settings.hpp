@@ -67,6 +67,7 @@ struct ObservationFileSettings {
   std::optional<double> seconds_per_time_unit;
   std::string copy;
   std::optional<double> worst_quality;
+  std::map<std::string, std::string> types;  ///< The variable for each type of an obs_seq.
 
   void declare(Options& options);
 };
@@ -147,6 +148,7 @@ struct TuneSettings {
 
 struct OutputSettings {
   bool fields = true;
+  bool derived_fields = false;
   bool best_of = true;
 
   void declare(Options& options);

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <numbers>
 
 #include "inputs/obs_seq.hpp"
 #include "inputs/observation_file.hpp"
@@ -27,6 +28,55 @@ std::size_t choose_copy(const ObsSeq& sequence, const ObservationRequest& reques
   throw OptionError("copy", "must name one of the file's copies" + suggest(wanted, copies));
 }
 
+const std::string& type_of(const ObsSeq& sequence, const ObsSeq::Observation& observation,
+                           const ObservationCollector& collector) {
+  const auto type = sequence.types.find(observation.kind);
+  if (type == sequence.types.end())
+    collector.reject(observation.line,
+                     fmt::format("the header does not define the type {}", observation.kind));
+  return type->second;
+}
+
+// The vertical codes are -2 for none, 1 for a level counted from 1, and 2 for pascals.
+void add_on_sphere(const std::string& type, const std::array<double, 4>& location,
+                   ObservationCollector::Record record, const ObservationRequest& request,
+                   ObservationCollector& collector) {
+  if (!request.is_on_sphere())
+    collector.reject(record.line, "a loc3d location needs a model on a sphere");
+  const auto& types = request.settings.types;
+  if (types.empty())
+    throw OptionError(
+        "types",
+        fmt::format("is needed, to name the variable of each type: {{ {} = \"...\" }}", type));
+  if (!types.contains(type))
+    return collector.skip(record.line,
+                          fmt::format("being of the type {}, which 'types' does not name", type));
+  const auto [longitude, latitude, vertical, code] = location;
+  if (code != -2 && code != 1 && code != 2)
+    return collector.skip(record.line, "having a height, and no level or pressure");
+  constexpr double degrees = 180 / std::numbers::pi;
+  // A pole, or the full circle, is written with an error of rounding.
+  const auto rounded = [](double angle, double most) {
+    return std::abs(std::abs(angle) - most) < 1e-4 ? std::copysign(most, angle) : angle;
+  };
+  record.site = {{},
+                 types.at(type),
+                 {rounded(longitude * degrees, 360), rounded(latitude * degrees, 90),
+                  code == 1 ? vertical - 1 : NAN}};
+  if (code == 2) record.pressure = vertical / 100;
+  collector.add(record);
+}
+
+void check_types(const ObsSeq& sequence, const ObservationRequest& request) {
+  std::vector<std::string> known;
+  for (const auto& [number, name] : sequence.types) known.push_back(name);
+  for (const auto& [name, variable] : request.settings.types) {
+    if (std::ranges::count(known, name) == 0)
+      throw OptionError("types", fmt::format("names {}, which is no type of the file{}", name,
+                                             suggest(name, known)));
+  }
+}
+
 Site site_of(const ObsSeq& sequence, const ObsSeq::Observation& observation,
              const ObservationRequest& request, const ObservationCollector& collector) {
   Site site;
@@ -34,14 +84,10 @@ Site site_of(const ObsSeq& sequence, const ObsSeq::Observation& observation,
     site.index = -observation.kind - 1;
     return site;
   }
-  const auto type = sequence.types.find(observation.kind);
-  if (type == sequence.types.end()) {
-    collector.reject(observation.line,
-                     fmt::format("the header does not define the type {}", observation.kind));
-  }
-  if (type->second != "RAW_STATE_VARIABLE" || observation.on_sphere) {
-    collector.reject(observation.line, fmt::format("the type {} cannot be observed", type->second));
-  }
+  const std::string& type = type_of(sequence, observation, collector);
+  if (!request.settings.types.empty()) throw OptionError("types", "is for loc3d locations");
+  if (type != "RAW_STATE_VARIABLE")
+    collector.reject(observation.line, fmt::format("the type {} cannot be observed", type));
   const auto* geometry = find<Geometry>(request.model);
   if (geometry == nullptr || geometry->space().period_x == 0) {
     collector.reject(observation.line, "a loc1d location needs a model whose points are on a ring");
@@ -67,6 +113,7 @@ void read_obs_seq(std::string_view text, const ObservationRequest& request,
     request.warn(request.path + ": the experiment's 'error_std' replaces the file's");
   }
   ObsSeq sequence(text, request.path);
+  check_types(sequence, request);
   const std::size_t copy = choose_copy(sequence, request);
   const double worst = settings.worst_quality.value_or(3);
   // The flags that DART's own filter adds are its verdict, and not the data's quality.
@@ -92,9 +139,18 @@ void read_obs_seq(std::string_view text, const ObservationRequest& request,
       collector.add({line, {}, {}, {}, {}});
     } else {
       const double variance = observation.variance;
-      collector.add({line, observation.seconds / *settings.seconds_per_time_unit,
-                     site_of(sequence, observation, request, collector), value,
-                     variance > 0 ? std::sqrt(variance) : variance});
+      ObservationCollector::Record record{line,
+                                          observation.seconds / *settings.seconds_per_time_unit,
+                                          {},
+                                          value,
+                                          variance > 0 ? std::sqrt(variance) : variance};
+      if (observation.on_sphere && observation.kind >= 0) {
+        add_on_sphere(type_of(sequence, observation, collector), observation.location, record,
+                      request, collector);
+      } else {
+        record.site = site_of(sequence, observation, request, collector);
+        collector.add(record);
+      }
     }
   }
   for (const auto& [number, observation] : sequence.observations) {

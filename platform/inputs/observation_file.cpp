@@ -31,6 +31,12 @@ std::string head_of(const std::string& path) {
 
 }  // namespace
 
+bool ObservationRequest::is_on_sphere() const {
+  const auto* geometry = find<Geometry>(model);
+  return find<Gridded>(model) != nullptr ||
+         (geometry != nullptr && geometry->space().sphere_radius > 0);
+}
+
 ObservationFile read_observations(const ObservationRequest& request) {
   ObservationCollector collector(request);
   const std::string head = head_of(request.path);
@@ -87,17 +93,44 @@ std::optional<Step> ObservationCollector::step_of(const Record& record) {
   return step;
 }
 
-std::size_t ObservationCollector::number_of(const Record& record) {
+std::optional<Site> ObservationCollector::site_of(const Record& record) {
   Site site = record.site;
+  const Location& at = site.location;
+  if (at.known() && request_.is_on_sphere() && (std::abs(at.y) > 90 || std::abs(at.x) > 360))
+    reject(record.line,
+           fmt::format("latitude {:.6g}, longitude {:.6g} is not on the globe", at.y, at.x));
+  if (!record.pressure) return site;
+  const auto* gridded = find<Gridded>(request_.model);
+  if (gridded == nullptr) reject(record.line, "the model's levels have no pressures");
+  const ConstSpan known = gridded->grid().pressures;
+  const double pressure = *record.pressure;
+  if (!(pressure > 0 && pressure <= 1200))
+    reject(record.line, fmt::format("the pressure is {:.6g} hPa", pressure));
+  if (pressure < known.front() || pressure > known.back()) {
+    skip(record.line,
+         fmt::format("being outside the model's {} to {} hPa", known.front(), known.back()));
+    return std::nullopt;
+  }
+  const auto below =
+      static_cast<std::size_t>(std::ranges::lower_bound(known, pressure) - known.begin());
+  site.location.level = static_cast<double>(below);
+  if (below > 0)
+    site.location.level -= (known[below] - pressure) / (known[below] - known[below - 1]);
+  return site;
+}
+
+std::size_t ObservationCollector::number_of(Site site, std::size_t line) {
   auto name = file_.names->find(site.variable);
   if (name == file_.names->end()) name = file_.names->emplace(site.variable).first;
   site.variable = *name;
   const Location at = site.location.known() ? site.location : Location{};
-  const auto [entry, is_new] = numbers_.try_emplace(
-      {site.index, site.variable, site.location.known(), at.x, at.y, at.level}, file_.sites.size());
+  const auto [entry, is_new] =
+      numbers_.try_emplace({site.index, site.variable, site.location.known(), at.x, at.y,
+                            std::isnan(at.level) ? HUGE_VAL : at.level},
+                           file_.sites.size());
   if (is_new) {
     file_.sites.push_back(site);
-    file_.site_lines.push_back(record.line);
+    file_.site_lines.push_back(line);
   }
   return entry->second;
 }
@@ -108,7 +141,8 @@ void ObservationCollector::add(const Record& record) {
     return skip(record.line, "having no value");
   }
   const std::optional<Step> step = step_of(record);
-  if (!step) return;
+  const std::optional<Site> site = step ? site_of(record) : std::nullopt;
+  if (!site) return;
   if (std::abs(*record.value) > 1e30) {
     reject(record.line, fmt::format("the value is {}; if that means missing, give it as "
                                     "'fill_value'",
@@ -122,7 +156,7 @@ void ObservationCollector::add(const Record& record) {
     file_.error_std.push_back(*record.error_std);
   }
   file_.steps.push_back(*step);
-  file_.site_numbers.push_back(number_of(record));
+  file_.site_numbers.push_back(number_of(*site, record.line));
   file_.values.push_back(*record.value);
   file_.lines.push_back(record.line);
 }

@@ -31,6 +31,8 @@ struct ObservationRequest {
   const Model& model;
   const Schedule& schedule;
   Warn warn;
+
+  bool is_on_sphere() const;
 };
 
 /// Throws an `InputError`, or an `OptionError` about one of the settings.
@@ -45,6 +47,7 @@ class ObservationCollector {
     Site site;
     std::optional<double> value;
     std::optional<double> error_std;
+    std::optional<double> pressure{};  ///< In hPa, in place of the level.
   };
 
   explicit ObservationCollector(const ObservationRequest& request);
@@ -66,8 +69,9 @@ class ObservationCollector {
   using SiteKey =
       std::tuple<std::optional<std::int64_t>, std::string_view, bool, double, double, double>;
 
+  std::optional<Site> site_of(const Record& record);
   std::optional<Step> step_of(const Record& record);
-  std::size_t number_of(const Record& record);
+  std::size_t number_of(Site site, std::size_t line);
   void warn_of_duplicates() const;
 
   const ObservationRequest& request_;

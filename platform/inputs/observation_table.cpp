@@ -83,14 +83,31 @@ class TableReader {
       if (time_) record.time = table_.number(row, *time_);
       if (error_ && request_.needs_errors) record.error_std = table_.optional_number(row, *error_);
       record.site = site();
+      if (pressure_) record.pressure = table_.optional_number(row, *pressure_);
     }
     collector_.add(record);
+  }
+
+  void claim_coordinates() {
+    lon_ = claim(table_.column("longitude") ? "longitude" : "lon");
+    lat_ = claim(table_.column("latitude") ? "latitude" : "lat");
+    if (lon_.has_value() != lat_.has_value()) refuse("the columns 'lat' and 'lon' go together");
+    if (!lon_) return;
+    level_ = claim("level");
+    pressure_ = claim("pressure");
+    if (level_ && pressure_) refuse("there is both a column 'level' and a column 'pressure'");
+  }
+
+  Location on_sphere(std::size_t row) const {
+    return {table_.number(row, *lon_), table_.number(row, *lat_),
+            level_ ? table_.optional_number(row, *level_).value_or(NAN) : NAN};
   }
 
   void read_long() {
     const Column index = claim("index", request_.settings.columns.index);
     const Column variable = claim("variable");
-    const Column location = claim("location");
+    const Column location = request_.is_on_sphere() ? std::nullopt : claim("location");
+    if (request_.is_on_sphere()) claim_coordinates();
     account_for_columns();
     for (std::size_t row = 0; row < table_.rows(); ++row) {
       add(row, value_.value_or(0), [&] {
@@ -98,13 +115,14 @@ class TableReader {
         if (variable) site.variable = table_.text(row, *variable);
         const auto x = location ? table_.optional_number(row, *location) : std::nullopt;
         if (x) site.location = {.x = *x};
+        if (lon_) site.location = on_sphere(row);
         if (const auto number = index ? table_.optional_number(row, *index) : std::nullopt) {
           if (*number != std::round(*number) || std::abs(*number) > 1e15) {
             table_.reject(row, fmt::format("the index is {}, but must be a whole number; a "
                                            "'location' may lie between points",
                                            *number));
           }
-          if (x) table_.reject(row, "the row has both an index and a location");
+          if (site.location.known()) table_.reject(row, "the row has both an index and a location");
           site.index = static_cast<std::int64_t>(*number);
         }
         return site;
@@ -141,6 +159,10 @@ class TableReader {
   Column time_;
   Column value_;
   Column error_;
+  Column lon_;
+  Column lat_;
+  Column level_;
+  Column pressure_;
 };
 
 }  // namespace
@@ -152,6 +174,7 @@ void read_observation_table(const ObservationRequest& request, ObservationCollec
   if (!settings.copy.empty()) throw OptionError("copy", problem);
   if (settings.worst_quality) throw OptionError("worst_quality", problem);
   if (settings.seconds_per_time_unit) throw OptionError("seconds_per_time_unit", problem);
+  if (!settings.types.empty()) throw OptionError("types", problem);
   reader.read();
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "dalab/kit/places.hpp"
 #include "dalab/kit/table.hpp"
 
 namespace dalab::host {
@@ -42,12 +43,10 @@ ErrorCorrelations::ErrorCorrelations(const CorrelationSettings& settings, std::s
     throw OptionError(key_, "needs either 'length_scale' or 'matrix'");
   }
   if (!settings.matrix) {
-    const auto* geometry = find<Geometry>(*surroundings.model);
     for (std::size_t site = 0; site < observer.size(); ++site) {
-      if (geometry == nullptr || !observer.location(site).known())
-        throw OptionError(key_, "needs sites with locations");
+      if (!observer.location(site).known()) throw OptionError(key_, "needs sites with locations");
     }
-    space_ = geometry->space();
+    space_ = Places(*surroundings.model).space();
     return;
   }
   given_ = Table(settings.matrix->path, surroundings.services->console.warner()).numbers();

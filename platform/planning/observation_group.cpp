@@ -54,6 +54,9 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   } else {
     sites_.resize(size);
     std::iota(sites_.begin(), sites_.end(), 0);
+    if (const auto* moving = find<Moving>(observer())) period_ = moving->period();
+    if (period_ == 0 || size % period_ != 0)
+      throw OptionError("plugin", fmt::format("has {} sites, for a period of {}", size, period_));
   }
   for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
   if (settings.error_std) error_std_ = per_site(*settings.error_std, "error_std");
@@ -65,7 +68,8 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
                              const char* key) {
     if (!given) return;
     into.emplace(*given, key, observer(), surroundings);
-    for (Step step = next_step(0); step <= (file_ ? last_step_ : first_);
+    for (Step step = next_step(0);
+         step <= (file_ ? last_step_ : first_ + every_ * static_cast<Step>(period_ - 1));
          step = next_step(step + 1))
       into->prepare(sites_at(step));
   };
@@ -105,7 +109,11 @@ Vector ObservationGroup::per_site(const PerVariable& values, const std::string& 
 }
 
 std::pair<std::size_t, std::size_t> ObservationGroup::rows_at(Step step) const {
-  if (!file_) return {0, step >= first_ && (step - first_) % every_ == 0 ? sites_.size() : 0};
+  if (!file_) {
+    if (step < first_ || (step - first_) % every_ != 0) return {0, 0};
+    const std::size_t each = sites_.size() / period_;
+    return {static_cast<std::size_t>((step - first_) / every_) % period_ * each, each};
+  }
   const auto [first, last] = std::equal_range(file_->steps.begin(), file_->steps.end(), step);
   return {first - file_->steps.begin(), last - first};
 }
@@ -122,7 +130,8 @@ Step ObservationGroup::next_step(Step step) const {
 }
 
 std::size_t ObservationGroup::count() const {
-  return sites_.size() * (file_ ? 1 : static_cast<std::size_t>((last_step_ - first_) / every_ + 1));
+  return sites_.size() / period_ *
+         (file_ ? 1 : static_cast<std::size_t>((last_step_ - first_) / every_ + 1));
 }
 
 void ObservationGroup::draw(Step step, ConstSpan truth, Random random, Span values) const {

@@ -51,6 +51,7 @@ class ObservationGroup {
   std::unique_ptr<Instance> instance_;
   Step first_ = 0;
   Step every_ = 1;
+  std::size_t period_ = 1;
   std::optional<ErrorCorrelations> correlations_;
   std::optional<ErrorCorrelations> true_correlations_;
 

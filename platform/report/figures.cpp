@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "dalab/kit/chart.hpp"
+#include "dalab/kit/netcdf_reader.hpp"
 #include "results/figure.hpp"
-#include "results/netcdf_reader.hpp"
 
 namespace dalab::host {
 namespace {
@@ -68,6 +68,29 @@ struct Axis {
     return static_cast<std::size_t>(std::ranges::find(texts, text) - texts.begin());
   }
 };
+
+// Of the last analysis, at the middle level. The first method brings the field itself.
+void add_globes(const StoredRow& row, const NetcdfReader& file, Figures& figures) {
+  const std::string field = file.text("grid_field");
+  const Vector levels = file.values("level");
+  const Vector times = file.values("time");
+  const auto map = [&](const std::string& prefix) {
+    const Vector all = file.row(prefix + "_" + field, times.size() - 1);
+    const std::size_t size = all.size() / std::max<std::size_t>(levels.size(), 1);
+    return to_vector(ConstSpan(all).subspan(levels.size() / 2 * size, size));
+  };
+  const auto add = [&](const std::string& title, ConstSpan values) {
+    if (values.empty() || !is_sane(values)) return;
+    figures.push_back(drawn(Chart::map(
+        fmt::format("{} at {} hPa, time {:.6g}", title, levels[levels.size() / 2], times.back()),
+        fmt::format("{} ({})", field, file.text("units", "analysis_" + field)), file.values("lon"),
+        file.values("lat"), values)));
+  };
+  const Vector truth = map("truth");
+  if (truth.empty()) return add(row.title + ": the analysis", map("analysis"));
+  if (figures.empty()) add("The truth", truth);
+  add(row.title + ": the error", difference(map("analysis"), truth));
+}
 
 void add_sweep(Rows rows, Figures& figures) {
   std::vector<Axis> axes;
@@ -156,6 +179,10 @@ Figures error_maps(Rows rows) {
   Figures figures;
   for (const StoredRow* row : rows) {
     const NetcdfReader file(row->run_file(0));
+    if (!file.text("grid_field").empty()) {
+      add_globes(*row, file, figures);
+      continue;
+    }
     const Vector times = file.values("time");
     const std::vector<std::size_t> shape = file.shape("truth");
     if (shape.size() != 2 || shape[1] < 8 || times.size() < 2) continue;
@@ -241,7 +268,7 @@ Figures diagnostic_figures(std::span<const StoredRow> rows, const std::string& d
         all.size() > 1 && std::ranges::all_of(all, [&](const auto& each) {
           const Node* names = each.second->find("categories");
           return each.second->find("curves")->children.size() == 1 &&
-                 text(*each.second, "style") != "heat_map" && names != nullptr &&
+                 !text(*each.second, "style").ends_with("map") && names != nullptr &&
                  names->value_text() == all[0].second->find("categories")->value_text();
         });
     if (joins) figures.emplace_back(*all[0].second).set("curves", Node::array());

@@ -197,7 +197,7 @@ void add_diagnostics(std::span<const StoredRow> rows, Page& page) {
   page.heading("Metrics");
   for (const std::string& remark : remarks) page.paragraph(remark);
   if (metrics.size() <= 30) return page.table(metrics);
-  page.folded(fmt::format("All {}", metrics.size() - 1), [&] { page.table(metrics); });
+  page.folded(fmt::format("All {} metrics", metrics.size() - 1), [&] { page.table(metrics); });
 }
 
 }  // namespace

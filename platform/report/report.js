@@ -59,7 +59,13 @@ function heatMap(figure) {
     x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
     y: figure.rows?.map(plain) ?? curve.y,
     z: curve.colours,
-    colorbar: {title: {text: plain(curve.name), side: "right"}, thickness: 12, outlinewidth: 0},
+    colorbar: {
+      title: {text: plain(curve.name), side: "right"},
+      exponentformat: "power",
+      thickness: 12,
+      outlinewidth: 0
+    },
+    ...(figure.style === "map" && !curve.colours?.flat().includes(null) && {zsmooth: "best"}),
     ...(figure.rows && {texttemplate: "%{z:.3g}", hoverongaps: false, xgap: 1, ygap: 1}),
     ...(signed ? {colorscale: DIVERGING, zmid: 0} : {colorscale: "Viridis"}),
     ...(signed && reach > 0 && {zmin: -reach, zmax: reach}),
@@ -91,13 +97,16 @@ function ranking(figure) {
 function curves(figure) {
   return looks(figure.curves.map((curve) => curve.name)).map((look, i) => {
     const curve = figure.curves[i];
+    // A bar has no length on a logarithmic axis.
+    const bars = figure.style === "bars" && !figure.log_y;
     const few = curve.y.length <= 25;
     const errors = curve.se.length > 0 && curve.y.length <= 60;
     return {
-      type: figure.style === "bars" ? "bar" : "scatter",
-      mode: figure.style === "points" ? "markers" :
-          few                         ? "lines+markers" :
-                                        "lines",
+      type: bars ? "bar" : "scatter",
+      ...(bars && curve.y.length * figure.curves.length === 1 && {width: 0.25}),
+      mode: figure.style !== "lines" ? "markers" :
+          few                        ? "lines+markers" :
+                                       "lines",
       name: plain(curve.name),
       x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
       y: curve.y,
@@ -106,7 +115,7 @@ function curves(figure) {
       error_y: {
         visible: errors,
         array: curve.se,
-        color: figure.style === "bars" ? "#333" : look.color,
+        color: bars ? "#333" : look.color,
         thickness: 1,
         width: 2
       },
@@ -152,7 +161,7 @@ function axis(label, logarithmic, named, values) {
  */
 function draw(element, figure) {
   const isRanking = figure.style === "ranking";
-  const isMap = figure.style === "heat_map";
+  const isMap = figure.style.endsWith("map");
   const xs = figure.curves.flatMap((curve) => curve.x);
   const ys = figure.curves.flatMap((curve) => curve.y);
   const names = isRanking || isMap ? [] : figure.curves.map((curve) => curve.name);
@@ -172,7 +181,7 @@ function draw(element, figure) {
     font: {family: "system-ui, sans-serif", size: 12, color: "#1a1a1a"},
     height: isRanking ? 130 + 24 * ys.length :
         below         ? 350 + 20 * names.length :
-                        Math.max(340, 110 + 20 * names.length),
+                        Math.max(figure.categories.length > 8 ? 440 : 340, 110 + 20 * names.length),
     margin: {l: 60, r: 16, t: 52, b: 48},
     showlegend,
     ...(below && {legend: {x: 0, y: 0, yref: "container", yanchor: "bottom"}}),
@@ -181,6 +190,10 @@ function draw(element, figure) {
     yaxis: isRanking ? {...axis("", false, true, []), autorange: "reversed"} :
                        axis(figure.y_label, figure.log_y, figure.rows !== undefined, ys),
   };
+  if (figure.style === "map") {
+    Object.assign(layout.xaxis, {dtick: 60, ticksuffix: "°", zeroline: false});
+    Object.assign(layout.yaxis, {dtick: 30, ticksuffix: "°", zeroline: false});
+  }
   const traces = isRanking ? ranking(figure) : isMap ? heatMap(figure) : curves(figure);
   return Plotly.newPlot(element, traces, layout, {
     responsive: true,

@@ -2,15 +2,16 @@
 
 #include <algorithm>
 
+#include "dalab/kit/netcdf_reader.hpp"
 #include "results/csv.hpp"
-#include "results/netcdf_reader.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {
 
-Comparison compare_rows(const StoredRow& row, const StoredRow& other) {
+namespace {
+
+std::vector<Vector> differences_in(const std::string& score, const StoredRow& row, const StoredRow& other) {
   std::vector<Vector> differences;
-  const std::string score = other.main_score();
   for (std::size_t repeat = 0; repeat < std::min(row.repeats, other.repeats); ++repeat) {
     const NetcdfReader a(row.run_file(repeat));
     const NetcdfReader b(other.run_file(repeat));
@@ -27,6 +28,13 @@ Comparison compare_rows(const StoredRow& row, const StoredRow& other) {
       j += cycles[1][j] == cycle ? 1 : 0;
     }
   }
+  return differences;
+}
+
+}  // namespace
+
+Comparison compare_rows(const StoredRow& row, const StoredRow& other) {
+  const std::vector<Vector> differences = differences_in(other.main_score(), row, other);
   return {&row, &other, mean_difference(differences), differences.size(),
           differences.empty() ? 0 : differences[0].size()};
 }
@@ -85,12 +93,14 @@ std::string to_csv(std::span<const Comparison> comparisons) {
       << "high"
       << "told_apart"
       << "repeats"
-      << "times";
+      << "times" << "forecast_difference" << "forecast_low" << "forecast_high";
   csv.end_row();
   for (const auto& [row, other, difference, repeats, times] : comparisons) {
     csv << row->title << other->title << row->is_fresh << other->main_score() << difference.mean
         << difference.mean - difference.half_width << difference.mean + difference.half_width
         << difference.excludes_zero() << repeats << times;
+    const Interval forecast = other->main_score() == "rmse_analysis" ? mean_difference(differences_in("rmse_forecast", *row, *other)) : Interval();
+    csv << forecast.mean << forecast.mean - forecast.half_width << forecast.mean + forecast.half_width;
     csv.end_row();
   }
   return csv.text();

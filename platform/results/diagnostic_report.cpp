@@ -4,8 +4,9 @@
 
 #include <algorithm>
 
+#include "dalab/kit/chart.hpp"
 #include "results/figure.hpp"
-#include "results/netcdf_writer.hpp"
+#include "results/grid_writer.hpp"
 
 namespace dalab::host {
 
@@ -46,8 +47,30 @@ void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std:
       file.variable(std::string(name), {rows, file.dimension("state", states.columns)}, "");
   file.append(axis, coordinates);
   file.append(values, states.flat());
+  if (const auto* gridded = find<Gridded>(outcome_.entry->world->model())) {
+    GridWriter grid(file, *gridded);
+    for (std::size_t row = 0; row < states.rows; ++row)
+      grid.append_state(std::string(name), 0, rows, states[row], false);
+    const std::size_t maps = std::min<std::size_t>(states.rows, 6);
+    for (std::size_t map = 0; map < maps; ++map) {
+      const std::size_t row = map == 0 ? 0 : map * (states.rows - 1) / (maps - 1);
+      draw_map(*gridded, fmt::format("{}, {} {:.4g}", name, along, coordinates[row]), states[row]);
+    }
+  }
   file.close();
   folder_.commit(file_name);
+}
+
+// Of the first field, at its middle level.
+void DiagnosticReport::draw_map(const Gridded& model, const std::string& title, ConstSpan state) {
+  const Gridded::Grid grid = model.grid();
+  const Gridded::Field& field = model.fields()[0];
+  const std::size_t middle = field.levels.size() / 2;
+  Matrix maps(field.levels.size(), grid.longitudes.size() * grid.latitudes.size());
+  model.to_grid(0, state, maps.flat());
+  Chart::map(fmt::format("{}, at {} hPa", title, pressure_at(grid, field.levels[middle])),
+             std::string(field.name), grid.longitudes, grid.latitudes, maps[middle])
+      .draw(*this);
 }
 
 void DiagnosticReport::figure(const Figure& figure) {

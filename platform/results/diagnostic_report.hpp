@@ -30,6 +30,8 @@ class DiagnosticReport final : public Report {
     Csv csv;
   };
 
+  void draw_map(const Gridded& model, const std::string& title, ConstSpan state);
+
   std::string diagnostic_;
   std::string stem_;
   Outcome& outcome_;

@@ -48,8 +48,8 @@ Node numbers(ConstSpan values, const Places& places, int digits = 6) {
 }  // namespace
 
 Node to_node(const Figure& figure) {
-  constexpr std::array styles{"lines", "points", "bars", "heat_map"};
-  const bool is_map = figure.style == Figure::Style::heat_map;
+  constexpr std::array styles{"lines", "points", "bars", "heat_map", "map"};
+  const bool is_map = figure.style == Figure::Style::heat_map || figure.style == Figure::Style::map;
   Node node;
   node.set("style", Node::of_text(styles.at(static_cast<std::size_t>(figure.style))));
   node.set("title", Node::of_text(figure.title));

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "dalab/kit/netcdf_reader.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -13,11 +15,6 @@ constexpr std::size_t buffered_values = 1U << 14U;
 constexpr std::size_t header_room = 4096;  // For what is defined late, so that no data need move.
 
 }  // namespace
-
-std::mutex& netcdf_mutex() {
-  static std::mutex mutex;
-  return mutex;
-}
 
 NetcdfWriter::NetcdfWriter(std::filesystem::path path, std::size_t largest)
     : path_(std::move(path)) {

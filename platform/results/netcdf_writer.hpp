@@ -3,16 +3,12 @@
 #pragma once
 
 #include <filesystem>
-#include <mutex>
 #include <variant>
 
 #include "dalab/views.hpp"
 #include "results/write_error.hpp"
 
 namespace dalab::host {
-
-/// NetCDF-C is not thread-safe, so every call to it holds this.
-std::mutex& netcdf_mutex();
 
 /// All is defined first, and then written. What is never written reads as missing. Different
 /// threads may use different writers.

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "dalab/kit/ensemble.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -12,7 +14,9 @@ using Type = NetcdfWriter::Type;
 std::size_t largest_variable(const Entry& entry) {
   const std::size_t analyses = entry.cadence().analyses();
   if (!entry.experiment->output.fields) return analyses;
-  return std::max(std::max(analyses, entry.traits.members + 1000) * entry.world->model().size(),
+  const Model& model = entry.world->model();
+  const std::size_t size = find<Gridded>(model) != nullptr ? Places(model).size() : model.size();
+  return std::max(std::max(analyses, entry.traits.members + 1000) * size,
                   entry.observation_count());
 }
 
@@ -82,6 +86,7 @@ void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
 void RunFile::describe_state() {
   const Model& model = entry_.world->model();
   state_ = file_.dimension("state", model.size());
+  if (const auto* gridded = find<Gridded>(model)) grid_.emplace(file_, *gridded);
   std::vector<std::string> names;
   Vector offsets;
   for (const Variable& variable : variables_of(model)) {
@@ -116,6 +121,7 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
   }
   if (fields_) {
     add_fields(analysis, truth);
+    if (grid_) add_maps(analysis, truth);
     has_variances_ = !analysis.prior.variance.empty();
     add_observations(
         {window.observations, analysis.prior_departures, analysis.posterior_departures},
@@ -142,6 +148,22 @@ void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
       std::array{entry_.world->schedule().time(analysis.smoothed.step)});
 }
 
+void RunFile::add_maps(const Analysis& analysis, ConstSpan truth) {
+  const Model& model = entry_.world->model();
+  const std::size_t count =
+      entry_.experiment->output.derived_fields ? require<Gridded>(model).fields().size() : 1;
+  for (std::size_t field = 0; field < count; ++field) {
+    if (!truth.empty()) grid_->append_state("truth", field, time_, truth);
+    grid_->append_state("analysis", field, time_, analysis.posterior.mean);
+    grid_->append_state("forecast", field, time_, analysis.prior.mean);
+  }
+  if (analysis.posterior.ensemble.empty()) return;
+  Moments moments;
+  moments.compute(Places(model).values(analysis.posterior.ensemble));
+  for (double& value : moments.variance) value = std::sqrt(value);
+  grid_->append("spread", 0, time_, moments.variance);
+}
+
 void RunFile::add_withheld(const Withheld& withheld, Usage usage) {
   if (fields_) add_observations(withheld, {}, usage);
 }
@@ -162,6 +184,13 @@ void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage 
   put("observation_time", along, "", times);
   put("observation_group", along, "place along the dimension group", groups, Type::integer);
   put("observation_site", along, "site within the group", sites, Type::integer);
+  if (grid_) {
+    for (const auto& [name, axis] :
+         {std::pair("lon", &Location::x), {"lat", &Location::y}, {"level", &Location::level}}) {
+      std::ranges::transform(all.locations, sites.begin(), axis);
+      put(std::string("observation_") + name, along, "", sites);
+    }
+  }
   put("observation_value", along, "", all.values);
   put("observation_error_std", along, "assumed error", all.error_std);
   put("forecast_departure", along, "observation less prior", part.prior_departures);

@@ -3,7 +3,7 @@
 
 #include "planning/plan.hpp"
 #include "results/folder.hpp"
-#include "results/netcdf_writer.hpp"
+#include "results/grid_writer.hpp"
 #include "running/run_result.hpp"
 #include "statistics/scores.hpp"
 
@@ -37,6 +37,7 @@ class RunFile {
   void describe_state();
   void add_time();
   void add_fields(const Analysis& analysis, ConstSpan truth);
+  void add_maps(const Analysis& analysis, ConstSpan truth);
   void add_observations(const Withheld& part, ConstSpan variances, Usage usage);
 
   ResultFolder& folder_;
@@ -45,6 +46,7 @@ class RunFile {
   bool fields_;
   bool has_variances_ = false;
   NetcdfWriter file_;
+  std::optional<GridWriter> grid_;
   int time_ = -1;
   int state_ = -1;
   int observation_ = -1;

@@ -121,6 +121,7 @@ std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
 Scorer::Scorer(const Model& model, const Threads& threads, SampleStore& store)
     : size_(model.size()), variables_(variables_of(model)), threads_(threads) {
   for (std::size_t i = 0; i < series_.size(); ++i) series_[i] = &store[series_names[i]];
+  if (find<Gridded>(model) != nullptr) areas_ = grid_.emplace(model).weights();
   if (variables_.size() == 1 || variables_.size() > 50) variables_.clear();
   for (const Variable& variable : variables_) {
     for (const std::string_view name : variable_scores) {
@@ -132,12 +133,13 @@ Scorer::Scorer(const Model& model, const Threads& threads, SampleStore& store)
 // Of the members' own distribution (Hersbach 2000), as a mean over the state.
 double Scorer::crps(ConstMatrixView ensemble, ConstSpan truth, bool counts) {
   const auto members = static_cast<double>(ensemble.rows);
-  point_crps_.resize(size_);
-  point_ranks_.resize(size_);
+  const std::size_t size = truth.size();
+  point_crps_.resize(size);
+  point_ranks_.resize(size);
   constexpr std::size_t block = 256;
-  threads_.share((size_ + block - 1) / block, 2, [&](auto begin, auto end, auto /*worker*/) {
+  threads_.share((size + block - 1) / block, 2, [&](auto begin, auto end, auto /*worker*/) {
     for (std::size_t first = begin * block; first < end * block; first += block) {
-      const std::size_t count = std::min(block, size_ - first);
+      const std::size_t count = std::min(block, size - first);
       const Span scores = Span(point_crps_).subspan(first, count);
       const Span below = Span(point_ranks_).subspan(first, count);
       pair_distances(ensemble, first, scores);
@@ -158,7 +160,18 @@ double Scorer::crps(ConstMatrixView ensemble, ConstSpan truth, bool counts) {
     for (const double rank : point_ranks_)
       ++ranks_[static_cast<std::size_t>(static_cast<int>(rank))];
   }
-  return sum(point_crps_) / (members * static_cast<double>(size_));
+  return (grid_ ? dot(point_crps_, areas_) : sum(point_crps_)) /
+         (members * static_cast<double>(size));
+}
+
+void Scorer::score_on_grid(const Estimate& posterior, ConstSpan truth, bool counts,
+                           CycleScores& scores) {
+  Vector values(areas_.size());
+  grid_->values(difference(posterior.mean, truth), values);
+  scores(Score::bias_analysis) = dot(values, areas_) / static_cast<double>(values.size());
+  if (posterior.ensemble.empty()) return;
+  grid_->values(truth, values);
+  scores(Score::crps_analysis) = crps(grid_->values(posterior.ensemble), values, counts);
 }
 
 void Scorer::add_by_variable(const Analysis& analysis, ConstSpan truth) {
@@ -166,7 +179,8 @@ void Scorer::add_by_variable(const Analysis& analysis, ConstSpan truth) {
   for (const Variable& part : variables_) {
     for (const double value :
          {rmse(analysis.posterior.mean, truth, part), rmse(analysis.prior.mean, truth, part),
-          spread(analysis.posterior.variance, part), bias(analysis.posterior.mean, truth, part)}) {
+          spread(analysis.posterior.variance, part),
+          grid_ ? none : bias(analysis.posterior.mean, truth, part)}) {
       if (!std::isnan(value)) (*series)->add(value);
       ++series;
     }
@@ -185,8 +199,10 @@ CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstS
   scores(spread_forecast) = spread(analysis.prior.variance, whole);
   scores(rmse_smoothed) = rmse(analysis.smoothed.mean, smoothed_truth, whole);
   scores(bias_analysis) = bias(analysis.posterior.mean, truth, whole);
-  if (!truth.empty() && !analysis.posterior.ensemble.empty()) {
-    scores(crps_analysis) = crps(analysis.posterior.ensemble, truth, counts);
+  if (!truth.empty() && grid_) {
+    score_on_grid(analysis.posterior, truth, counts, scores);
+  } else if (!truth.empty() && !analysis.posterior.ensemble.empty()) {
+    scores(crps_analysis) = crps(analysis.posterior.ensemble, truth.first(size_), counts);
   }
   const std::size_t observations = window.observations.size();
   if (observations > 0) {

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "dalab/context.hpp"
+#include "dalab/kit/places.hpp"
 #include "statistics/series.hpp"
 
 namespace dalab::host {
@@ -64,9 +65,12 @@ class Scorer {
 
  private:
   double crps(ConstMatrixView ensemble, ConstSpan truth, bool counts);
+  void score_on_grid(const Estimate& posterior, ConstSpan truth, bool counts, CycleScores& scores);
   void add_by_variable(const Analysis& analysis, ConstSpan truth);
 
   std::size_t size_;
+  std::optional<Places> grid_;  ///< Scores that are not quadratic are taken there, by area.
+  Vector areas_;
   std::vector<Variable> variables_;
   const Threads& threads_;
   std::array<Series*, series_names.size()> series_{};

@@ -17,6 +17,8 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
       {"4denvar",
        {"background={plugin = 'hybrid', ensemble = {plugin = 'letkf', members = 5}, "
         "localization.radius = 6}"}},
+      {"sphere", {"count=20", "variable=['u', 'thickness']"}},
+      {"spectral", {"length_scale=700"}},
       {"hybrid",
        {"static={plugin = 'diagonal', std = 0.3}", "ensemble={plugin = 'letkf', members = 5}"}}};
   std::ostringstream messages;

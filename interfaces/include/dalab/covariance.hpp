@@ -41,8 +41,8 @@ class DALAB_API FlowDependent {
   /// `steps`.
   virtual void advance(const Window& window, std::span<const Step> steps, Receiver receive) = 0;
 
-  /// Moves the filter's posterior to the method's own, and returns it.
-  virtual Estimate recentre(ConstSpan mean) = 0;
+  /// Moves the filter's ensembles to the method's own means, and adds them to its `analysis`.
+  virtual void recentre(Analysis& analysis) = 0;
 
   virtual void persist(Archive& archive) = 0;
 };

@@ -121,7 +121,8 @@ struct Column {
 
 /// A plot, which the host draws. `Chart` in the kit builds one.
 struct Figure {
-  enum class Style : std::uint32_t { lines, points, bars, heat_map };
+  /// A `map` is a heat map on longitude and latitude.
+  enum class Style : std::uint32_t { lines, points, bars, heat_map, map };
 
   struct Curve {
     std::string_view name;
@@ -158,7 +159,8 @@ class DALAB_API Report {
   }
 
   /// States or gradients, one in each row, for a NetCDF file under `diagnostics/`. `along` names
-  /// what the rows are, and `coordinates` has a number for each.
+  /// what the rows are, and `coordinates` has a number for each. A gridded model's are drawn as
+  /// maps.
   virtual void field(std::string_view name, ConstMatrixView states, std::string_view along,
                      ConstSpan coordinates) = 0;
 

@@ -161,6 +161,44 @@ class DALAB_API Geometry {
   virtual std::span<const Location> locations() const = 0;
 };
 
+/// In place of a geometry, for a global model whose state is not itself at places, such as spectral
+/// coefficients: fields that are linear in the state, on a grid. The first field determines the
+/// state, and localization acts on it. Scores are of the state, so scale that to have the first
+/// field's mean square. Views are valid while the model lives.
+class DALAB_API Gridded {
+ public:
+  static constexpr std::string_view name = "grid", phrase = "fields on a global grid";
+  virtual ~Gridded() = default;
+
+  struct Grid {
+    double radius = 0;     ///< In km.
+    ConstSpan longitudes;  ///< In degrees, evenly spaced from 0; an even number.
+    ConstSpan latitudes;   ///< Rising, and without the poles.
+    ConstSpan areas;       ///< Each latitude's share of the globe.
+    ConstSpan pressures;   ///< In hPa, of the levels 0, 1, ...; rising.
+  };
+
+  /// Its values go by level, then by latitude, then by longitude.
+  struct Field {
+    std::string_view name;
+    std::string_view unit;
+    std::string_view description;
+    ConstSpan levels;      ///< Rising; a layer lies between two whole ones.
+    bool is_wind = false;  ///< A component, which changes its sign across a pole.
+  };
+
+  virtual Grid grid() const = 0;
+  virtual std::span<const Field> fields() const = 0;
+
+  /// Each `_adjoint` is the transpose, and overwrites its result too.
+  virtual void to_grid(std::size_t field, ConstSpan state, Span values) const = 0;
+  virtual void to_grid_adjoint(std::size_t field, ConstSpan values, Span state) const = 0;
+
+  /// The state whose first field is nearest to `values`.
+  virtual void from_grid(ConstSpan values, Span state) const = 0;
+  virtual void from_grid_adjoint(ConstSpan state, Span values) const = 0;
+};
+
 /// The model's variables; a single one called "x" if it names none.
 DALAB_API std::vector<Variable> variables_of(const Model& model);
 

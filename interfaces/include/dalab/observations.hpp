@@ -12,7 +12,7 @@ namespace dalab {
 struct Site {
   std::optional<std::int64_t> index;  ///< From 0: within `variable` if given, else in the state.
   std::string_view variable;
-  Location location = Location::nowhere();
+  Location location = Location::nowhere();  ///< On a sphere its level is NaN if none is given.
 };
 
 using SiteNumbers = std::span<const std::size_t>;
@@ -51,6 +51,16 @@ class DALAB_API ObservationAdjoint {
   /// Adds to `gradient`.
   virtual void adjoint(ConstSpan state, double time, SiteNumbers sites, ConstSpan weights,
                        Span gradient) const = 0;
+};
+
+/// A capability of an operator whose network moves. Its sites are `period()` equal blocks, which a
+/// drawn group observes in turn.
+class DALAB_API Moving {
+ public:
+  static constexpr std::string_view name = "moving", phrase = "a network that moves";
+  virtual ~Moving() = default;
+
+  virtual std::size_t period() const = 0;
 };
 
 /// An `[[observations]]` block.

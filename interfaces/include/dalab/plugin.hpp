@@ -43,8 +43,8 @@ struct Needs {
 
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
-          Estimable, Variables, Geometry, ObservationAdjoint, PosteriorVariance, GainAdjoint,
-          EnsembleGain, Recentrable, FlowDependent, Persistent>;
+          Estimable, Variables, Geometry, Gridded, ObservationAdjoint, Moving, PosteriorVariance,
+          GainAdjoint, EnsembleGain, Recentrable, FlowDependent, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

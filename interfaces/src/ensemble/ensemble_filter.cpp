@@ -7,6 +7,10 @@ void to_departures(const Observations& observations, Span values) {
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = observations.values[i] - values[i];
 }
 
+bool has_earlier(const Window& window) {
+  return window.observations.batches.front().step < window.end;
+}
+
 }  // namespace
 
 void EnsembleFilter::AdaptiveInflation::declare(Options& options) {
@@ -24,11 +28,10 @@ void EnsembleFilter::Settings::declare(Options& options) {
   options.add("rotate", rotate, "Mixes the members at random after each analysis");
 }
 
-EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context)
-    : settings_(settings),
-      context_(context),
-      forecaster_(context),
-      inflation_(settings.inflation) {}
+EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context, bool is_localized)
+    : settings_(settings), context_(context), forecaster_(context), inflation_(settings.inflation) {
+  if (is_localized) places_.emplace(context.model());
+}
 
 // For p whitened departures, d'd is expected to be p plus the inflation times the sum S of the
 // members' variances. That estimate has a variance of 2 (p + inflation S)^2 / (p S^2).
@@ -97,29 +100,44 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   return analysis;
 }
 
-void EnsembleFilter::analyse(const Window& window) {
+void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView forecast,
+                                    const Moments& prior, MatrixView ensemble) {
   const Threads& threads = context_.threads();
   const Relaxation& relaxation = settings_.relaxation;
-  const bool earlier = window.observations.batches.front().step < window.end;
+  const bool earlier = has_earlier(window);
   const Matrix observed_forecast = earlier && relaxation.is_on() ? observed_ : Matrix();
-  inflate(forecast_, prior_.mean, inflation_, ensemble_, threads);
+  inflate(forecast, prior.mean, inflation_, ensemble, threads);
   inflate(observed_, prior_observed_.mean, inflation_, observed_, threads);
 
-  const auto reached = update({window, ensemble_, observed_, prior_observed_.mean, earlier});
+  const auto reached = update({window, ensemble, observed_, prior_observed_.mean, earlier});
 
-  relaxation.apply(forecast_, prior_, inflation_, ensemble_, threads);
+  relaxation.apply(forecast, prior, inflation_, ensemble, threads);
   if (earlier) relaxation.apply(observed_forecast, prior_observed_, inflation_, observed_, threads);
   for (std::size_t i = 0; i < reached.size(); ++i) {
-    for (std::size_t member = 0; reached[i] == 0 && member < ensemble_.rows(); ++member) {
-      ensemble_[member][i] = forecast_[member][i];
+    for (std::size_t member = 0; reached[i] == 0 && member < ensemble.rows; ++member) {
+      ensemble[member][i] = forecast[member][i];
     }
+  }
+}
+
+void EnsembleFilter::analyse(const Window& window) {
+  const Threads& threads = context_.threads();
+  if (places_ && places_->gridded() != nullptr) {
+    const Matrix forecast = places_->values(forecast_);
+    Matrix values(forecast.rows(), forecast.columns());
+    Moments prior;
+    prior.compute(forecast, threads);
+    analyse_values(window, forecast, prior, values);
+    places_->states(values, ensemble_);
+  } else {
+    analyse_values(window, forecast_, prior_, ensemble_);
   }
   if (settings_.rotate) {
     const Matrix rotation = random_rotation(
         ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
     recombine(rotation, ensemble_, threads);
     rotated(rotation);
-    if (earlier) recombine(rotation, observed_, threads);
+    if (has_earlier(window)) recombine(rotation, observed_, threads);
   }
   for (const Batch& batch : window.observations.batches) {
     if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);

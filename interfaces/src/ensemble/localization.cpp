@@ -30,8 +30,12 @@ void Localization::declare(Options& options) {
 double Localization::weight(const Space& space, const Location& a, const Location& b) const {
   if (!a.known() || !b.known()) return 1;
   const double horizontal = taper_weight(taper, space.distance(a, b) / radius);
-  if (!vertical_radius) return horizontal;
-  return horizontal * taper_weight(taper, std::abs(a.level - b.level) / *vertical_radius);
+  return vertical_radius ? horizontal * vertical_weight(a, b) : horizontal;
+}
+
+double Localization::vertical_weight(const Location& a, const Location& b) const {
+  if (!vertical_radius || !a.known() || !b.known()) return 1;
+  return taper_weight(taper, std::abs(a.level - b.level) / *vertical_radius);
 }
 
 }  // namespace dalab

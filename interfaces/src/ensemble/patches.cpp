@@ -120,11 +120,25 @@ void Patches::search(std::size_t patch, Neighbourhood& found) const {
   index_->near(centre, localization_->radius + extent, found.observations);
 
   found.weights.assign(found.observations.size() * lanes::count, 0);
+  // Distances are costly, and the levels of a column, at either end, share theirs.
+  const Localization flat{localization_->taper, localization_->radius, {}};
+  const auto is_column = [](const Location& a, const Location& b) {
+    return a.x == b.x && a.y == b.y;
+  };
+  std::array<double, lanes::count> horizontal{};
+  Location last = Location::nowhere();
   std::size_t kept = 0;
   for (const std::uint32_t observation : found.observations) {
+    const Location& at = network_[observation];
+    for (std::size_t lane = 0; !is_column(at, last) && lane < members.size(); ++lane) {
+      horizontal[lane] = lane > 0 && is_column(places[lane], places[lane - 1])
+                             ? horizontal[lane - 1]
+                             : flat.weight(space_, places[lane], at);
+    }
+    last = at;
     const Span weights = Span(found.weights).subspan(kept * lanes::count, members.size());
     for (std::size_t lane = 0; lane < members.size(); ++lane) {
-      weights[lane] = localization_->weight(space_, places[lane], network_[observation]);
+      weights[lane] = horizontal[lane] * localization_->vertical_weight(places[lane], at);
     }
     if (std::ranges::max(weights) > 0) found.observations[kept++] = observation;
   }

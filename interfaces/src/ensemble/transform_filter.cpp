@@ -14,7 +14,7 @@ using Locations = std::span<const Location>;
 // A value's mean moves by x' A^-1 Y' W d, so its row of the gain is W Y A^-1 x, whitened.
 struct TransformGain final : Gain {
   const EnsembleGain* weights = nullptr;
-  const Geometry* geometry = nullptr;
+  const Places* places = nullptr;
   ObservationSet observations;
   Matrix anomalies;  ///< Of the inflated prior, a row for each value.
   Matrix observed;   ///< Y, a row for each observation.
@@ -36,22 +36,24 @@ struct TransformGain final : Gain {
 
   void adjoint(ConstSpan gradient, Span sensitivity) const override {
     const Observations all = observations.view();
-    const SpatialIndex index(geometry != nullptr ? geometry->space() : Space(), all.locations);
+    const SpatialIndex index(places != nullptr ? places->space() : Space(), all.locations);
     std::vector<std::uint32_t> near;
     Vector x(anomalies.columns());
     fill(sensitivity, 0);
-    if (geometry == nullptr) {
+    if (places == nullptr) {
       index.near(Location::nowhere(), 0, near);
       multiply_transposed(anomalies, gradient, x);
       add_row(x, near, Vector(near.size(), 1), sensitivity);
     }
-    for (std::size_t i = 0; geometry != nullptr && i < gradient.size(); ++i) {
-      const Location& at = geometry->locations()[i];
+    Vector to_values(places != nullptr ? places->size() : 0);
+    if (places != nullptr) places->state_adjoint(gradient, to_values);
+    for (std::size_t i = 0; i < to_values.size(); ++i) {
+      const Location& at = places->locations()[i];
       index.near(at, weights->radius(), near);
       Vector local;
       for (const std::uint32_t j : near) local.push_back(weights->weight(at, all.locations[j]));
       copy(anomalies[i], x);
-      scale(x, gradient[i]);
+      scale(x, to_values[i]);
       add_row(x, near, local, sensitivity);
     }
     all.whiten_adjoint(sensitivity);
@@ -67,10 +69,9 @@ void TransformFilter::Settings::declare(Options& options) {
 }
 
 TransformFilter::TransformFilter(const Settings& settings, const Context& context)
-    : EnsembleFilter(settings.filter, context),
+    : EnsembleFilter(settings.filter, context, settings.localization.has_value()),
       localization_(settings.localization),
-      geometry_(localization_ ? &require<Geometry>(context.model()) : nullptr),
-      space_(geometry_ != nullptr ? geometry_->space() : Space()) {}
+      space_(places() ? places()->space() : Space()) {}
 
 MethodTraits TransformFilter::traits() const {
   return {.members = settings().members, .correlated_errors = !localization_};
@@ -89,10 +90,10 @@ std::span<const std::uint8_t> TransformFilter::update(const Update& update) {
   observations_ = update.window.observations;
   scaled_.assign(observations_, update.observed, update.observed_mean);
   if (!of_state_) {
-    of_state_ = transform_for(update.ensemble.columns,
-                              geometry_ != nullptr ? geometry_->locations() : Locations());
+    of_state_ =
+        transform_for(update.ensemble.columns, places() ? places()->locations() : Locations());
   }
-  transform(update.ensemble);
+  of_state_->analyse(update.ensemble, scaled_);
 
   // The members' values of an observation are analysed as a state value at its place would be.
   if (update.update_observed) {
@@ -107,12 +108,20 @@ std::span<const std::uint8_t> TransformFilter::update(const Update& update) {
   return of_state_->reached();
 }
 
+void TransformFilter::transform(MatrixView ensemble) {
+  if (!places() || places()->gridded() == nullptr) return of_state_->analyse(ensemble, scaled_);
+  Matrix values = places()->values(ensemble);
+  of_state_->analyse(values, scaled_);
+  places()->states(values, ensemble);
+}
+
 std::unique_ptr<Gain> TransformFilter::gain() const {
   auto gain = std::make_unique<TransformGain>();
   gain->weights = this;
-  gain->geometry = geometry_;
+  if (places()) gain->places = &*places();
   gain->observations = ObservationSet(observations_);
-  gain->anomalies = anomalies_by_value(last_forecast());
+  gain->anomalies =
+      anomalies_by_value(places() ? places()->values(last_forecast()) : Matrix(last_forecast()));
   scale(gain->anomalies.flat(), std::sqrt(last_inflation()));
   gain->observed = anomalies_by_value(scaled_.anomalies);
   return gain;

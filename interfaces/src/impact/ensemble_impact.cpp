@@ -33,8 +33,8 @@ EnsembleImpact::EnsembleImpact(const Settings& settings, Context& context)
   if (gain_->is_relaxed())
     context.warn("the filter relaxes its posterior, so the ensemble overstates the gain");
   if (gain_->radius() == 0) return;
-  geometry_ = &require<Geometry>(context.model());
-  index_ = std::make_shared<const SpatialIndex>(geometry_->space(), geometry_->locations());
+  places_.emplace(context.model());
+  index_ = std::make_shared<const SpatialIndex>(places_->space(), places_->locations());
 }
 
 void EnsembleImpact::observe(const Cycle& cycle, bool with_prior, const Job& job,
@@ -54,7 +54,7 @@ void EnsembleImpact::observe(const Cycle& cycle, bool with_prior, const Job& job
     cases->push_back(
         {ObservationSet(cycle.window.observations), to_vector(analysis.prior_departures),
          to_vector(analysis.posterior_departures), anomalies_by_value(analysis.observed_ensemble),
-         anomalies_by_value(members), mean_of(members),
+         anomalies_by_value(places_ ? places_->values(members) : members), mean_of(members),
          with_prior ? mean_of(forecast(analysis.prior.ensemble, lead)) : Vector()});
   }
   verifier_.submit(
@@ -75,6 +75,8 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
     multiply(analysis.observed, projected, sensitivities);
   }
   const double time = verifier_.leads()[lead];
+  Vector to_values(places_ ? places_->size() : 0);
+  if (places_) places_->state_adjoint(gradient, to_values);
   context_.threads().share(index_ ? all.size() : 0, 64, [&](auto begin, auto end, auto /*worker*/) {
     std::vector<std::uint32_t> near;
     for (std::size_t j = begin; j < end; ++j) {
@@ -83,7 +85,7 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
       moved.y += advection_[1] * time;
       index_->near(moved, gain_->radius(), near);
       for (const std::uint32_t i : near) {
-        sensitivities[j] += gain_->weight(geometry_->locations()[i], moved) * gradient[i] *
+        sensitivities[j] += gain_->weight(places_->locations()[i], moved) * to_values[i] *
                             dot(analysis.anomalies[i], analysis.observed[j]);
       }
     }

@@ -94,7 +94,10 @@ void Ledger::report(const Pool& pool, Report& report, const std::string& meaning
 }
 
 void Ledger::report_sites(const Pool& pool, Report& report, const std::string& meaning) const {
-  Chart chart(meaning + " by site" + suffix_, "location, or else site",
+  const auto* geometry = find<Geometry>(context_.model());
+  const bool on_sphere = find<Gridded>(context_.model()) != nullptr ||
+                         (geometry != nullptr && geometry->space().sphere_radius > 0);
+  Chart chart(meaning + " by site" + suffix_, geometry != nullptr ? "location" : "site",
               name_ + " for each analysis", Figure::Style::points);
   for (const std::size_t group : groups(pool)) {
     const Group& own = context_.groups()[group];
@@ -116,8 +119,30 @@ void Ledger::report_sites(const Pool& pool, Report& report, const std::string& m
                                                 {"se", means.se[site]}});
     }
     chart.curve(std::string(own.name), places, means);
+    if (on_sphere && !places.empty()) report_map(pool, report, meaning, group);
   }
-  chart.draw(report);
+  if (!on_sphere) chart.draw(report);
+}
+
+void Ledger::report_map(const Pool& pool, Report& report, const std::string& meaning,
+                        std::size_t group) const {
+  constexpr double side = 10;
+  constexpr std::size_t rows = 18;
+  const Group& own = context_.groups()[group];
+  const Means means = sites(pool, group);
+  Matrix boxes(rows, 2 * rows);
+  fill(boxes.flat(), NAN);
+  for (std::size_t site = 0; site < means.values.size(); ++site) {
+    const Location at = own.observer->location(site);
+    if (!at.known()) continue;
+    double& box = boxes[std::min(static_cast<std::size_t>((at.y + 90) / side), rows - 1)]
+                       [static_cast<std::size_t>((at.x + 720) / side) % (2 * rows)];
+    box = (std::isnan(box) ? 0 : box) + means.values[site];
+  }
+  Chart::map(fmt::format("{} of '{}'{}", meaning, own.name, suffix_),
+             name_ + ", summed in each box", sequence(2 * rows, side / 2, side),
+             sequence(rows, side / 2 - 90, side), boxes.flat())
+      .draw(report);
 }
 
 void Ledger::report_times(const Pool& pool, Report& report, const std::string& meaning) const {

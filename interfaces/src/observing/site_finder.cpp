@@ -38,7 +38,10 @@ Axis axis_of(std::span<const Location> locations, const Variable& variable, doub
 }  // namespace
 
 SiteFinder::SiteFinder(const Model& model)
-    : size_(model.size()), geometry_(find<Geometry>(model)), variables_(variables_of(model)) {}
+    : size_(model.size()),
+      geometry_(find<Geometry>(model)),
+      is_gridded_(find<Gridded>(model) != nullptr),
+      variables_(variables_of(model)) {}
 
 Variable SiteFinder::variable(std::string_view name) const {
   if (name.empty()) return {"", 0, size_};
@@ -82,6 +85,10 @@ Stencil SiteFinder::stencil(const Site& site) {
 }
 
 std::vector<Term> SiteFinder::interpolate(const Site& site) {
+  if (is_gridded_)
+    throw std::invalid_argument("this model is observed at a place with plugin = \"sphere\"");
+  if (geometry_ != nullptr && geometry_->space().sphere_radius > 0)
+    throw std::invalid_argument("a model on a sphere needs an operator of its own to interpolate");
   if (geometry_ == nullptr) {
     throw std::invalid_argument(
         "the model has no geometry, so it cannot be observed at a location");

@@ -31,6 +31,15 @@ Chart& Chart::colours(std::string name, ConstSpan x, ConstSpan y, ConstMatrixVie
   return curve(std::move(name), x, y);
 }
 
+Chart Chart::map(std::string title, std::string name, ConstSpan longitudes, ConstSpan latitudes,
+                 ConstSpan values) {
+  Chart chart(std::move(title), "longitude", "latitude");
+  chart.colours(std::move(name), longitudes, latitudes,
+                {values.data(), latitudes.size(), longitudes.size()});
+  chart.figure_.style = Figure::Style::map;
+  return chart;
+}
+
 Chart& Chart::categories(std::vector<std::string> names) {
   categories_ = std::move(names);
   return *this;

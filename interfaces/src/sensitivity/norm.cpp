@@ -42,10 +42,12 @@ void Region::declare(Options& options) {
   options.add("level", level, "The same in levels");
 }
 
-Vector Region::mask(const Model& model, const std::string& key) const {
+Vector Region::mask(const Model& model, const std::string& key, bool on_grid) const {
+  if (on_grid && !(variables.empty() && indices.empty()))
+    throw OptionError(key, "is on the model's grid here, so it can have only 'x', 'y' and 'level'");
   Vector mask;
   try {
-    mask = listed(*this, model);
+    mask = on_grid ? Vector(Places(model).size(), 1) : listed(*this, model);
   } catch (const std::invalid_argument& error) {
     throw OptionError(key, fmt::format("does not fit: {}", error.what()));
   }
@@ -53,11 +55,11 @@ Vector Region::mask(const Model& model, const std::string& key) const {
     if (!range->empty() && range->size() != 2)
       throw OptionError(key + "." + name, "must be two numbers");
   }
-  if (!x.empty() || !y.empty() || !level.empty()) {
-    const auto& geometry = require<Geometry>(model);
-    const Space space = geometry.space();
+  if (has_ranges()) {
+    const Places places(model);
+    const Space space = places.space();
     for (std::size_t i = 0; i < mask.size(); ++i) {
-      const Location& at = geometry.locations()[i];
+      const Location& at = places.locations()[i];
       const bool inside = at.known() &&
                           is_within(at.x, x, space.sphere_radius > 0 ? 360 : space.period_x) &&
                           is_within(at.y, y, space.period_y) && is_within(at.level, level, 0);
@@ -92,11 +94,18 @@ Norm::Norm(const Settings& settings, Context& context, std::string key)
     weights_ = settings.weights.expand(context.model(), key_ + ".weights");
   if (settings.kind == model) own_ = &require<InnerProduct>(context.model());
   if (settings.kind == covariance) covariance_ = &context.get(settings.covariance);
-  if (settings.region) mask_ = settings.region->mask(context.model(), key_ + ".region");
+  if (!settings.region) return;
+  if (settings.region->has_ranges() && find<Gridded>(context.model()) != nullptr)
+    grid_.emplace(context.model());
+  mask_ = settings.region->mask(context.model(), key_ + ".region", grid_.has_value());
 }
 
-void Norm::project(Span x) const {
-  for (std::size_t i = 0; i < mask_.size(); ++i) x[i] *= mask_[i];
+void Norm::project(Span x, bool transposed) const {
+  Vector on_grid(grid_ ? mask_.size() : 0);
+  if (grid_) transposed ? grid_->state_adjoint(x, on_grid) : grid_->values(x, on_grid);
+  const Span values = grid_ ? on_grid : x;
+  for (std::size_t i = 0; i < mask_.size(); ++i) values[i] *= mask_[i];
+  if (grid_) transposed ? grid_->values_adjoint(on_grid, x) : grid_->state(on_grid, x);
 }
 
 Vector Norm::weigh(ConstSpan x) const {
@@ -118,13 +127,16 @@ Vector Norm::weigh(ConstSpan x) const {
   } else {
     for (std::size_t i = 0; i < size_; ++i) out[i] = weights_[i] * in[i];
   }
-  project(out);
+  project(out, true);
   return out;
 }
 
 double Norm::dot(ConstSpan a, ConstSpan b) const { return dalab::dot(a, weigh(b)); }
 
 void Norm::require_inverse() const {
+  if (grid_)
+    throw OptionError(key_ + ".region",
+                      "cannot be a part of the grid here, since this norm is inverted");
   if (mask_.empty() || (own_ == nullptr && covariance_ == nullptr)) return;
   throw OptionError(key_ + ".region",
                     "needs a Euclidean or a weighted norm here, since this norm is inverted");

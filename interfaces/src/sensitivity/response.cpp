@@ -6,6 +6,25 @@
 #include "dalab/kit/vectors.hpp"
 
 namespace dalab {
+namespace {
+
+Vector mean_weights(const Region& region, const Model& model) {
+  const bool on_grid = find<Gridded>(model) != nullptr;
+  Vector mask = region.mask(model, "response.region", on_grid);
+  if (!on_grid) {
+    scale(mask, 1 / sum(mask));
+    return mask;
+  }
+  const Places places(model);
+  Vector areas = places.weights();
+  for (std::size_t i = 0; i < areas.size(); ++i) areas[i] *= mask[i];
+  scale(areas, 1 / sum(areas));
+  Vector weights(model.size());
+  places.values_adjoint(areas, weights);
+  return weights;
+}
+
+}  // namespace
 
 void Response::Settings::declare(Options& options) {
   options.choose("kind", kind,
@@ -49,8 +68,7 @@ Response::Response(const Settings& settings, Context& context)
       throw OptionError("response", fmt::format("does not fit: {}", problem.what()));
     }
   } else if (settings.kind == mean) {
-    weights_ = settings.region.value_or(Region()).mask(model, "response.region");
-    scale(weights_, 1 / sum(weights_));
+    weights_ = mean_weights(settings.region.value_or(Region()), model);
   } else if (settings.kind == custom) {
     custom_ = &context.get(settings.custom);
     derivatives_ = find<ObservationAdjoint>(*custom_);

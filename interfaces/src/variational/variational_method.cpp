@@ -33,6 +33,11 @@ VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
   flow_ = dynamic_cast<FlowDependent*>(&given);
 }
 
+const Component* VariationalMethod::provider(std::string_view capability) const {
+  return capability == EnsembleGain::name && flow_ != nullptr ? background_->provider(capability)
+                                                              : this;
+}
+
 MethodTraits VariationalMethod::traits() const {
   const MethodTraits inner =
       flow_ != nullptr ? flow_->filter_traits() : MethodTraits{.correlated_errors = true};
@@ -59,10 +64,7 @@ std::vector<CovariancePtr> VariationalMethod::covariances(const Window& window,
 Analysis VariationalMethod::solve(std::shared_ptr<ControlMap> map) {
   map_ = std::move(map);
   Analysis analysis = minimiser_.solve(*map_);
-  if (flow_ == nullptr) return analysis;
-  const Estimate spread = flow_->recentre(analysis.posterior.mean);
-  analysis.posterior.variance = spread.variance;
-  analysis.posterior.ensemble = spread.ensemble;
+  if (flow_ != nullptr) flow_->recentre(analysis);
   return analysis;
 }
 

@@ -3,6 +3,8 @@
 #include "dalab/kit/correlation.hpp"
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/harmonics.hpp"
+#include "dalab/kit/places.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -11,11 +13,55 @@ using namespace dalab;
 
 /// A root of the localization. Values at one place share their entry, so that the ensemble's
 /// covariances between variables are kept. Without a localization there is one entry.
-struct Smoother {
-  std::vector<std::size_t> place_of;
-  std::optional<SparseCorrelation> correlation;
+class Smoother {
+ public:
+  Smoother(const Model& model, const std::optional<Localization>& localization) {
+    if (!localization) return;
+    const Places& all = places.emplace(model);
+    if (all.gridded() != nullptr) {
+      spherical_.emplace(*all.gridded(), *localization);
+      return;
+    }
+    std::map<std::array<double, 3>, std::size_t> numbers;
+    std::vector<Location> distinct;
+    for (Location at : all.locations()) {
+      if (!at.known())
+        throw std::runtime_error("a localized hybrid needs a location for every value");
+      if (!localization->vertical_radius) at.level = 0;
+      entry_of_.push_back(
+          numbers.try_emplace({at.x, at.y, at.level}, distinct.size()).first->second);
+      if (numbers.size() > distinct.size()) distinct.push_back(at);
+    }
+    sparse_.emplace(all.space(), distinct, *localization);
+  }
 
-  std::size_t places() const { return correlation ? correlation->size() : 1; }
+  std::size_t size() const {
+    return spherical_ ? spherical_->control_size() : sparse_ ? sparse_->size() : 1;
+  }
+
+  void root(ConstSpan control, Span values) const {
+    if (spherical_) return spherical_->root(control, values);
+    if (!sparse_) return fill(values, control[0]);
+    const Scratch entries(size());
+    sparse_->root(control, entries.span());
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = entries.span()[entry_of_[i]];
+  }
+
+  void root_adjoint(ConstSpan values, Span control) const {
+    if (spherical_) return spherical_->root_adjoint(values, control);
+    if (!sparse_) return fill(control, sum(values));
+    const Scratch entries(size());
+    fill(entries.span(), 0);
+    for (std::size_t i = 0; i < values.size(); ++i) entries.span()[entry_of_[i]] += values[i];
+    sparse_->root_adjoint(entries.span(), control);
+  }
+
+  std::optional<Places> places;
+
+ private:
+  std::vector<std::size_t> entry_of_;
+  std::optional<SparseCorrelation> sparse_;
+  std::optional<SphericalCorrelation> spherical_;
 };
 
 /// x = sqrt(1 - w) U v + sqrt(w) times the sum over members of anomaly o (L alpha) (Lorenc 2003).
@@ -24,46 +70,51 @@ class Blend final : public Covariance {
   Blend(const Covariance* fixed, const Smoother& smoother, ConstMatrixView members, double weight)
       : fixed_(fixed),
         smoother_(smoother),
-        anomalies_(members),
+        anomalies_(smoother.places ? smoother.places->values(members) : Matrix(members)),
         fixed_share_(std::sqrt(1 - weight)) {
     Moments moments;
-    moments.compute(members);
+    moments.compute(anomalies_);
     for (std::size_t member = 0; member < members.rows; ++member)
       add(anomalies_[member], -1, moments.mean);
     scale(anomalies_.flat(), std::sqrt(weight / static_cast<double>(members.rows - 1)));
   }
 
   std::size_t control_size() const override {
-    return fixed_size() + anomalies_.rows() * smoother_.places();
+    return fixed_size() + anomalies_.rows() * smoother_.size();
   }
 
   void root(ConstSpan control, Span state) const override {
-    fill(state, 0);
-    if (fixed_ != nullptr) fixed_->root(control.first(fixed_size()), state);
-    scale(state, fixed_share_);
-    const Scratch field(smoother_.places());
+    const std::size_t size = anomalies_.columns();
+    const Scratch scratch(2 * size);
+    const Span field = scratch.part(0, size);
+    const Span total = scratch.part(1, size);
+    fill(total, 0);
     for (std::size_t member = 0; member < anomalies_.rows(); ++member) {
-      const ConstSpan own =
-          control.subspan(fixed_size() + member * smoother_.places(), smoother_.places());
-      smoother_.correlation ? smoother_.correlation->root(own, field.span())
-                            : copy(own, field.span());
-      for (std::size_t i = 0; i < state.size(); ++i)
-        state[i] += anomalies_[member][i] * field.span()[smoother_.place_of[i]];
+      smoother_.root(control.subspan(fixed_size() + member * smoother_.size(), smoother_.size()),
+                     field);
+      const ConstSpan anomaly = anomalies_[member];
+      for (std::size_t i = 0; i < size; ++i) total[i] += anomaly[i] * field[i];
     }
+    smoother_.places ? smoother_.places->state(total, state) : copy(total, state);
+    if (fixed_ == nullptr) return;
+    const Scratch own(state.size());
+    fixed_->root(control.first(fixed_size()), own.span());
+    add(state, fixed_share_, own.span());
   }
 
   void root_adjoint(ConstSpan state, Span control) const override {
     if (fixed_ != nullptr) fixed_->root_adjoint(state, control.first(fixed_size()));
     scale(control.first(fixed_size()), fixed_share_);
-    const Scratch field(smoother_.places());
+    const std::size_t size = anomalies_.columns();
+    const Scratch scratch(2 * size);
+    const Span field = scratch.part(0, size);
+    const Span total = scratch.part(1, size);
+    smoother_.places ? smoother_.places->state_adjoint(state, total) : copy(state, total);
     for (std::size_t member = 0; member < anomalies_.rows(); ++member) {
-      fill(field.span(), 0);
-      for (std::size_t i = 0; i < state.size(); ++i)
-        field.span()[smoother_.place_of[i]] += anomalies_[member][i] * state[i];
-      const Span own =
-          control.subspan(fixed_size() + member * smoother_.places(), smoother_.places());
-      smoother_.correlation ? smoother_.correlation->root_adjoint(field.span(), own)
-                            : copy(field.span(), own);
+      const ConstSpan anomaly = anomalies_[member];
+      for (std::size_t i = 0; i < size; ++i) field[i] = anomaly[i] * total[i];
+      smoother_.root_adjoint(
+          field, control.subspan(fixed_size() + member * smoother_.size(), smoother_.size()));
     }
   }
 
@@ -107,8 +158,7 @@ class Hybrid final : public Covariance, public FlowDependent {
     if (fixed_ == nullptr && settings.weight < 1)
       throw OptionError("weight", "is below 1, so 'static' is needed");
     if (!settings.localization) return;
-    const double largest =
-        SparseCorrelation::largest_radius(require<Geometry>(context.model()).space());
+    const double largest = SparseCorrelation::largest_radius(Places(context.model()).space());
     if (settings.localization->taper != Taper::gaspari_cohn ||
         settings.localization->radius > largest) {
       throw OptionError(
@@ -117,23 +167,11 @@ class Hybrid final : public Covariance, public FlowDependent {
     }
   }
 
-  void prepare() override {
-    smoother_.place_of.assign(context_.model().size(), 0);
-    if (!settings_.localization) return;
-    const auto& geometry = require<Geometry>(context_.model());
-    std::map<std::array<double, 3>, std::size_t> numbers;
-    std::vector<Location> places;
-    for (std::size_t i = 0; i < smoother_.place_of.size(); ++i) {
-      Location at = geometry.locations()[i];
-      if (!at.known())
-        throw std::runtime_error("a localized hybrid needs a location for every value");
-      if (!settings_.localization->vertical_radius) at.level = 0;
-      smoother_.place_of[i] =
-          numbers.try_emplace({at.x, at.y, at.level}, places.size()).first->second;
-      if (numbers.size() > places.size()) places.push_back(at);
-    }
-    smoother_.correlation.emplace(geometry.space(), places, *settings_.localization);
+  const Component* provider(std::string_view capability) const override {
+    return capability == EnsembleGain::name ? filter_.provider(capability) : this;
   }
+
+  void prepare() override { smoother_.emplace(context_.model(), settings_.localization); }
 
   std::size_t control_size() const override { misused(); }
   void root(ConstSpan /*control*/, Span /*state*/) const override { misused(); }
@@ -147,21 +185,25 @@ class Hybrid final : public Covariance, public FlowDependent {
   }
 
   void advance(const Window& window, std::span<const Step> steps, Receiver receive) override {
-    const Analysis analysis = filter_.assimilate(window);
-    variance_ = analysis.posterior.variance;
+    filtered_ = filter_.assimilate(window);
     Step now = window.begin;
     for (std::size_t i = 0; i < steps.size(); ++i) {
       const bool at_end = steps[i] == window.end;
       if (!at_end) forecaster_.advance(members_, std::exchange(now, steps[i]), steps[i]);
-      receive(
-          i, std::make_unique<Blend>(fixed_, smoother_, at_end ? analysis.prior.ensemble : members_,
-                                     settings_.weight));
+      receive(i, std::make_unique<Blend>(fixed_, *smoother_,
+                                         at_end ? filtered_.prior.ensemble : members_,
+                                         settings_.weight));
     }
   }
 
-  Estimate recentre(ConstSpan mean) override {
-    members_.assign(recentred_->recentre(mean));
-    return {mean, variance_, members_};
+  void recentre(Analysis& analysis) override {
+    prior_.assign(filtered_.prior.ensemble);
+    const Vector shift = difference(analysis.prior.mean, filtered_.prior.mean);
+    for (std::size_t member = 0; member < prior_.rows(); ++member) add(prior_[member], 1, shift);
+    members_.assign(recentred_->recentre(analysis.posterior.mean));
+    analysis.prior = {analysis.prior.mean, filtered_.prior.variance, prior_};
+    analysis.posterior = {analysis.posterior.mean, filtered_.posterior.variance, members_};
+    analysis.observed_ensemble = filtered_.observed_ensemble;
   }
 
   void persist(Archive& archive) override {
@@ -181,9 +223,10 @@ class Hybrid final : public Covariance, public FlowDependent {
   Method& filter_;
   Recentrable* recentred_;
   Forecaster forecaster_;
-  Smoother smoother_;
+  std::optional<Smoother> smoother_;
   Matrix members_;  ///< At the start of the next window.
-  ConstSpan variance_;
+  Matrix prior_;
+  Analysis filtered_;
 };
 
 }  // namespace

@@ -116,8 +116,8 @@ class AdjointSensitivity final : public Diagnostic {
     const ConstMatrixView gradients{kept.data(), kept.size() / size, size};
     for (std::size_t i = 0; i < at.size(); ++i)
       report.row("norms", {{"time", at[i]}, {"gradient_norm", lengths.values[i]}});
-    if (!gradients.empty()) {
-      report.field("gradient", gradients, "time", at);
+    report.field("gradient", gradients, "time", at);
+    if (!gradients.empty() && find<Gridded>(context_.model()) == nullptr) {
       Chart("The gradient, back from the forecast", "index", "time")
           .colours("gradient", sequence(size), at, gradients)
           .draw(report);

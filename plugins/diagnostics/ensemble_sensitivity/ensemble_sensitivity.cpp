@@ -106,7 +106,9 @@ class EnsembleSensitivity final : public Diagnostic {
       chart.curve(form, sequence(size), pool.kept(form));
       report.field(form, {pool.kept(form).data(), 1, size}, "lead", {&settings_.lead, 1});
     }
-    chart.draw(report);
+    if (find<Gridded>(context_.model()) == nullptr) return chart.draw(report);
+    report.remark(
+        "the diagonal form and the tests are of the state's own values, and not of grid points");
   }
 
  private:

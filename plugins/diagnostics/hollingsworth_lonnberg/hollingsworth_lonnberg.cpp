@@ -4,6 +4,7 @@
 
 #include "dalab/kit/chart.hpp"
 #include "dalab/kit/localization.hpp"
+#include "dalab/kit/places.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -14,8 +15,6 @@ using namespace dalab;
 /// departures at two sites is the background's. What a fit of it leaves at no distance is R.
 class HollingsworthLonnberg final : public Diagnostic {
  public:
-  using Needs = dalab::Needs<Geometry>;
-
   struct Settings {
     enum class Shape { gaussian, exponential };
 
@@ -33,9 +32,7 @@ class HollingsworthLonnberg final : public Diagnostic {
   };
 
   HollingsworthLonnberg(const Settings& settings, Context& context)
-      : settings_(settings),
-        groups_(context.groups()),
-        space_(require<Geometry>(context.model()).space()) {
+      : settings_(settings), groups_(context.groups()), space_(Places(context.model()).space()) {
     if (groups_.empty()) throw MissingCapability("observations", MissingCapability::Of::experiment);
   }
 

@@ -149,7 +149,7 @@ class SingularVectors final : public Diagnostic {
       report.field(name + suffix, vectors, "number", sequence(count_, 1));
       chart.curve(name, sequence(size_), vectors[0]);
     }
-    if (lead + 1 == steps_.size()) chart.draw(report);
+    if (lead + 1 == steps_.size() && find<Gridded>(context_.model()) == nullptr) chart.draw(report);
   }
 
   Settings settings_;

@@ -64,18 +64,16 @@ class Eakf final : public EnsembleFilter {
   };
 
   Eakf(const Settings& settings, Context& context)
-      : EnsembleFilter(settings.filter, context),
-        localization_(settings.localization),
-        geometry_(localization_ ? &require<Geometry>(context.model()) : nullptr) {}
+      : EnsembleFilter(settings.filter, context, settings.localization.has_value()),
+        localization_(settings.localization) {}
 
  private:
   std::span<const std::uint8_t> update(const Update& update) override {
     const Observations& all = update.window.observations;
     const Localization* taper = localization_ ? &*localization_ : nullptr;
-    const Space space = geometry_ != nullptr ? geometry_->space() : Space();
+    const Space space = places() ? places()->space() : Space();
     const auto members = static_cast<double>(update.ensemble.rows);
-    Targets state(update.ensemble,
-                  geometry_ != nullptr ? geometry_->locations() : std::span<const Location>());
+    Targets state(update.ensemble, places() ? places()->locations() : std::span<const Location>());
     Targets observed(update.observed, all.locations);
     reached_.assign(update.ensemble.columns, 0);
     for (std::size_t j = 0; j < all.size(); ++j) {
@@ -98,7 +96,6 @@ class Eakf final : public EnsembleFilter {
   }
 
   std::optional<Localization> localization_;
-  const Geometry* geometry_;
   std::vector<std::uint8_t> reached_;
 };
 

@@ -35,6 +35,10 @@ class DALAB_API Chart {
   /// Makes it a heat map. `colours` has a row for each y.
   Chart& colours(std::string name, ConstSpan x, ConstSpan y, ConstMatrixView colours);
 
+  /// `values` has a row for each latitude.
+  static Chart map(std::string title, std::string name, ConstSpan longitudes, ConstSpan latitudes,
+                   ConstSpan values);
+
   Chart& categories(std::vector<std::string> names);
   Chart& logarithmic(bool x, bool y);
 

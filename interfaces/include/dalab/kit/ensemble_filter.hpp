@@ -2,6 +2,7 @@
 
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/places.hpp"
 
 namespace dalab {
 
@@ -27,7 +28,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     void declare(Options& options);
   };
 
-  EnsembleFilter(const Settings& settings, const Context& context);
+  /// A filter that `is_localized` updates the values of `places()`, and not the state itself.
+  EnsembleFilter(const Settings& settings, const Context& context, bool is_localized = false);
 
   MethodTraits traits() const override { return {.members = settings_.members}; }
   void start(const Prior& prior) override;
@@ -62,6 +64,7 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
 
   const Context& context() const { return context_; }
   const Settings& settings() const { return settings_; }
+  const std::optional<Places>& places() const { return places_; }
 
   /// Of the last analysis: the prior before inflation, and the inflation.
   ConstMatrixView last_forecast() const { return forecast_; }
@@ -69,10 +72,13 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
 
  private:
   void analyse(const Window& window);
+  void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
+                      MatrixView ensemble);
 
   Settings settings_;
   const Context& context_;
   Forecaster forecaster_;
+  std::optional<Places> places_;
   double inflation_;
   Matrix ensemble_;
   Matrix forecast_;

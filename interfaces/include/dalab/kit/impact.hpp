@@ -5,6 +5,7 @@
 #include "dalab/kit/forecaster.hpp"
 #include "dalab/kit/localization.hpp"
 #include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/places.hpp"
 #include "dalab/kit/verification.hpp"
 
 namespace dalab {
@@ -35,6 +36,8 @@ class DALAB_API Ledger {
  private:
   std::string series(std::string_view part, std::size_t number) const;
   void report_sites(const Pool& pool, Report& report, const std::string& meaning) const;
+  void report_map(const Pool& pool, Report& report, const std::string& meaning,
+                  std::size_t group) const;
   void report_times(const Pool& pool, Report& report, const std::string& meaning) const;
 
   const Context& context_;
@@ -120,7 +123,7 @@ class DALAB_API EnsembleImpact {
   const EnsembleGain* gain_;
   Vector advection_;
   Forecaster forecaster_;
-  const Geometry* geometry_ = nullptr;
+  std::optional<Places> places_;
   std::shared_ptr<const SpatialIndex> index_;
 };
 

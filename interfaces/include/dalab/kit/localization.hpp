@@ -26,6 +26,7 @@ struct DALAB_API Localization {
 
   /// The product of the horizontal and the vertical taper; 1 if either has no location.
   double weight(const Space& space, const Location& a, const Location& b) const;
+  double vertical_weight(const Location& a, const Location& b) const;
 };
 
 /// A k-d tree of locations. A search costs the logarithm of their number, plus what it finds.

@@ -3,6 +3,7 @@
 
 #include "dalab/context.hpp"
 #include "dalab/covariance.hpp"
+#include "dalab/kit/places.hpp"
 
 namespace dalab {
 
@@ -16,8 +17,11 @@ struct DALAB_API Region {
 
   void declare(Options& options);
 
-  /// 1 or 0 for each value. Throws an `OptionError` about `key`.
-  Vector mask(const Model& model, const std::string& key) const;
+  bool has_ranges() const { return !x.empty() || !y.empty() || !level.empty(); }
+
+  /// 1 or 0 for each value of the state or, with `on_grid`, of a gridded model's first field.
+  /// Throws an `OptionError` about `key`.
+  Vector mask(const Model& model, const std::string& key, bool on_grid) const;
 };
 
 class DALAB_API Norm {
@@ -55,12 +59,13 @@ class DALAB_API Norm {
   }
 
  private:
-  void project(Span x) const;
+  void project(Span x, bool transposed = false) const;
 
   std::string key_;
   std::size_t size_;
   Vector weights_;
   Vector mask_;
+  std::optional<Places> grid_;  ///< If the mask is on that.
   const InnerProduct* own_ = nullptr;
   const Covariance* covariance_ = nullptr;
 };

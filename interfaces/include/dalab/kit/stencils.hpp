@@ -31,6 +31,7 @@ class DALAB_API SiteFinder {
 
   std::size_t size_;
   const Geometry* geometry_;
+  bool is_gridded_;
   std::vector<Variable> variables_;
 
   /// For each variable that has been asked for: its positions and indices, in rising order.

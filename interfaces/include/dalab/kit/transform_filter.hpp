@@ -30,13 +30,12 @@ class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, pub
   std::span<const std::uint8_t> update(const Update& update) override;
 
   /// Gives another ensemble of states the transform of the last `update`.
-  void transform(MatrixView ensemble) { of_state_->analyse(ensemble, scaled_); }
+  void transform(MatrixView ensemble);
 
  private:
   EnsembleTransform transform_for(std::size_t size, std::span<const Location> locations) const;
 
   std::optional<Localization> localization_;
-  const Geometry* geometry_;
   Space space_;
   Observations observations_;
   ScaledObservations scaled_;

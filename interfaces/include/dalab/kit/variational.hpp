@@ -121,6 +121,9 @@ class DALAB_API VariationalMethod : public Method,
 
   VariationalMethod(const Settings& settings, Context& context);
 
+  /// A hybrid lends its filter's gain to the ensemble's diagnostics.
+  const Component* provider(std::string_view capability) const override;
+
   MethodTraits traits() const override;
   void start(const Prior& prior) override;
   double variance(std::size_t index) const override;

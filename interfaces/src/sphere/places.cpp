@@ -1,0 +1,58 @@
+#include "dalab/kit/places.hpp"
+
+namespace dalab {
+
+Places::Places(const Model& model) : gridded_(find<Gridded>(model)) {
+  if (gridded_ == nullptr) {
+    geometry_ = &require<Geometry>(model);
+    space_ = geometry_->space();
+    return;
+  }
+  const Gridded::Grid grid = gridded_->grid();
+  space_.sphere_radius = grid.radius;
+  for (const double level : gridded_->fields()[0].levels) {
+    for (const double latitude : grid.latitudes) {
+      for (const double longitude : grid.longitudes)
+        grid_points_.push_back({longitude, latitude, level});
+    }
+  }
+}
+
+Vector Places::weights() const {
+  Vector weights(size(), 1);
+  if (gridded_ == nullptr) return weights;
+  const Gridded::Grid grid = gridded_->grid();
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    weights[i] = grid.areas[i / grid.longitudes.size() % grid.areas.size()] *
+                 static_cast<double>(grid.areas.size());
+  }
+  return weights;
+}
+
+void Places::values(ConstSpan state, Span values) const {
+  gridded_ != nullptr ? gridded_->to_grid(0, state, values) : copy(state, values);
+}
+
+void Places::state(ConstSpan values, Span state) const {
+  gridded_ != nullptr ? gridded_->from_grid(values, state) : copy(values, state);
+}
+
+void Places::values_adjoint(ConstSpan values, Span state) const {
+  gridded_ != nullptr ? gridded_->to_grid_adjoint(0, values, state) : copy(values, state);
+}
+
+void Places::state_adjoint(ConstSpan state, Span values) const {
+  gridded_ != nullptr ? gridded_->from_grid_adjoint(state, values) : copy(state, values);
+}
+
+Matrix Places::values(ConstMatrixView states) const {
+  Matrix all(states.rows, size());
+  for (std::size_t row = 0; row < states.rows; ++row) values(states[row], all[row]);
+  return all;
+}
+
+void Places::states(ConstMatrixView values, MatrixView states) const {
+  for (std::size_t row = 0; row < states.rows; ++row) state(values[row], states[row]);
+}
+
+}  // namespace dalab

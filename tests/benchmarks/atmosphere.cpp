@@ -1,0 +1,54 @@
+// The quasi-geostrophic model, against the rate of a dense matrix product.
+#include <fmt/core.h>
+
+#include <Eigen/Core>
+
+#include "benchmarks/bench.hpp"
+#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/trajectory.hpp"
+#include "support/workbench.hpp"
+
+namespace dalab::bench {
+namespace {
+
+double product_rate() {
+  constexpr int size = 256;
+  const Eigen::MatrixXd a = Eigen::MatrixXd::Constant(size, size, 0.5);
+  Eigen::MatrixXd product(size, size);
+  return 2.0 * size * size * size / seconds([&] { product.noalias() = a * a; });
+}
+
+// Only the multiplications and additions of the two products in each of a tendency's 15 transforms.
+double operations(double truncation, double longitudes) {
+  const double latitudes = longitudes / 2;
+  const double legendre = (truncation + 1) * (truncation + 1) * latitudes / 2;
+  const double fourier = (2 * truncation + 1) * longitudes / 4 * latitudes;
+  return 15 * 2 * (legendre + fourier);
+}
+
+const Suite suite("atmosphere", [] {
+  const double rate = product_rate();
+  for (const auto& [truncation, longitudes] : {std::pair(21, 64), {42, 128}}) {
+    const test::Workbench bench(
+        fmt::format("[model]\nplugin = 'qg3'\ntruncation = {}", truncation));
+    const Step steps = bench.schedule().steps(1, "day");
+    const Vector start = bench.spun_up(100);
+    Linearization run(bench.model(), bench.schedule());
+    run.run(start, 0, steps);
+    Vector work;
+    const double day =
+        seconds([&] { forecast(bench.model(), bench.schedule(), work = start, 0, steps); });
+    const double achieved =
+        4 * static_cast<double>(steps) * operations(truncation, longitudes) / day;
+    report(fmt::format("T{}, a model day", truncation),
+           fmt::format("{:.0f}% of Eigen's product rate ({:.2g} s)", 100 * achieved / rate, day));
+    report(fmt::format("T{}, derivatives", truncation),
+           fmt::format("tangent {:.1f}, adjoint {:.1f} forward runs",
+                       seconds([&] { run.tangent(work = start); }) / day,
+                       seconds([&] { run.adjoint(work = start); }) / day),
+           "3");
+  }
+});
+
+}  // namespace
+}  // namespace dalab::bench
