@@ -10,7 +10,8 @@ namespace dalab::host {
 
 namespace {
 
-std::vector<Vector> differences_in(const std::string& score, const StoredRow& row, const StoredRow& other) {
+std::vector<Vector> differences_in(const std::string& score, const StoredRow& row,
+                                   const StoredRow& other) {
   std::vector<Vector> differences;
   for (std::size_t repeat = 0; repeat < std::min(row.repeats, other.repeats); ++repeat) {
     const NetcdfReader a(row.run_file(repeat));
@@ -93,14 +94,20 @@ std::string to_csv(std::span<const Comparison> comparisons) {
       << "high"
       << "told_apart"
       << "repeats"
-      << "times" << "forecast_difference" << "forecast_low" << "forecast_high";
+      << "times"
+      << "forecast_difference"
+      << "forecast_low"
+      << "forecast_high";
   csv.end_row();
   for (const auto& [row, other, difference, repeats, times] : comparisons) {
     csv << row->title << other->title << row->is_fresh << other->main_score() << difference.mean
         << difference.mean - difference.half_width << difference.mean + difference.half_width
         << difference.excludes_zero() << repeats << times;
-    const Interval forecast = other->main_score() == "rmse_analysis" ? mean_difference(differences_in("rmse_forecast", *row, *other)) : Interval();
-    csv << forecast.mean << forecast.mean - forecast.half_width << forecast.mean + forecast.half_width;
+    const Interval forecast = other->main_score() == "rmse_analysis"
+                                  ? mean_difference(differences_in("rmse_forecast", *row, *other))
+                                  : Interval();
+    csv << forecast.mean << forecast.mean - forecast.half_width
+        << forecast.mean + forecast.half_width;
     csv.end_row();
   }
   return csv.text();

@@ -59,7 +59,8 @@ TEST_CASE("Differences are paired over common times, and the table says which ar
   const Vector long_forecasts = box.field("4dvar", "rmse_forecast");
   const Vector short_forecasts = box.field("letkf", "rmse_forecast");
   expected = 0;
-  for (std::size_t i = 25; i < 250; ++i) expected += (long_forecasts[i] - short_forecasts[4 * i + 3]) / 225;
+  for (std::size_t i = 25; i < 250; ++i)
+    expected += (long_forecasts[i] - short_forecasts[4 * i + 3]) / 225;
   CHECK_THAT(std::stod(row.at("forecast_difference")), within(1e-12, expected));
 }
 

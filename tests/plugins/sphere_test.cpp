@@ -117,8 +117,11 @@ TEST_CASE("An increment near a pole and the seam is the tapered gain's, cut to t
   const Places places(bench.model());
   constexpr std::size_t site = 2048 + 31 * 64;
   const double latitude = places.locations()[site].y;
-  box.write("o.csv", fmt::format("lat,lon,level,variable,value,error_std\n{},360,1,psi,0,1e6\n", latitude));
-  box.must_run(one_analysis("o.csv") + "[[method]]\nlabel = 'prior'\nplugin = 'letkf'\nmembers = 10\nobservations.group1.use = 'passive'");
+  box.write("o.csv",
+            fmt::format("lat,lon,level,variable,value,error_std\n{},360,1,psi,0,1e6\n", latitude));
+  box.must_run(one_analysis("o.csv") +
+               "[[method]]\nlabel = 'prior'\nplugin = 'letkf'\nmembers = "
+               "10\nobservations.group1.use = 'passive'");
   const NetcdfReader file(box / "out/runs/letkf.0.nc");
   CHECK(file.dimensions("analysis_psi") == std::vector<std::string>{"time", "level", "lat", "lon"});
   CHECK(file.values("level") == Vector{200, 500, 800});
@@ -130,15 +133,19 @@ TEST_CASE("An increment near a pole and the seam is the tapered gain's, cut to t
   Vector expected(places.size());
   for (std::size_t i = 2048; i < 4096; ++i) {
     const Location& at = places.locations()[i];
-    const double cosine = std::sin(at.y * radians) * std::sin(latitude * radians) +
-                          std::cos(at.y * radians) * std::cos(latitude * radians) * std::cos(at.x * radians);
-    const double weight = taper_weight(Taper::gaspari_cohn, 6371 * std::acos(std::min(cosine, 1.0)) / 4000) / 9;
-    expected[i] = departure * weight * dot(anomalies[i], anomalies[site]) / (weight * dot(anomalies[site], anomalies[site]) + 1e12);
+    const double cosine =
+        std::sin(at.y * radians) * std::sin(latitude * radians) +
+        std::cos(at.y * radians) * std::cos(latitude * radians) * std::cos(at.x * radians);
+    const double weight =
+        taper_weight(Taper::gaspari_cohn, 6371 * std::acos(std::min(cosine, 1.0)) / 4000) / 9;
+    expected[i] = departure * weight * dot(anomalies[i], anomalies[site]) /
+                  (weight * dot(anomalies[site], anomalies[site]) + 1e12);
   }
   Vector state(1449);
   places.state(expected, state);
   places.values(state, expected);
-  CHECK(gap(difference(file.values("analysis_psi"), file.values("forecast_psi")), expected) < 1e-9 * std::abs(departure));
+  CHECK(gap(difference(file.values("analysis_psi"), file.values("forecast_psi")), expected) <
+        1e-9 * std::abs(departure));
 }
 
 TEST_CASE("Levels, pressures and loc3d records give the same analysis") {

@@ -32,8 +32,10 @@ Scratch::Scratch(std::size_t size) {
   thread_local ScratchStack stack;
   if (stack.depth == stack.levels.size()) stack.levels.emplace_back();
   Vector& level = stack.levels[stack.depth];
-  if (level.size() < size) level = Vector(size);
-  values_ = Span(level).first(size);
+  constexpr std::size_t line = 8;  // Vectors that straddle two cache lines load half as fast.
+  if (level.size() < size + line) level = Vector(size + line);
+  const std::size_t past = reinterpret_cast<std::uintptr_t>(level.data()) / sizeof(double) % line;
+  values_ = Span(level).subspan(line - past, size);
   depth_ = &stack.depth;
   ++stack.depth;
 }

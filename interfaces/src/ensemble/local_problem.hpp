@@ -4,7 +4,7 @@
 // its mean moves by x' A^(-1) Y' W d (Hunt et al. 2007, section 2.3). W holds the weights.
 #pragma once
 
-#include "lanes.hpp"
+#include "../algebra/lanes.hpp"
 
 namespace dalab {
 

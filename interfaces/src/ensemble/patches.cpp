@@ -4,7 +4,7 @@
 #include <numeric>
 #include <tuple>
 
-#include "lanes.hpp"
+#include "../algebra/lanes.hpp"
 
 namespace dalab {
 namespace {

@@ -6,6 +6,8 @@
 #include <Eigen/Core>
 #include <numbers>
 
+#include "../algebra/lanes.hpp"
+
 namespace dalab {
 namespace {
 
@@ -24,14 +26,28 @@ struct Run {
 
 /// Two weighted sums of the same blocks, which keeps the multipliers busy.
 struct Sums {
-  Block a = Block::Zero();
-  Block b = Block::Zero();
+  Block a;
+  Block b;
 
   [[gnu::always_inline]] Sums(std::size_t count, Run blocks, Run for_a, Run for_b) {
+    constexpr std::size_t packs = width / lanes::width;
+    std::array<lanes::Pack, 2 * packs> sums{};
     for (std::size_t k = 0; k < count; ++k) {
-      const Block term = block(blocks.first + k * blocks.stride);
-      a += for_a.first[k * for_a.stride] * term;
-      b += for_b.first[k * for_b.stride] * term;
+      for (std::size_t i = 0; i < packs; ++i) {
+        lanes::Pack term;
+        std::memcpy(&term, blocks.first + k * blocks.stride + i * lanes::width, sizeof term);
+#ifdef __x86_64__
+        asm("" : "+v"(term));  // Or GCC loads it once for each sum, and the loads set the pace.
+#endif
+        sums[i] += for_a.first[k * for_a.stride] * term;
+        sums[packs + i] += for_b.first[k * for_b.stride] * term;
+      }
+    }
+    for (std::size_t i = 0; i < packs; ++i) {
+      const lanes::Pack of_a = sums[i];
+      const lanes::Pack of_b = sums[packs + i];
+      std::memcpy(a.data() + i * lanes::width, &of_a, sizeof of_a);
+      std::memcpy(b.data() + i * lanes::width, &of_b, sizeof of_b);
     }
   }
 };
@@ -96,7 +112,11 @@ Harmonics::Harmonics(std::size_t truncation, std::size_t longitudes, ConstSpan l
 
 void Harmonics::tabulate_legendre(ConstSpan latitudes) {
   const auto e = [](double n, double m) { return std::sqrt((n * n - m * m) / (4 * n * n - 1)); };
-  for (Vector& table : legendre_) table.resize((truncation_ + 1) * (truncation_ + 2) / 2 * half_);
+  const std::size_t size = (truncation_ + 1) * (truncation_ + 2) / 2 * half_;
+  const auto storage = std::make_shared<lanes::Buffer>();
+  double* const tables = storage->get(3 * size);
+  legendre_ = {tables, tables + size, tables + 2 * size};
+  storage_ = storage;
   for (std::size_t j = 0; j < latitudes.size(); ++j) {
     const double sine = std::sin(latitudes[j] * radians);
     const double cosine = std::cos(latitudes[j] * radians);
@@ -141,7 +161,7 @@ void Harmonics::to_nodes(Part part, ConstSpan coefficients, Span values) const {
   const Scratch scratch(4 * kind);
   double* const waves = scratch.span().data();
   if (truncation_ % 2 == 0) fill(scratch.span(), 0);
-  const double* table = legendre_[static_cast<std::size_t>(part)].data();
+  const double* table = legendre_[static_cast<std::size_t>(part)];
   const double* own = coefficients.data();
   const double south = part == Part::north ? -1 : 1;
   for (std::size_t m = 0; m <= truncation_; ++m) {
@@ -186,7 +206,7 @@ void Harmonics::add_to_nodes_adjoint(Part part, ConstSpan values, Span coefficie
     product(orders_, quarter_, {&fourier_[k * quarter_ * orders_], orders_}, 1,
             folded + k * quarter_ * length, waves + k * kind, length);
   }
-  const double* table = legendre_[static_cast<std::size_t>(part)].data();
+  const double* table = legendre_[static_cast<std::size_t>(part)];
   double* own = coefficients.data();
   for (std::size_t m = 0; m <= truncation_; ++m) {
     const std::size_t count = truncation_ + 1 - m;

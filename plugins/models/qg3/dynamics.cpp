@@ -3,6 +3,8 @@
 // the mean of the flux times the basis function's gradient. So a level takes five transforms.
 #include "dynamics.hpp"
 
+#include <Eigen/Core>
+
 namespace qg3 {
 namespace {
 
@@ -15,11 +17,16 @@ constexpr double diffusion_time = 3 * day;  // Of the highest degree.
 constexpr double scale_height = 9000;
 constexpr std::size_t lowest = levels - 1;
 
+using Field = Eigen::Map<const Eigen::ArrayXd>;
+
+Field field(ConstSpan values) { return {values.data(), std::ssize(values)}; }
+Eigen::Map<Eigen::ArrayXd> into(Span values) { return {values.data(), std::ssize(values)}; }
+
 /// One level at the nodes: the streamfunction's gradient on the unit sphere, and the vorticity.
 struct Level {
-  const double* east;
-  const double* north;
-  const double* q;
+  Field east;
+  Field north;
+  Field q;
 };
 
 }  // namespace
@@ -60,7 +67,7 @@ class Dynamics::Flow {
     const auto synthesise = [&](Part part, std::size_t spectrum) {
       const Span values = nodes_.part(static_cast<std::size_t>(part), harmonics_.nodes());
       harmonics_.to_nodes(part, spectra_.part(spectrum, harmonics_.size()), values);
-      return values.data();
+      return field(values);
     };
     return {synthesise(Part::east, level), synthesise(Part::north, level),
             synthesise(Part::value, levels + level)};
@@ -119,19 +126,17 @@ void Dynamics::finish(ConstSpan rate, Span out) const {
 void Dynamics::advect(const Flow& flow, const Terms& terms, Span rate) const {
   const std::size_t nodes = areas_.size();
   const Scratch flux(2 * nodes);
-  double* __restrict east = flux.span().data();
-  double* __restrict north = east + nodes;
+  const Span east = flux.part(0, nodes);
+  const Span north = flux.part(1, nodes);
   const double advection = terms.advection;
   for (std::size_t level = 0; level < levels; ++level) {
     const Level a = flow.at(level);
     const double drag = level == lowest ? terms.drag : 0;
-    for (std::size_t i = 0; i < nodes; ++i) {
-      const double q = advection * areas_[i] * a.q[i];
-      const double k = drag * areas_[i] * drag_[i];
-      east[i] = k * a.east[i] - q * a.north[i];
-      north[i] = k * a.north[i] + q * a.east[i];
-    }
-    converge({east, nodes}, {north, nodes}, rate.subspan(level * size_ / levels, size_ / levels));
+    const auto q = advection * a.q;
+    const auto k = drag * field(drag_);
+    into(east) = field(areas_) * (k * a.east - q * a.north);
+    into(north) = field(areas_) * (k * a.north + q * a.east);
+    converge(east, north, rate.subspan(level * size_ / levels, size_ / levels));
   }
 }
 
@@ -150,19 +155,17 @@ void Dynamics::tangent(ConstSpan x, double /*time*/, ConstSpan dx, Span out) con
   const std::size_t nodes = areas_.size();
   const Scratch rate(size_);
   const Scratch flux(2 * nodes);
-  double* __restrict east = flux.span().data();
-  double* __restrict north = east + nodes;
+  const Span east = flux.part(0, nodes);
+  const Span north = flux.part(1, nodes);
   damp(change.psi(), {}, rate.span());
   for (std::size_t level = 0; level < levels; ++level) {
     const Level a = flow.at(level);
     const Level d = change.at(level);
     const double drag = level == lowest ? 1 : 0;
-    for (std::size_t i = 0; i < nodes; ++i) {
-      const double k = drag * drag_[i];
-      east[i] = areas_[i] * (k * d.east[i] - a.q[i] * d.north[i] - d.q[i] * a.north[i]);
-      north[i] = areas_[i] * (k * d.north[i] + a.q[i] * d.east[i] + d.q[i] * a.east[i]);
-    }
-    converge({east, nodes}, {north, nodes}, rate.part(level, size_ / levels));
+    const auto k = drag * field(drag_);
+    into(east) = field(areas_) * (k * d.east - a.q * d.north - d.q * a.north);
+    into(north) = field(areas_) * (k * d.north + a.q * d.east + d.q * a.east);
+    converge(east, north, rate.part(level, size_ / levels));
   }
   finish(rate.span(), out);
 }
@@ -180,25 +183,23 @@ void Dynamics::adjoint(ConstSpan x, double /*time*/, ConstSpan weights, Span out
   sphere_->invert(of_psi, of_rate);
   damp(of_rate, {}, of_psi);
   dalab::fill(of_q, 0);
-  const Scratch flux(3 * nodes);
-  double* const east = flux.span().data();
-  double* const north = east + nodes;
-  double* const q = north + nodes;
+  const Scratch flux(5 * nodes);
+  const Span east = flux.part(0, nodes);
+  const Span north = flux.part(1, nodes);
+  const Span q = flux.part(2, nodes);
+  const Span along = flux.part(3, nodes);
+  const Span across = flux.part(4, nodes);
   for (std::size_t level = 0; level < levels; ++level) {
     const Level a = flow.at(level);
     const double drag = level == lowest ? 1 : 0;
-    harmonics.to_nodes(Part::east, of_rate.subspan(level * each, each), {east, nodes});
-    harmonics.to_nodes(Part::north, of_rate.subspan(level * each, each), {north, nodes});
-    for (std::size_t i = 0; i < nodes; ++i) {
-      const double k = drag * drag_[i];
-      const double along = areas_[i] * east[i];
-      const double across = areas_[i] * north[i];
-      q[i] = across * a.east[i] - along * a.north[i];
-      east[i] = k * along + a.q[i] * across;
-      north[i] = k * across - a.q[i] * along;
-    }
-    converge({east, nodes}, {north, nodes}, of_psi.subspan(level * each, each));
-    harmonics.add_to_nodes_adjoint(Part::value, {q, nodes}, of_q.subspan(level * each, each));
+    harmonics.to_nodes(Part::east, of_rate.subspan(level * each, each), along);
+    harmonics.to_nodes(Part::north, of_rate.subspan(level * each, each), across);
+    const auto k = drag * field(drag_);
+    into(q) = field(areas_) * (field(across) * a.east - field(along) * a.north);
+    into(east) = field(areas_) * (k * field(along) + a.q * field(across));
+    into(north) = field(areas_) * (k * field(across) - a.q * field(along));
+    converge(east, north, of_psi.subspan(level * each, each));
+    harmonics.add_to_nodes_adjoint(Part::value, q, of_q.subspan(level * each, each));
   }
   sphere_->vorticity(of_q, of_rate);
   add(of_psi, 1, of_rate);

@@ -101,7 +101,7 @@ Setting idealised_setting(const Sphere& sphere) {
     }
   }
   Setting setting(sphere, surface);
-  sphere.stretching(jets(sphere, {60, 30, 0}), setting.forcing);
+  sphere.stretching(jets(sphere, {36, 18, 0}), setting.forcing);
   dalab::scale(setting.forcing, 1 / relaxation_time);
   return setting;
 }

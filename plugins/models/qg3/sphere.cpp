@@ -56,9 +56,10 @@ void Sphere::mix(const Matrix& matrices, ConstSpan in, Span out) const {
   const std::size_t size = harmonics.size();
   for (std::size_t level = 0; level < levels; ++level) {
     const double* row = matrices[levels * level].data();
-    double* __restrict to = &out[level * size];
-    for (std::size_t i = 0; i < size; ++i)
-      to[i] = row[i] * in[i] + row[size + i] * in[size + i] + row[2 * size + i] * in[2 * size + i];
+    for (std::size_t i = 0; i < size; ++i) {
+      out[level * size + i] =
+          row[i] * in[i] + row[size + i] * in[size + i] + row[2 * size + i] * in[2 * size + i];
+    }
   }
 }
 

@@ -60,7 +60,8 @@ class DALAB_API Harmonics {
   std::size_t quarter_;  ///< A quarter of the longitudes.
   std::size_t orders_;   ///< The even orders, which are no fewer than the odd.
   std::vector<std::size_t> degrees_;
-  std::array<Vector, 3> legendre_;
+  std::shared_ptr<void> storage_;
+  std::array<double*, 3> legendre_{};  ///< For each part, in the storage.
   Vector fourier_;
   Vector half_step_;  ///< The cosine and the sine of it, for each order.
 };
