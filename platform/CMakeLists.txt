@@ -15,7 +15,8 @@ list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/
 set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
 set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
-set(plotly /dev/null)
+set(plotly ${PROJECT_BINARY_DIR}/no_plotly.js)
+file(CONFIGURE OUTPUT ${plotly} CONTENT "")
 set(embedded ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)
 if(EXISTS "${DALAB_PLOTLY}")
   set(plotly ${DALAB_PLOTLY})

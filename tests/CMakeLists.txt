@@ -41,6 +41,15 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
   add_dependencies(test_plugins dalab_sanitized)
 endif()
 
+# The program as a build without the plotting library has it.
+add_executable(dalab_without_plotly ${PROJECT_SOURCE_DIR}/platform/main.cpp
+  ${PROJECT_SOURCE_DIR}/platform/report/assets.cpp)
+target_compile_definitions(dalab_without_plotly PRIVATE
+  DALAB_PLOTLY="${PROJECT_BINARY_DIR}/no_plotly.js"
+  DALAB_REPORT_FOLDER="${PROJECT_SOURCE_DIR}/platform/report")
+target_link_libraries(dalab_without_plotly PRIVATE dalab_host)
+add_dependencies(test_plugins dalab_without_plotly)
+
 # What the tests and the benchmarks share. It has the program's flags, to be a fair baseline.
 add_library(references STATIC support/textbook.cpp support/workbench.cpp)
 target_include_directories(references PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})

@@ -83,4 +83,14 @@ TEST_CASE("Labels stay text in CSV, and the report is made again and joined") {
   CHECK_THAT(dalab({"report", box / ""}).err, says("no folder of finished results"));
 }
 
+TEST_CASE("A build without the plotting library gives the tables, and says why") {
+  const Sandbox box;
+  box.must_run(lorenz96_twin() + "[[method]]\nplugin = 'free'");
+  REQUIRE(shell(build_path("bin/dalab_without_plotly") + " report " + box / "out").status == 0);
+  const std::string page = file_text(box / "out/report.html");
+  CHECK_THAT(page, says("built without plotly.js"));
+  CHECK_THAT(page, says("<td>free</td>"));
+  CHECK_THAT(page, !says("<script"));
+}
+
 }  // namespace dalab::test
