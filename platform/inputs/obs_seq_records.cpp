@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "dalab/kit/places.hpp"
 #include "inputs/obs_seq.hpp"
 #include "inputs/observation_file.hpp"
 
@@ -41,7 +42,7 @@ const std::string& type_of(const ObsSeq& sequence, const ObsSeq::Observation& ob
 void add_on_sphere(const std::string& type, const std::array<double, 4>& location,
                    ObservationCollector::Record record, const ObservationRequest& request,
                    ObservationCollector& collector) {
-  if (!request.is_on_sphere())
+  if (!is_on_sphere(request.model))
     collector.reject(record.line, "a loc3d location needs a model on a sphere");
   const auto& types = request.settings.types;
   if (types.empty())

@@ -6,6 +6,7 @@
 #include <fstream>
 #include <numeric>
 
+#include "dalab/kit/places.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {
@@ -30,12 +31,6 @@ std::string head_of(const std::string& path) {
 }
 
 }  // namespace
-
-bool ObservationRequest::is_on_sphere() const {
-  const auto* geometry = find<Geometry>(model);
-  return find<Gridded>(model) != nullptr ||
-         (geometry != nullptr && geometry->space().sphere_radius > 0);
-}
 
 ObservationFile read_observations(const ObservationRequest& request) {
   ObservationCollector collector(request);
@@ -96,7 +91,7 @@ std::optional<Step> ObservationCollector::step_of(const Record& record) {
 std::optional<Site> ObservationCollector::site_of(const Record& record) {
   Site site = record.site;
   const Location& at = site.location;
-  if (at.known() && request_.is_on_sphere() && (std::abs(at.y) > 90 || std::abs(at.x) > 360))
+  if (at.known() && is_on_sphere(request_.model) && (std::abs(at.y) > 90 || std::abs(at.x) > 360))
     reject(record.line,
            fmt::format("latitude {:.6g}, longitude {:.6g} is not on the globe", at.y, at.x));
   if (!record.pressure) return site;

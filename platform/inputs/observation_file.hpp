@@ -31,8 +31,6 @@ struct ObservationRequest {
   const Model& model;
   const Schedule& schedule;
   Warn warn;
-
-  bool is_on_sphere() const;
 };
 
 /// Throws an `InputError`, or an `OptionError` about one of the settings.

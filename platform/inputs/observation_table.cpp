@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "dalab/kit/places.hpp"
 #include "dalab/kit/table.hpp"
 #include "inputs/column_names.hpp"
 #include "inputs/observation_file.hpp"
@@ -106,8 +107,8 @@ class TableReader {
   void read_long() {
     const Column index = claim("index", request_.settings.columns.index);
     const Column variable = claim("variable");
-    const Column location = request_.is_on_sphere() ? std::nullopt : claim("location");
-    if (request_.is_on_sphere()) claim_coordinates();
+    const Column location = is_on_sphere(request_.model) ? std::nullopt : claim("location");
+    if (is_on_sphere(request_.model)) claim_coordinates();
     account_for_columns();
     for (std::size_t row = 0; row < table_.rows(); ++row) {
       add(row, value_.value_or(0), [&] {

@@ -152,7 +152,7 @@ std::vector<StoredRow> joined(std::span<const StoredResults> results) {
 /// Returns the rows that stand for their methods in the figures: each one's best, in the first
 /// setting.
 std::vector<const StoredRow*> add_rankings(std::span<const StoredRow> rows, Page& page) {
-  const std::vector<Comparison> comparisons = compare_all(rows);
+  const std::vector<Comparison> comparisons = compare_all(rows, 1);  // Only with the best.
   auto all = rankings(rows);
   std::ranges::stable_partition(all, [](const auto& ranking) { return ranking[0]->is_fresh; });
   for (const auto& ranking : all) {

@@ -58,13 +58,13 @@ std::vector<std::vector<const StoredRow*>> rankings(std::span<const StoredRow> r
   return all;
 }
 
-std::vector<Comparison> compare_all(std::span<const StoredRow> rows) {
+std::vector<Comparison> compare_all(std::span<const StoredRow> rows, std::size_t most) {
   std::vector<Comparison> comparisons;
   for (auto ranking : rankings(rows)) {
     std::erase_if(ranking, [](const StoredRow* row) {
       return std::isnan(row->score(row->main_score()).value);
     });
-    for (std::size_t better = 0; better < (ranking.size() <= 20 ? ranking.size() : 1); ++better) {
+    for (std::size_t better = 0; better < (ranking.size() <= most ? ranking.size() : 1); ++better) {
       for (std::size_t worse = better + 1; worse < ranking.size(); ++worse) {
         comparisons.push_back(compare_rows(*ranking[worse], *ranking[better]));
       }

@@ -20,8 +20,8 @@ Comparison compare_rows(const StoredRow& row, const StoredRow& other);
 /// Rows of one setting, best first. Those with a repeat that went wrong come after those without.
 std::vector<std::vector<const StoredRow*>> rankings(std::span<const StoredRow> rows);
 
-/// Within each ranking: every pair of up to twenty rows, and of more each with the best.
-std::vector<Comparison> compare_all(std::span<const StoredRow> rows);
+/// Within each ranking: every pair of up to `most` rows, and of more each with the best.
+std::vector<Comparison> compare_all(std::span<const StoredRow> rows, std::size_t most = 20);
 
 /// "best", "+0.091 ± 0.006" or "not told apart"; empty if the row has no score.
 std::string against_best(const StoredRow& row, std::span<const Comparison> comparisons);

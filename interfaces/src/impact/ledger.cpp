@@ -94,10 +94,9 @@ void Ledger::report(const Pool& pool, Report& report, const std::string& meaning
 }
 
 void Ledger::report_sites(const Pool& pool, Report& report, const std::string& meaning) const {
-  const auto* geometry = find<Geometry>(context_.model());
-  const bool on_sphere = find<Gridded>(context_.model()) != nullptr ||
-                         (geometry != nullptr && geometry->space().sphere_radius > 0);
-  Chart chart(meaning + " by site" + suffix_, geometry != nullptr ? "location" : "site",
+  const bool on_sphere = is_on_sphere(context_.model());
+  Chart chart(meaning + " by site" + suffix_,
+              find<Geometry>(context_.model()) != nullptr ? "location" : "site",
               name_ + " for each analysis", Figure::Style::points);
   for (const std::size_t group : groups(pool)) {
     const Group& own = context_.groups()[group];
@@ -119,17 +118,15 @@ void Ledger::report_sites(const Pool& pool, Report& report, const std::string& m
                                                 {"se", means.se[site]}});
     }
     chart.curve(std::string(own.name), places, means);
-    if (on_sphere && !places.empty()) report_map(pool, report, meaning, group);
+    if (on_sphere && !places.empty()) report_map(own, means, report, meaning);
   }
   if (!on_sphere) chart.draw(report);
 }
 
-void Ledger::report_map(const Pool& pool, Report& report, const std::string& meaning,
-                        std::size_t group) const {
+void Ledger::report_map(const Group& own, const Means& means, Report& report,
+                        const std::string& meaning) const {
   constexpr double side = 10;
   constexpr std::size_t rows = 18;
-  const Group& own = context_.groups()[group];
-  const Means means = sites(pool, group);
   Matrix boxes(rows, 2 * rows);
   fill(boxes.flat(), NAN);
   for (std::size_t site = 0; site < means.values.size(); ++site) {

@@ -2,6 +2,12 @@
 
 namespace dalab {
 
+bool is_on_sphere(const Model& model) {
+  const auto* geometry = find<Geometry>(model);
+  return find<Gridded>(model) != nullptr ||
+         (geometry != nullptr && geometry->space().sphere_radius > 0);
+}
+
 Places::Places(const Model& model) : gridded_(find<Gridded>(model)) {
   if (gridded_ == nullptr) {
     geometry_ = &require<Geometry>(model);

@@ -36,8 +36,8 @@ class DALAB_API Ledger {
  private:
   std::string series(std::string_view part, std::size_t number) const;
   void report_sites(const Pool& pool, Report& report, const std::string& meaning) const;
-  void report_map(const Pool& pool, Report& report, const std::string& meaning,
-                  std::size_t group) const;
+  void report_map(const Group& own, const Means& means, Report& report,
+                  const std::string& meaning) const;
   void report_times(const Pool& pool, Report& report, const std::string& meaning) const;
 
   const Context& context_;

@@ -5,6 +5,9 @@
 
 namespace dalab {
 
+/// Whether the model's locations are longitudes and latitudes.
+DALAB_API bool is_on_sphere(const Model& model);
+
 /// The values that localization acts on: a `Gridded` model's first field, or else the state, where
 /// its `Geometry` puts it. Any thread may use it.
 class DALAB_API Places {
