@@ -3,6 +3,7 @@ project(dalab VERSION 0.1.0 DESCRIPTION "A plugin-based data assimilation resear
         LANGUAGES C CXX)
 
 option(DALAB_NATIVE "Use all instructions of this processor; OFF gives a portable build" ON)
+option(DALAB_MPI "Let the program run under mpirun" OFF)
 option(DALAB_TESTS "Build the tests and the benchmarks" OFF)
 option(DALAB_WERROR "Treat warnings as errors" OFF)
 set(DALAB_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")

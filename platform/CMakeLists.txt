@@ -1,4 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS */*.cpp)
+if(DALAB_SANITIZE MATCHES thread)
+  list(TRANSFORM sources REPLACE .*/thread_pool.cpp ${PROJECT_SOURCE_DIR}/tests/support/plain_threads.cpp)
+endif()
 add_library(dalab_host STATIC ${sources})
 target_include_directories(dalab_host PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(dalab_host
@@ -11,7 +14,7 @@ target_link_libraries(dalab_host
           tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 
 # A run spends its time in few of these files. The rest build much faster when optimised less.
-list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/netcdf_writer")
+list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records")
 set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
 set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
@@ -36,3 +39,15 @@ add_executable(dalab main.cpp)
 target_link_libraries(dalab PRIVATE dalab_host)
 set_target_properties(dalab PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
 add_dependencies(dalab dalab_plugins)
+
+# The program loads this only under an MPI launcher.
+if(DALAB_MPI)
+  add_library(dalab_mpi MODULE ranks/mpi/mpi.cpp)
+  target_include_directories(dalab_mpi PRIVATE . ${PROJECT_SOURCE_DIR}/interfaces/include)
+  target_compile_definitions(dalab_mpi PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+  target_link_libraries(dalab_mpi PRIVATE MPI::MPI_C)
+  set_target_properties(dalab_mpi PROPERTIES PREFIX "" OUTPUT_NAME mpi
+    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/dalab)
+  install(TARGETS dalab_mpi LIBRARY DESTINATION lib/dalab)
+  add_dependencies(dalab dalab_mpi)
+endif()

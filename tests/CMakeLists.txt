@@ -1,5 +1,6 @@
 find_package(Catch2 REQUIRED)
 find_package(benchmark REQUIRED)
+find_package(rapidcheck REQUIRED)
 include(Catch)
 
 # Plugins for the tests alone. The program does not find them unless it is told to.
@@ -28,6 +29,11 @@ file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/interfaces/te
 add_library(examples OBJECT ${examples})
 target_link_libraries(examples PRIVATE dalab::dalab)
 target_compile_options(examples PRIVATE -O0)
+
+file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*.cpp)
+add_library(fuzzers OBJECT ${fuzzers})
+target_link_libraries(fuzzers PRIVATE dalab_host)
+target_compile_options(fuzzers PRIVATE -O0)
 
 # Eigen allocates in another way with these flags than with the host's.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
@@ -66,7 +72,7 @@ target_compile_options(dalab_tests PRIVATE -O0)
 target_compile_definitions(dalab_tests PRIVATE
   SOURCE_FOLDER="${PROJECT_SOURCE_DIR}" BUILD_FOLDER="${PROJECT_BINARY_DIR}"
   CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
-target_link_libraries(dalab_tests PRIVATE references PkgConfig::netcdf
+target_link_libraries(dalab_tests PRIVATE references PkgConfig::netcdf rapidcheck
   $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
 add_dependencies(dalab_tests dalab test_plugins)
 catch_discover_tests(dalab_tests TEST_SPEC ~[slow]

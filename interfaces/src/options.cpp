@@ -104,7 +104,8 @@ bool Options::bind(OptionSpec spec, PerVariable& value, bool is_default) {
   return given.present;
 }
 
-Vector PerVariable::expand(const Model& model, const std::string& key) const {
+Vector PerVariable::expand(const Model& model, const std::string& key,
+                           std::optional<double> fallback) const {
   const std::size_t size = model.size();
   if (names.empty()) {
     if (values.size() == 1) return Vector(size, values[0]);
@@ -121,10 +122,11 @@ Vector PerVariable::expand(const Model& model, const std::string& key) const {
                                          suggest(name, known)));
     }
   }
-  Vector expanded(size);
+  Vector expanded(size, fallback.value_or(0));
   for (const Variable& variable : variables) {
     const auto given = std::ranges::find(names, variable.name);
     if (given == names.end()) {
+      if (fallback) continue;
       throw OptionError(key, fmt::format("has no value for the variable '{}'", variable.name));
     }
     std::ranges::fill(Span(expanded).subspan(variable.offset, variable.size),

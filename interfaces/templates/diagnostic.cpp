@@ -6,6 +6,9 @@ using namespace dalab;
 /// How large the increments are, and how often they bring the state nearer to the truth.
 class Example final : public Diagnostic {
  public:
+  /// It carries nothing from one cycle to the next, and says so, so that a run can be resumed.
+  DiagnosticTraits traits() const override { return {.memory = 0}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     const ConstSpan before = cycle.analysis.prior.mean;
     const ConstSpan after = cycle.analysis.posterior.mean;

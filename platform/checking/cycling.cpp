@@ -2,10 +2,10 @@
 #include <fmt/core.h>
 
 #include "checking/conformance.hpp"
+#include "resuming/snapshot.hpp"
 #include "running/nature_run.hpp"
 #include "running/record_check.hpp"
 #include "running/run.hpp"
-#include "running/snapshot.hpp"
 #include "running/thread_pool.hpp"
 #include "statistics/series.hpp"
 
@@ -23,13 +23,14 @@ class Trial {
         section_(diagnostic),
         repeat_(repeat),
         threads_(threads),
-        source_(*entry.world, repeat, 1, {}),
+        source_(*entry.world, repeat, 1, "."),
         nature_(*entry.world, repeat, source_, std::max(entry.traits.reach, entry.traits.shift)),
         truth_(entry.world->model().size()) {
     if (entry.method == nullptr) return;
     nature_.advance(0, observations_);
     if (entry.world->truth() != nullptr) nature_.state(0, truth_);
-    construct();
+    method_ = make_method();
+    diagnostic_ = make_diagnostic();
   }
 
   enum class Twist { none, restart, empty_window };
@@ -38,9 +39,13 @@ class Trial {
     const Cadence cadence = entry_.cadence();
     const std::size_t count = method_ ? std::min(cadence.analyses(), most_analyses) : 0;
     if (!method_) study(entry_, repeat_, source_, samples_, &threads_);
+    std::unique_ptr<Instance> fresh;
+    if (twist == Twist::restart) fresh = diagnostic_ ? make_diagnostic() : make_method();
+    const Step pause =
+        count < 2 ? 0 : cadence.cycle(count / 2 - 1) * entry_.world->schedule().interval;
     Window window;
     for (std::size_t number = 0; number < count; ++number) {
-      if (number == count / 2 && twist == Twist::restart) restart();
+      if (number == count / 2 && fresh) restart(std::exchange(fresh, nullptr));
       window.cycle = cadence.cycle(number);
       window.begin = std::exchange(window.end, window.cycle * entry_.world->schedule().interval);
       nature_.advance(window.cycle, observations_);
@@ -49,8 +54,11 @@ class Trial {
       const Analysis analysis = method_->as<Method>().assimilate(window);
       check_record(analysis, window, truth_.size());
       if (diagnostic_) {
-        diagnostic_->as<Diagnostic>().observe(
-            {window, analysis, entry_.world->truth() != nullptr ? &nature_ : nullptr}, samples_);
+        const Cycle cycle{window, analysis, entry_.world->truth() != nullptr ? &nature_ : nullptr};
+        diagnostic_->as<Diagnostic>().observe(cycle, samples_);
+        SampleStore discarded;
+        if (fresh && window.end > pause - memory().value_or(0))
+          fresh->as<Diagnostic>().observe(cycle, discarded);
       } else {
         numbers_.insert(numbers_.end(), analysis.posterior.mean.begin(),
                         analysis.posterior.mean.end());
@@ -67,35 +75,44 @@ class Trial {
     return numbers_;
   }
 
-  bool is_persistent() const {
-    return method_ && find<Persistent>(method_->as<Method>()) != nullptr &&
-           (!diagnostic_ || find<Persistent>(diagnostic_->as<Diagnostic>()) != nullptr);
+  bool is_resumable() const {
+    return persistent(*method_) != nullptr &&
+           (!diagnostic_ || memory() || persistent(*diagnostic_) != nullptr);
   }
 
   Findings::Result departures;
 
  private:
-  void construct() {
-    diagnostic_.reset();
-    method_ = std::make_unique<Instance>(entry_.make_method(repeat_, &threads_));
-    method_->prepare();
-    method_->as<Method>().start(*entry_.world->prior()->draw(repeat_, truth_));
-    if (section_ == nullptr) return;
-    diagnostic_ = std::make_unique<Instance>(
-        entry_.make_diagnostic(*section_, &method_->as<Method>(), repeat_, &threads_));
-    diagnostic_->prepare();
+  static Persistent* persistent(const Instance& instance) {
+    return find<Persistent>(instance.as<Component>());
+  }
+  std::optional<Step> memory() const { return diagnostic_->as<Diagnostic>().traits().memory; }
+
+  std::unique_ptr<Instance> make_method() const {
+    auto method = std::make_unique<Instance>(entry_.make_method(repeat_, &threads_));
+    method->prepare();
+    method->as<Method>().start(*entry_.world->prior()->draw(repeat_, truth_));
+    return method;
   }
 
-  void restart() {
-    Snapshot snapshot;
-    const auto persist = [&] {
-      method_->persist(snapshot.within("method"));
-      if (diagnostic_) diagnostic_->persist(snapshot.within("diagnostic"));
-    };
-    persist();
-    construct();
-    snapshot.start_restoring();
-    persist();
+  std::unique_ptr<Instance> make_diagnostic() const {
+    if (section_ == nullptr) return nullptr;
+    auto diagnostic = std::make_unique<Instance>(
+        entry_.make_diagnostic(*section_, &method_->as<Method>(), repeat_, &threads_));
+    diagnostic->prepare();
+    return diagnostic;
+  }
+
+  /// Replaces the plugin under test by a new one, which is given what the old one saves.
+  void restart(std::unique_ptr<Instance> fresh) {
+    std::unique_ptr<Instance>& tested = diagnostic_ ? diagnostic_ : method_;
+    if (persistent(*tested) != nullptr) {
+      Snapshot snapshot;
+      persistent(*tested)->persist(snapshot);
+      snapshot.start_restoring();
+      persistent(*fresh)->persist(snapshot);
+    }
+    tested = std::move(fresh);
   }
 
   // Of the members' mean, or of the mean itself: the two differ only for a nonlinear operator.
@@ -170,10 +187,12 @@ void check_cycling_conforms(const Entry& entry, const Section<DiagnosticSettings
     return check_finite(Trial(entry, diagnostic, 0).run(Trial::Twist::empty_window), name);
   });
   if (diagnostic == nullptr) findings.check("departures", 1e-9, [&] { return departures; });
-  if (!Trial(entry, diagnostic, 0).is_persistent()) return;
+  if (!Trial(entry, diagnostic, 0).is_resumable()) return;
   findings.check("restart", 0, [&] {
     return compare(Trial(entry, diagnostic, 0).run(Trial::Twist::restart), plain, name,
-                   "`persist` must keep all that is carried between cycles");
+                   diagnostic != nullptr
+                       ? "`memory` or `persist` must cover all that is carried between cycles"
+                       : "`persist` must keep all that is carried between cycles");
   });
 }
 

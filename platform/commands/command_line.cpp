@@ -15,7 +15,7 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
   CLI::App app("dalab runs data assimilation experiments.", "dalab");
   app.set_version_flag("--version", "dalab " DALAB_VERSION);
   app.require_subcommand(1);
-  ExitStatus status = done;
+  int status = done;
   std::vector<std::string> names;
   const auto command = [&](const char* name, const char* help, auto work) {
     names.emplace_back(name);
@@ -46,7 +46,19 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
       ->type_name("DIR");
   run->add_option("--threads", request.threads, "Else one for each core")
       ->check(CLI::Range(1, 4096));
-  run->add_flag("--overwrite", request.overwrite, "Replace the results that the folder holds");
+  CLI::Option* overwrite =
+      run->add_flag("--overwrite", request.overwrite, "Replace the results that the folder holds");
+  run->add_flag("--resume", request.resume,
+                "Go on from where the folder's runs stopped; without --out, the newest folder's")
+      ->excludes(overwrite);
+  run->add_option("--checkpoint-every", request.checkpoint_seconds, "Of wall time; else 120")
+      ->type_name("SECONDS")
+      ->check(CLI::Range(0.0, 1e9));
+  run->add_option(
+         "--distribute", request.distribute,
+         "Under MPI: when one run uses all ranks, if it can; auto is with fewer runs than ranks")
+      ->check(CLI::IsMember({"auto", "always", "never"}));
+  run->add_flag("--timing", request.timing, "Print where each method's time went");
   run->add_flag("--quiet", quiet, "Print only warnings and errors");
 
   command("list", "List the plugins, with their capabilities",
@@ -54,6 +66,9 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
   command("describe", "Print a plugin's options", [&] { return describe_command(name, console); })
       ->add_option("PLUGIN", name, "Its name, or its file")
       ->required();
+
+  command("reference", "Print every key of an experiment and of each plugin, in Markdown",
+          [&] { return reference_command(console); });
 
   std::string kind;
   CLI::App* fresh =
@@ -102,9 +117,9 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
 
 }  // namespace
 
-int run_command_line(std::vector<std::string> arguments, Console& console) {
+int reporting_errors(Console& console, const std::function<int()>& command) {
   try {
-    return dispatch(std::move(arguments), console);
+    return command();
   } catch (const InputError& error) {
     console.error(error.what());
     return bad_input;
@@ -114,6 +129,10 @@ int run_command_line(std::vector<std::string> arguments, Console& console) {
     console.error(error.what());
   }
   return went_wrong;
+}
+
+int run_command_line(std::vector<std::string> arguments, Console& console) {
+  return reporting_errors(console, [&] { return dispatch(std::move(arguments), console); });
 }
 
 }  // namespace dalab::host

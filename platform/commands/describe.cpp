@@ -1,4 +1,4 @@
-// `list` and `describe`.
+// `list`, `describe` and `reference`.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -6,11 +6,21 @@
 #include "commands/commands.hpp"
 #include "config/option_list.hpp"
 #include "dalab/kit/text.hpp"
+#include "experiment/keys.hpp"
 #include "planning/host_context.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {
+
+using Entries = std::vector<OptionList::Entry>;
+
+constexpr std::array kinds{Kind::model, Kind::observations, Kind::covariance, Kind::method,
+                           Kind::diagnostic};
+
+Entries options_of(const Plugin& plugin) {
+  return OptionList::all_of([&](Options& options) { plugin.factory()->declare(options); });
+}
 
 std::string needs_of(const Plugin& plugin) {
   std::vector<std::string> names;
@@ -51,10 +61,9 @@ std::string description(const Plugin& plugin, Console& console) {
   if (const std::string offers = offers_of(plugin, console); !offers.empty()) {
     text += "offers: " + offers + "\n";
   }
-  OptionList options;
-  plugin.factory()->declare(options);
-  if (options.entries.empty()) text += "\nIt has no options.\n";
-  for (const auto& [key, values, fallback, help, is_parameter, is_choice] : options.entries) {
+  const Entries options = options_of(plugin);
+  if (options.empty()) text += "\nIt has no options.\n";
+  for (const auto& [key, values, fallback, help, is_parameter, choices] : options) {
     const std::string head = fallback == "required" ? " (required)"
                              : fallback.empty()     ? ""
                                                     : " = " + fallback;
@@ -64,13 +73,26 @@ std::string description(const Plugin& plugin, Console& console) {
   return text;
 }
 
+std::string markdown_table(const Entries& options) {
+  if (options.empty()) return {};
+  std::string text = "\n| Key | Default | Values | Meaning |\n|---|---|---|---|\n";
+  for (const OptionList::Entry& entry : options) {
+    std::string help;
+    for (const char letter : entry.help) help += letter == '|' ? "\\|" : std::string(1, letter);
+    const bool is_value = !entry.fallback.empty() && entry.fallback != "required";
+    text += fmt::format("| `{}` | {} | {} | {}{} |\n", entry.key,
+                        is_value ? "`" + entry.fallback + "`" : entry.fallback, entry.values, help,
+                        entry.is_parameter ? "; can be estimated" : "");
+  }
+  return text;
+}
+
 }  // namespace
 
 ExitStatus list_command(Console& console) {
   Registry registry(console);
   registry.discover({});
-  for (const Kind kind :
-       {Kind::model, Kind::observations, Kind::covariance, Kind::method, Kind::diagnostic}) {
+  for (const Kind kind : kinds) {
     std::vector<Row> rows{{std::string(kind_name(kind)) + "s", "", "needs", "offers"}};
     for (const Plugin& plugin : registry.plugins()) {
       if (plugin.kind != kind) continue;
@@ -92,6 +114,31 @@ ExitStatus describe_command(const std::string& name, Console& console) {
   for (const Plugin* plugin : registry.all_called(name))
     texts.push_back(description(*plugin, console));
   console.print(join(texts, "\n"));
+  return done;
+}
+
+ExitStatus reference_command(Console& console) {
+  std::string text =
+      "# Reference\n\n`dalab reference` writes this page from the declared options. A plugin's "
+      "keys stand\nin the table that names it. A dotted key is in a nested table, and is required "
+      "only if that is given.\n\n## The experiment\n";
+  for (const auto& [heading, options] : experiment_keys())
+    text += "\n### " + heading + "\n" + markdown_table(options);
+  Registry registry(console);
+  registry.discover({});
+  for (const Kind kind : kinds) {
+    text += fmt::format("\n## Plugins: {}\n", kind_name(kind));
+    for (const Plugin& plugin : registry.plugins()) {
+      if (plugin.kind != kind) continue;
+      text += fmt::format("\n### `{}`\n\n{}.", plugin.name, plugin.summary);
+      if (const std::string needs = needs_of(plugin); !needs.empty())
+        text += " Needs: " + needs + ".";
+      if (const std::string offers = offers_of(plugin, console); !offers.empty())
+        text += " Offers: " + offers + ".";
+      text += "\n" + markdown_table(options_of(plugin));
+    }
+  }
+  console.print(text);
   return done;
 }
 

@@ -1,106 +1,124 @@
-#include <algorithm>
+#include <fmt/core.h>
+#include <sched.h>
 
-#include "commands/commands.hpp"
-#include "commands/tuning.hpp"
-#include "report/page.hpp"
-#include "results/run_file.hpp"
+#include <thread>
+
+#include "commands/conduct.hpp"
 #include "results/summary.hpp"
+#include "resuming/interruption.hpp"
+#include "resuming/sameness.hpp"
 
 namespace dalab::host {
 namespace {
 
-std::vector<std::string> planned_files(const Plan& plan) {
-  std::vector<std::string> names{"experiment.toml", "scores.csv",   "metrics.csv",
-                                 "differences.csv", "summary.toml", "report.html"};
-  for (const Entry& entry : plan.entries) {
-    for (std::size_t repeat = 0; entry.method != nullptr && repeat < entry.repeats(); ++repeat) {
-      names.push_back(run_file_name(entry.stem, repeat));
-    }
-  }
-  return names;
+namespace fs = std::filesystem;
+
+// The cores that the launcher has bound this rank to, and no more than its share of the machine's.
+std::size_t threads_of_rank(const Transport& ranks) {
+  cpu_set_t allowed{};
+  const int bound = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+  return std::clamp<std::size_t>(std::thread::hardware_concurrency() / ranks.local_count(), 1,
+                                 static_cast<std::size_t>(bound));
 }
 
-/// Each method's best setting in each world, with repeats that had no part in the choice.
-std::vector<Entry> best_entries(const Plan& plan, std::span<const Outcome> outcomes) {
-  std::vector<Entry> entries;
-  if (plan.best_of_runs() == 0) return entries;
-  std::vector<double> scores;
-  for (const Outcome& outcome : outcomes) {
-    const Entry& entry = *outcome.entry;
-    const double score = outcome.score("rmse_analysis").value;
-    if (outcome.status != Status::ok || std::isnan(score)) continue;
-    const auto rival = std::ranges::find_if(entries, [&](const Entry& other) {
-      return other.world == entry.world && other.label() == entry.label();
-    });
-    const auto place = static_cast<std::size_t>(rival - entries.begin());
-    if (rival == entries.end()) {
-      entries.push_back(entry);
-      scores.push_back(score);
-    } else if (score < scores[place]) {
-      *rival = entry;
-      scores[place] = score;
-    }
-  }
-  for (Entry& entry : entries) {
-    entry.first_repeat = entry.repeats();
-    entry.diagnostics.clear();
-  }
-  return entries;
+// Only rank 0 reads its arguments, so the others' must not differ in silence.
+bool all_ask_the_same(Transport& ranks, const RunRequest& request) {
+  std::string text = fmt::format("{} {} {} {} {}", request.file, request.out, request.resume,
+                                 request.overwrite, request.distribute);
+  for (const std::string& argument : request.overrides) text += " " + argument;
+  const auto digest = static_cast<double>(std::hash<std::string>()(text) >> 16U);
+  const double highest = ranks.highest(digest);
+  return highest == -ranks.highest(-digest);
 }
 
-ExitStatus carry_out(const Plan& plan, const Tuned* tuned, Services& services,
-                     const ThreadPool& pool, ResultFolder& folder) {
-  Console& console = services.console;
-  const auto outcomes_of = [&](std::span<const Entry> entries) {
-    return conclude(entries, execute(plan, entries, services, pool, folder), folder, console);
-  };
-  std::vector<Outcome> outcomes = outcomes_of(plan.entries);
-  folder.write("scores.csv", scores_csv(plan, outcomes));
-  folder.write("metrics.csv", metrics_csv(plan, outcomes));
-  const std::vector<Verdict> verdicts = judge_expectations(plan, outcomes);
-  const std::vector<Entry> best = best_entries(plan, outcomes);
-  if (!best.empty()) {
-    const std::vector<Outcome> fresh = outcomes_of(best);
-    folder.write("best.csv", scores_csv(plan, fresh));
-    outcomes.insert(outcomes.end(), fresh.begin(), fresh.end());
+fs::path folder_for(const RunRequest& request) {
+  if (!request.out.empty()) return request.out;
+  const std::string name = fs::path(request.file).stem();
+  const auto newest = request.resume ? ResultFolder::newest(name) : std::nullopt;
+  return newest ? *newest : ResultFolder::make_new(name);
+}
+
+int show_finished(ResultFolder& folder, Console& console) {
+  const StoredResults results = read_stored(folder.path());
+  console.print(summary(results, compare_all(results.rows)));
+  console.note("All is finished already. Results are in " + folder.path().string());
+  folder.finish(*folder.exit_status());
+  return *folder.exit_status();
+}
+
+int lead(const RunRequest& request, Machinery& machinery) {
+  Console& console = machinery.services.console;
+  const fs::path file = request.file;
+  const Node document = read_document(file, request.overrides, console);
+  const Plan plan = make_plan(document, file.parent_path(), machinery.registry, machinery.services);
+  machinery.inputs = checksums_of(plan.inputs);
+
+  using Old = ResultFolder::Old;
+  const SignalWatch signals;
+  ResultFolder folder(folder_for(request),
+                      request.resume      ? Old::resume
+                      : request.overwrite ? Old::overwrite
+                                          : Old::refuse,
+                      planned_files(plan));
+  if (folder.inputs()) {
+    check_same_experiment(folder, document, plan.resolved, machinery.inputs);
+    if (folder.exit_status()) return show_finished(folder, console);
+    if (folder.version() != DALAB_VERSION)
+      console.warn(fmt::format("these results were begun by dalab {}", folder.version()));
+    console.note("Resuming in " + folder.path().string());
+  } else {
+    folder.write("experiment.toml", plan.resolved.document_text());
+    folder.begin(machinery.inputs);
   }
 
-  StoredResults results = to_stored(plan, outcomes, verdicts, folder.path());
-  if (tuned != nullptr) results.notes.push_back(tuning_verdict(results.rows));
-  const std::vector<Comparison> comparisons = compare_all(results.rows);
-  folder.write("differences.csv", to_csv(comparisons));
-  folder.write("summary.toml", to_text(results));
-  folder.write("report.html", report_page({&results, 1}));
-  console.print(summary(results, comparisons) +
-                (tuned != nullptr ? "# The tuned errors" + tuned->toml + "\n" : ""));
-  console.note("Results are in " + folder.path().string());
-  if (std::ranges::count(outcomes, Status::failed, &Outcome::status) > 0) return went_wrong;
-  if (std::ranges::all_of(verdicts, &Verdict::met)) return done;
-  console.error("An expectation was missed.");
-  return expectation_missed;
+  const std::string advice =
+      fmt::format("What is finished is kept; --resume --out {}", folder.path().string());
+  try {
+    const ExitStatus status = conduct(plan, machinery, folder, request.timing);
+    if (status == went_wrong) {
+      console.note(advice + " tries the rest again.");
+    } else {
+      folder.finish(status);
+    }
+    return status;
+  } catch (const Interrupted&) {
+    console.error("Interrupted. " + advice + " goes on.");
+    return 128 + interruption();
+  } catch (const WriteError& error) {
+    throw WriteError(fmt::format("{}\n{} goes on.", error.what(), advice));
+  }
 }
 
 }  // namespace
 
-ExitStatus run_command(const RunRequest& request, Console& console) {
-  const std::filesystem::path file = request.file;
-  const ThreadPool pool(request.threads);
+int run_command(const RunRequest& request, Console& console) {
+  const std::unique_ptr<Transport> ranks = join_ranks();
+  const ThreadPool pool(request.threads == 0 && ranks ? threads_of_rank(*ranks) : request.threads);
   Services services(console, pool);
   Registry registry(console);
-  const Plan plan = make_plan(read_document(file, request.overrides, console), file.parent_path(),
-                              registry, services);
+  const Distribution distribution = request.distribute == "always"  ? Distribution::always
+                                    : request.distribute == "never" ? Distribution::never
+                                                                    : Distribution::automatic;
+  Machinery machinery{services,    pool,         registry,
+                      ranks.get(), distribution, request.checkpoint_seconds};
+  if (!ranks) return lead(request, machinery);
 
-  ResultFolder folder(request.out.empty() ? ResultFolder::make_new(file.stem())
-                                          : std::filesystem::path(request.out),
-                      request.overwrite, planned_files(plan));
-  folder.write("experiment.toml", plan.resolved.document_text());
-  if (!plan.experiment->tuning) return carry_out(plan, nullptr, services, pool, folder);
-
-  const Tuned tuned = tune(plan, registry, services, pool, folder.path());
-  folder.write("tuned.toml", tuned.toml);
-  folder.write("tuning.csv", tuned.rounds);
-  return carry_out(make_plan(tuned.verification, ".", registry, services), &tuned, services, pool,
-                   folder);
+  services.local_ranks = ranks->local_count();
+  if (distribution != Distribution::never) services.ranks = ranks->count();
+  if (!all_ask_the_same(*ranks, request)) {
+    if (ranks->rank() == 0) console.error("All ranks must be given the same arguments.");
+    return bad_input;
+  }
+  if (ranks->rank() > 0) {
+    console.set_quiet(true);
+    const SignalWatch signals;
+    serve(machinery);
+    return done;
+  }
+  // The message must be out before MPI ends, since the launcher may then cut this process short.
+  const int status = reporting_errors(console, [&] { return lead(request, machinery); });
+  dismiss(*ranks);
+  return status;
 }
 
 }  // namespace dalab::host

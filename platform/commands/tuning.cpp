@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "dalab/kit/process.hpp"
 #include "results/csv.hpp"
 #include "terminal/text_table.hpp"
 
@@ -75,8 +74,8 @@ std::string as_toml(const Plan& plan, const Entry& entry, std::span<const Scale>
 
 }  // namespace
 
-Tuned tune(const Plan& plan, Registry& registry, Services& services, const ThreadPool& pool,
-           const std::filesystem::path& scratch) {
+Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& results) {
+  Services& services = machinery.services;
   const TuneSettings& settings = plan.experiment->tuning->settings;
   const Entry& entry = *std::ranges::find(plan.entries, settings.method, &Entry::label);
   std::vector<Scale> scales;
@@ -105,11 +104,10 @@ Tuned tune(const Plan& plan, Registry& registry, Services& services, const Threa
   for (std::size_t round = 0; round < settings.rounds; ++round) {
     document.set("seed", seed(round));
     apply(entry, scales, document.find("method")->children[0]);
-    const Plan trial = make_plan(document, ".", registry, services);
-    const TemporaryFolder temporary(scratch);
-    ResultFolder folder(temporary.path(), false, {});
+    const Plan trial = make_plan(document, ".", machinery.registry, services);
+    ResultFolder folder(results.checkpoints() / fmt::format("round-{}", round + 1));
     const Outcome outcome =
-        conclude(trial.entries, execute(trial, trial.entries, services, pool, folder), folder,
+        conclude(trial.entries, execute(trial, trial.entries, machinery, folder), folder,
                  services.console)[0];
     if (outcome.scores.empty() || outcome.status == Status::failed) {
       throw std::runtime_error(fmt::format("tuning ends in round {}, where the method {}",

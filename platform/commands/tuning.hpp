@@ -11,9 +11,9 @@ struct Tuned {
   std::string rounds;  ///< As CSV.
 };
 
-/// Any diagnostic can advise, by a metric `error_factor.GROUP`. Rounds are run within `scratch`.
-Tuned tune(const Plan& plan, Registry& registry, Services& services, const ThreadPool& pool,
-           const std::filesystem::path& scratch);
+/// Any diagnostic can advise, by a metric `error_factor.GROUP`. Rounds are run among the folder's
+/// checkpoints, so that they are resumed too.
+Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& results);
 
 /// Whether the gain is significant, in words. The first two rows are the verification's.
 std::string tuning_verdict(std::span<const StoredRow> rows);

@@ -26,7 +26,7 @@ std::string describe_world(const Entry& entry) {
 }
 
 std::string describe_methods(const Plan& plan) {
-  std::vector<Row> rows{{"method", "plugin", "analyses", "runs", "diagnostics"}};
+  std::vector<Row> rows{{"method", "plugin", "analyses", "runs", "memory", "diagnostics"}};
   std::size_t runs = 0;
   for (const Entry& entry : plan.entries) {
     if (rows.size() == 1 || rows.back()[0] != entry.label()) {
@@ -36,6 +36,7 @@ std::string describe_methods(const Plan& plan) {
         diagnostics.push_back(diagnostic->settings.label);
       rows.push_back({entry.label(), entry.plugin(),
                       entry.method != nullptr ? std::to_string(entry.cadence().analyses()) : "", "",
+                      entry.bytes() < 1e8 ? "" : fmt::format("{:.1f} GB", entry.bytes() / 1e9),
                       join(diagnostics)});
       runs = 0;
     }

@@ -13,8 +13,12 @@ class OptionList final : public Options {
     std::string fallback;
     std::string help;
     bool is_parameter = false;
-    bool is_choice = false;
+    std::vector<std::string> choices;
   };
+
+  /// With the options that only another choice brings. `declare` starts from the defaults each
+  /// time.
+  static std::vector<Entry> all_of(FunctionRef<void(Options&)> declare);
 
   OptionValue read(const OptionSpec& spec) override;
   bool read_table(const OptionSpec& spec, FunctionRef<void(Options&)> declare) override;
@@ -23,6 +27,8 @@ class OptionList final : public Options {
 
  private:
   std::string prefix_;
+  std::string chosen_key_;
+  std::size_t choice_ = 0;
 };
 
 }  // namespace dalab::host

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "config/option_list.hpp"
+#include "dalab/kit/process.hpp"
 #include "dalab/kit/text.hpp"
 
 namespace dalab::host {
@@ -67,6 +68,18 @@ const Node* OptionReader::checked(const OptionSpec& spec) {
   return nullptr;
 }
 
+// A command's script, for instance, decides the results as any input does.
+void OptionReader::note_files_among(const Node& texts) {
+  const Node* own = table_.find("folder");
+  const fs::path folder = reading_.folder / (own != nullptr ? own->text : "");
+  for (const Node& word :
+       texts.children.empty() ? std::span(&texts, 1) : std::span(texts.children)) {
+    std::error_code error;
+    if (fs::is_regular_file(folder / word.text, error))
+      reading_.inputs.insert(weakly_canonical(absolute(folder / word.text)));
+  }
+}
+
 OptionValue OptionReader::read(const OptionSpec& spec) {
   if (spec.type == OptionType::plugin) return read_nested(spec);
   const Node* node = checked(spec);
@@ -86,6 +99,7 @@ OptionValue OptionReader::read(const OptionSpec& spec) {
     reading_.inputs.insert(*path);
     return buffer_.view(spec, resolved_.set(spec.name, Node::of_text(path->string())));
   }
+  if (spec.type == OptionType::texts) note_files_among(*node);
   const OptionValue value = buffer_.view(spec, *node);
   resolved_.set(spec.name, to_node(spec, value));
   return value;
@@ -99,7 +113,7 @@ bool OptionReader::read_table(const OptionSpec& spec, FunctionRef<void(Options&)
     OptionList options;
     declare(options);
     spelt_out.place = word->place;
-    if (!options.entries.empty() && options.entries[0].is_choice)
+    if (!options.entries.empty() && !options.entries[0].choices.empty())
       spelt_out.set(options.entries[0].key, *word);
   }
   const Node* node = spelt_out.children.empty() ? checked(spec) : &spelt_out;
@@ -136,7 +150,14 @@ OptionValue OptionReader::read_nested(const OptionSpec& spec) {
 
 const Plugin* OptionReader::find_plugin(Kind kind, const Node& name) {
   try {
-    if (!Registry::is_path(name.text)) return &reading_.registry.find(kind, name.text);
+    if (!Registry::is_path(name.text)) {
+      const Plugin& plugin = reading_.registry.find(kind, name.text);
+      const bool is_shipped =
+          plugin.path.string().starts_with((installation_root() / "lib" / "dalab").string());
+      if (!is_shipped && !plugin.path.empty())
+        reading_.inputs.insert(weakly_canonical(absolute(plugin.path)));
+      return &plugin;
+    }
     const auto path = reading_.locate(name);
     if (!path) return nullptr;
     reading_.inputs.insert(*path);

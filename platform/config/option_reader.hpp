@@ -61,6 +61,7 @@ class OptionReader final : public Options {
   void reject(std::string_view name, const std::string& problem);
 
  private:
+  void note_files_among(const Node& texts);
   const Node* checked(const OptionSpec& spec);
   OptionValue read_nested(const OptionSpec& spec);
   const Plugin* find_plugin(Kind kind, const Node& name);

@@ -30,6 +30,7 @@ std::vector<std::string> choices_of(const OptionSpec& spec) {
 // What `node` must be and is not; empty if it is.
 std::string unmet(const OptionSpec& spec, const Node& node) {
   if (spec.type == flag) return node.type == Node::Type::flag ? "" : type_phrase(spec);
+  if (spec.type == text && node.type == Node::Type::date) return "";
   if (spec.type == table) return node.type == Node::Type::table ? "" : type_phrase(spec);
   if (spec.type == text || spec.type == texts || spec.type == file || spec.type == folder ||
       spec.type == choice) {

@@ -27,7 +27,7 @@ class ExperimentReader {
     table("model", true, experiment.model, [&](OptionReader& reader, auto& model) {
       model.plugin = reader.read_plugin(Kind::model);
       model.settings.estimates = estimates(reader);
-      reader.choose("derivatives", model.settings.derivatives, "", {"own", "finite-differences"});
+      model.settings.declare(reader);
     });
     if (document_.find("method") == nullptr && document_.find("time") == nullptr) {
       experiment.time.sound = true;  // Only methods cycle.
@@ -38,8 +38,14 @@ class ExperimentReader {
       table("truth", false, experiment.truth.emplace(),
             [&](OptionReader& reader, auto& truth) { read_truth(reader, truth); });
     }
-    table("prior", false, experiment.prior, [](OptionReader& reader, auto& prior) {
+    table("prior", false, experiment.prior, [&](OptionReader& reader, auto& prior) {
+      if (const ConfiguredPtr& model = experiment.model.plugin) {
+        model->factory->offers([&](const CapabilityInfo& each) {
+          prior.settings.is_stored |= each.name == StoredEnsemble::name;
+        });
+      }
       prior.settings.declare(reader);
+      need_file(reader, {"variable", "member_dimension", "dimensions"});
       exclude(reader, "file", {"mean"});
     });
     blocks("observations", experiment.groups, [&](OptionReader& reader, auto& group, auto name) {
@@ -116,6 +122,13 @@ class ExperimentReader {
     }
   }
 
+  static void need_file(OptionReader& reader, std::initializer_list<std::string_view> keys) {
+    for (const std::string_view key : keys) {
+      if (reader.has(key) && !reader.has("file"))
+        reader.reject(key, "has a meaning only with a 'file'");
+    }
+  }
+
   static void check_time(OptionReader& reader, Section<TimeSettings>& section) {
     TimeSettings& time = section.settings;
     time.cycles = -1;
@@ -147,6 +160,7 @@ class ExperimentReader {
   void read_truth(OptionReader& reader, Section<TruthSettings>& truth) {
     truth.settings.declare(reader);
     exclude(reader, "file", {"initial"});
+    need_file(reader, {"variable", "member_dimension", "dimensions"});
     const Node* changes = reader.claim("model");
     const Node* base = document_.find("model");
     if (changes == nullptr || base == nullptr) return;
@@ -203,10 +217,8 @@ class ExperimentReader {
     exclude(reader, "error_correlation", {"gross_check"});
     if (reader.has("file")) return;
     if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
-    for (const char* key : {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit",
-                            "copy", "worst_quality", "types"}) {
-      if (reader.has(key)) reader.reject(key, "has a meaning only with a 'file'");
-    }
+    need_file(reader, {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
+                       "worst_quality", "types"});
   }
 
   template <class Settings>

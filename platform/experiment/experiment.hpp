@@ -27,6 +27,12 @@ struct ModelSettings {
 
   std::vector<Estimated> estimates;
   Derivatives derivatives = Derivatives::own;
+
+  void declare(Options& options) {
+    options.choose("derivatives", derivatives,
+                   "The model's own tangent and adjoint, or approximate ones",
+                   {"own", "finite-differences"});
+  }
 };
 
 struct Experiment {

@@ -15,11 +15,26 @@ void TimeSettings::declare(Options& options) {
   options.require("cycles", cycles, "The number of intervals; 0 is one analysis at the start",
                   between(0, 1e9));
   options.add("burn_in", burn_in, "Cycles left out of the scores and the diagnostics", at_least(0));
+  options.add("start_date", start_date,
+              "The date at `start`, for files that have dates; in UTC unless it has an offset");
+  options.add("unit", unit,
+              "With that: what a unit of the model's time is, such as \"hours\" or \"5 days\"");
+  options.choose("date_order", date_order, "Of dates such as 01/02/2024",
+                 {"unknown", "day-first", "month-first"});
+}
+
+void StateFileSettings::declare(Options& options) {
+  options.add("variable", variable, "For NetCDF: the one that holds the whole state");
+  options.add("member_dimension", member_dimension,
+              "For NetCDF: its name, if that is not a usual one");
+  options.add("dimensions", dimensions,
+              "For NetCDF: several others, in the order of the model's state, slowest first");
 }
 
 void TruthSettings::declare(Options& options) {
   options.add("initial", initial, "The state that it starts from; else the model's own");
-  options.add("file", file, "That state as a CSV row or, with a time column, the whole truth");
+  options.add("file", file, "That state in CSV or NetCDF or, with times, the whole truth");
+  reading.declare(options);
   options.add("spinup", spinup, "How long it runs before the start", at_least(0));
   perturbation = spinup > 0 && !initial && !file ? 0.01 : 0;
   options.add("perturbation", perturbation,
@@ -33,8 +48,9 @@ void TruthSettings::declare(Options& options) {
 
 void PriorSettings::declare(Options& options) {
   options.add("mean", mean, "Else the truth plus noise or, with no truth, the model's own state");
-  options.add("file", file, "An ensemble, a member in each row; or the mean as a single row");
-  if (!file) std.values = {1};
+  options.add("file", file, "An ensemble in CSV or NetCDF; or the mean, as a single state");
+  reading.declare(options);
+  if (!file && (mean || !is_stored)) std.values = {1};
   options.add("std", std, "The deviation of the members from the mean, and of that from the truth",
               at_least(0));
 }
@@ -49,6 +65,7 @@ void ObservationFileSettings::Columns::declare(Options& options) {
   options.add("value", value, "The header of the values");
   options.add("error_std", error_std, "The header of the errors");
   options.add("index", index, "The header of the indices");
+  options.add("level", level, "The header of the levels");
 }
 
 void ObservationFileSettings::declare(Options& options) {
@@ -57,8 +74,10 @@ void ObservationFileSettings::declare(Options& options) {
   options.add("time_tolerance", time_tolerance,
               "How far a time may be moved to the nearest model step; else only by rounding",
               at_least(0));
-  options.add("seconds_per_time_unit", seconds_per_time_unit,
-              "For obs_seq: the seconds in a unit of model time", positive);
+  options.add(
+      "seconds_per_time_unit", seconds_per_time_unit,
+      "For obs_seq: the seconds in a unit of model time, counted from 0 and not from a date",
+      positive);
   options.add("copy", copy, "For obs_seq: the copy to read; else the one named as observations");
   options.add("worst_quality", worst_quality,
               "For obs_seq: observations whose first quality value is higher are skipped; else 3");
@@ -103,7 +122,8 @@ void GroupSettings::declare(Options& options) {
   options.add("every", every, "The time between observations; else the interval", positive);
   options.add("first", first, "The time from the start to the first; else the interval",
               at_least(0));
-  options.add("file", file, "Observations to read, as CSV or obs_seq, in place of drawn ones");
+  options.add("file", file,
+              "Observations to read, as CSV, NetCDF or obs_seq, in place of drawn ones");
   reading.declare(options);
 }
 
@@ -134,6 +154,9 @@ void OutputSettings::declare(Options& options) {
               "Writes all of a gridded model's fields, and not only the first");
   options.add("best_of", best_of,
               "After a sweep of a method's keys, runs each best setting again on fresh seeds");
+  options.add(
+      "export", exports,
+      "Writes the first repeat's truth and observations, and an experiment that reads them");
 }
 
 void DivergenceSettings::declare(Options& options) {

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "dalab/options.hpp"
+#include "inputs/dates.hpp"
 
 namespace dalab::host {
 
@@ -20,6 +21,18 @@ struct TimeSettings {
   std::optional<double> interval;
   std::int64_t cycles = 0;
   std::int64_t burn_in = 0;
+  std::string start_date;
+  std::string unit;
+  DateOrder date_order = DateOrder::unknown;
+
+  void declare(Options& options);
+};
+
+/// Where the states are in a NetCDF file.
+struct StateFileSettings {
+  std::string variable;
+  std::string member_dimension;
+  std::vector<std::string> dimensions;
 
   void declare(Options& options);
 };
@@ -27,6 +40,7 @@ struct TimeSettings {
 struct TruthSettings {
   std::optional<PerVariable> initial;
   std::optional<InputFile> file;
+  StateFileSettings reading;
   double spinup = 0;
   double perturbation = 0;
   PerVariable noise_std{{0}, {}};
@@ -37,7 +51,9 @@ struct TruthSettings {
 struct PriorSettings {
   std::optional<PerVariable> mean;
   std::optional<InputFile> file;
-  PerVariable std;  ///< Empty if a file's members are to give it.
+  StateFileSettings reading;
+  bool is_stored = false;  ///< The model is a `StoredEnsemble`.
+  PerVariable std;         ///< Empty if a file's members are to give it.
 
   void declare(Options& options);
 };
@@ -57,6 +73,7 @@ struct ObservationFileSettings {
     std::string value;
     std::string error_std;
     std::string index;
+    std::string level;
 
     void declare(Options& options);
   };
@@ -150,6 +167,7 @@ struct OutputSettings {
   bool fields = true;
   bool derived_fields = false;
   bool best_of = true;
+  bool exports = false;
 
   void declare(Options& options);
 };

@@ -103,13 +103,19 @@ void read_obs_seq(std::string_view text, const ObservationRequest& request,
                   ObservationCollector& collector) {
   const ObservationFileSettings& settings = request.settings;
   const auto& names = settings.columns;
-  if (!(names.time + names.value + names.error_std + names.index).empty()) {
+  if (!(names.time + names.value + names.error_std + names.index + names.level).empty()) {
     throw OptionError("columns", "is for tables, and this is an obs_seq file");
   }
-  if (!settings.seconds_per_time_unit) {
-    throw OptionError("seconds_per_time_unit",
-                      "is needed, since an obs_seq file counts in seconds");
+  if (!settings.seconds_per_time_unit && !request.calendar.is_declared()) {
+    throw OptionError(
+        "seconds_per_time_unit",
+        "is needed, or 'start_date' in [time], since an obs_seq file counts in seconds");
   }
+  const auto time_at = [&](double seconds) {
+    constexpr double from_1601_to_1970 = 11644473600;
+    return settings.seconds_per_time_unit ? seconds / *settings.seconds_per_time_unit
+                                          : request.calendar.time_at(seconds - from_1601_to_1970);
+  };
   if (!request.needs_errors) {
     request.warn(request.path + ": the experiment's 'error_std' replaces the file's");
   }
@@ -141,7 +147,7 @@ void read_obs_seq(std::string_view text, const ObservationRequest& request,
     } else {
       const double variance = observation.variance;
       ObservationCollector::Record record{line,
-                                          observation.seconds / *settings.seconds_per_time_unit,
+                                          time_at(observation.seconds),
                                           {},
                                           value,
                                           variance > 0 ? std::sqrt(variance) : variance};

@@ -6,6 +6,7 @@
 #include <fstream>
 #include <numeric>
 
+#include "dalab/kit/netcdf_reader.hpp"
 #include "dalab/kit/places.hpp"
 #include "terminal/text_table.hpp"
 
@@ -19,6 +20,14 @@ void reorder(std::vector<T>& values, const std::vector<std::size_t>& order) {
   sorted.reserve(order.size());
   for (const std::size_t i : order) sorted.push_back(values[i]);
   values = std::move(sorted);
+}
+
+void take_rows(ObservationFile& file, const std::vector<std::size_t>& order) {
+  reorder(file.steps, order);
+  reorder(file.site_numbers, order);
+  reorder(file.values, order);
+  reorder(file.error_std, order);
+  reorder(file.lines, order);
 }
 
 // Its first bytes without the zeros of UTF-16, which is enough to tell the format by.
@@ -41,10 +50,12 @@ ObservationFile read_observations(const ObservationRequest& request) {
                      "it as ASCII");
   }
   const std::size_t mark = head.find("obs_sequence");
-  if (mark != std::string::npos && head.find('#') > mark) {
+  if (NetcdfReader::is_netcdf(request.path)) {
+    read_observation_netcdf(request, collector);
+  } else if (mark != std::string::npos && head.find('#') > mark) {
     read_obs_seq(read_text(request.path, request.warn), request, collector);
   } else {
-    read_observation_table(request, collector);
+    read_observation_table(Table(request.path, request.warn), request, collector);
   }
   return collector.finish();
 }
@@ -59,27 +70,32 @@ void ObservationCollector::reject(std::size_t line, const std::string& problem) 
 }
 
 void ObservationCollector::skip(std::size_t line, const std::string& reason) {
-  Skipped& skipped = skipped_[reason];
-  if (skipped.count++ == 0) skipped.first_line = line;
+  file_.skipped[reason].push_back(line);
 }
 
 std::optional<Step> ObservationCollector::step_of(const Record& record) {
   if (!record.time) return 0;
   const Schedule& schedule = request_.schedule;
   const double time = *record.time;
-  const double nearest = std::round((time - schedule.start) / schedule.dt);
   const Step last = schedule.cycles * schedule.interval;
-  if (nearest < 0 || nearest > static_cast<double>(last)) {
-    skip(record.line, nearest < 0 ? fmt::format("being before the start, {}", schedule.start)
-                                  : fmt::format("being after the last analysis, at {:.12g}",
-                                                schedule.time(last)));
+  const double tolerance = request_.settings.time_tolerance.value_or(0);
+  const double within = std::clamp(time, schedule.start, schedule.time(last));
+  const double nearest = std::round(
+      ((std::abs(time - within) <= tolerance ? within : time) - schedule.start) / schedule.dt);
+  // With no cycles there are no steps for a time to fall between.
+  const bool is_apart =
+      last == 0 && std::abs(time - within) > tolerance + 1e-6 * schedule.dt + 1e-7 * std::abs(time);
+  if (nearest < 0 || nearest > static_cast<double>(last) || is_apart) {
+    skip(record.line,
+         time < schedule.start
+             ? fmt::format("being before the start, {}", schedule.start)
+             : fmt::format("being after the last analysis, at {:.12g}", schedule.time(last)));
     return std::nullopt;
   }
   // Times that went through single precision are off by 6e-8 of their size.
   const double rounding = std::clamp(1e-7 * std::abs(time), 1e-6 * schedule.dt, 0.01 * schedule.dt);
   const auto step = static_cast<Step>(nearest);
-  if (std::abs(time - schedule.time(step)) >
-      request_.settings.time_tolerance.value_or(0) + rounding) {
+  if (std::abs(time - schedule.time(step)) > tolerance + rounding) {
     reject(record.line,
            fmt::format("the time {} falls between the model's steps of {}; make 'dt' fit, or set "
                        "'time_tolerance' to move observations to the nearest step",
@@ -119,10 +135,10 @@ std::size_t ObservationCollector::number_of(Site site, std::size_t line) {
   if (name == file_.names->end()) name = file_.names->emplace(site.variable).first;
   site.variable = *name;
   const Location at = site.location.known() ? site.location : Location{};
-  const auto [entry, is_new] =
-      numbers_.try_emplace({site.index, site.variable, site.location.known(), at.x, at.y,
-                            std::isnan(at.level) ? HUGE_VAL : at.level},
-                           file_.sites.size());
+  const auto [entry, is_new] = numbers_.try_emplace(
+      {site.index, site.variable, site.location.known(), at.x, std::isnan(at.y) ? HUGE_VAL : at.y,
+       std::isnan(at.level) ? HUGE_VAL : at.level},
+      file_.sites.size());
   if (is_new) {
     file_.sites.push_back(site);
     file_.site_lines.push_back(line);
@@ -158,40 +174,49 @@ void ObservationCollector::add(const Record& record) {
 
 void ObservationCollector::warn_of_duplicates() const {
   std::vector<Step> last_seen(file_.sites.size(), -1);
-  Skipped repeated;
+  std::size_t repeated = 0;
+  std::size_t first_line = 0;
   for (std::size_t i = 0; i < file_.steps.size(); ++i) {
     const bool again =
         std::exchange(last_seen[file_.site_numbers[i]], file_.steps[i]) == file_.steps[i];
-    if (again && repeated.count++ == 0) repeated.first_line = file_.lines[i];
+    if (again && repeated++ == 0) first_line = file_.lines[i];
   }
-  if (repeated.count == 0) return;
+  if (repeated == 0) return;
   request_.warn(
       fmt::format("{}: {} with the site and time of an earlier one, the first at line {}; "
                   "all are used, as independent",
-                  file_.path, counted(repeated.count, "observation"), repeated.first_line));
+                  file_.path, counted(repeated, "observation"), first_line));
+}
+
+void ObservationFile::account(Warn warn) const {
+  std::vector<std::string> reasons;
+  for (const auto& [reason, own] : skipped) {
+    reasons.push_back(fmt::format("{} skipped, {} (the first at line {})",
+                                  counted(own.size(), "observation"), reason,
+                                  std::ranges::min(own)));
+  }
+  if (values.empty()) {
+    throw InputError(fmt::format("{}: no observation can be used{}{}", path,
+                                 reasons.empty() ? "" : ": ", join(reasons, "; ")));
+  }
+  for (const std::string& reason : reasons) warn(path + ": " + reason);
+}
+
+void ObservationFile::leave_out(FunctionRef<std::string_view(std::size_t)> reason) {
+  std::vector<std::size_t> kept;
+  for (std::size_t row = 0; row < values.size(); ++row) {
+    const std::string_view why = reason(site_numbers[row]);
+    why.empty() ? kept.push_back(row) : skipped[std::string(why)].push_back(lines[row]);
+  }
+  take_rows(*this, kept);
 }
 
 ObservationFile ObservationCollector::finish() {
-  std::vector<std::string> reasons;
-  for (const auto& [reason, skipped] : skipped_) {
-    reasons.push_back(fmt::format("{} skipped, {} (the first at line {})",
-                                  counted(skipped.count, "observation"), reason,
-                                  skipped.first_line));
-  }
-  if (file_.values.empty()) {
-    throw InputError(fmt::format("{}: no observation can be used{}{}", file_.path,
-                                 reasons.empty() ? "" : ": ", join(reasons, "; ")));
-  }
-  for (const std::string& reason : reasons) request_.warn(file_.path + ": " + reason);
-
+  file_.account(request_.warn);
   std::vector<std::size_t> order(file_.steps.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](std::size_t i) { return file_.steps[i]; });
-  reorder(file_.steps, order);
-  reorder(file_.site_numbers, order);
-  reorder(file_.values, order);
-  reorder(file_.error_std, order);
-  reorder(file_.lines, order);
+  take_rows(file_, order);
   warn_of_duplicates();
   return std::move(file_);
 }

@@ -1,12 +1,15 @@
 // Observations that were read from a file, whatever its format.
 #pragma once
 
+#include <array>
 #include <map>
 #include <set>
 
 #include "dalab/context.hpp"
+#include "dalab/kit/table.hpp"
 #include "dalab/kit/text.hpp"
 #include "experiment/settings.hpp"
+#include "inputs/calendar.hpp"
 
 namespace dalab::host {
 
@@ -22,6 +25,18 @@ struct ObservationFile {
   std::vector<Site> sites;
   std::vector<std::size_t> site_lines;                        ///< Where each site is first named.
   std::shared_ptr<std::set<std::string, std::less<>>> names;  ///< What the sites point to.
+
+  /// Whether a site's `index` is its number among the group's own sites, as in an export.
+  bool is_by_number = false;
+
+  /// The lines of the observations that are left out, by the reason.
+  std::map<std::string, std::vector<std::size_t>, std::less<>> skipped;
+
+  /// Leaves out the observations at each site for which there is a reason.
+  void leave_out(FunctionRef<std::string_view(std::size_t site)> reason);
+
+  /// Warns of all that are left out. Throws an `InputError` if none is left.
+  void account(Warn warn) const;
 };
 
 struct ObservationRequest {
@@ -30,6 +45,7 @@ struct ObservationRequest {
   bool needs_errors;
   const Model& model;
   const Schedule& schedule;
+  const Calendar& calendar;
   Warn warn;
 };
 
@@ -57,13 +73,11 @@ class ObservationCollector {
 
   [[noreturn]] void reject(std::size_t line, const std::string& problem) const;
 
+  void take_by_number() { file_.is_by_number = true; }
+
   ObservationFile finish();
 
  private:
-  struct Skipped {
-    std::size_t count = 0;
-    std::size_t first_line = 0;
-  };
   using SiteKey =
       std::tuple<std::optional<std::int64_t>, std::string_view, bool, double, double, double>;
 
@@ -75,10 +89,17 @@ class ObservationCollector {
   const ObservationRequest& request_;
   ObservationFile file_;
   std::map<SiteKey, std::size_t> numbers_;
-  std::map<std::string, Skipped> skipped_;
 };
 
-void read_observation_table(const ObservationRequest& request, ObservationCollector& collector);
+/// Every header that has a meaning in a table of observations, but for that of the values.
+inline constexpr std::array<const char*, 21> observation_columns{
+    "time",     "date",     "datetime",    "date_time", "timestamp", "error_std", "index",
+    "variable", "location", "site_number", "x",         "y",         "lon",       "longitude",
+    "lat",      "latitude", "level",       "depth",     "height",    "z",         "pressure"};
+
+void read_observation_table(const Table& table, const ObservationRequest& request,
+                            ObservationCollector& collector);
+void read_observation_netcdf(const ObservationRequest& request, ObservationCollector& collector);
 void read_obs_seq(std::string_view text, const ObservationRequest& request,
                   ObservationCollector& collector);
 

@@ -7,6 +7,7 @@
 #include "dalab/kit/table.hpp"
 #include "inputs/column_names.hpp"
 #include "inputs/observation_file.hpp"
+#include "inputs/time_column.hpp"
 
 namespace dalab::host {
 namespace {
@@ -15,17 +16,22 @@ using Column = std::optional<std::size_t>;
 
 class TableReader {
  public:
-  TableReader(const ObservationRequest& request, ObservationCollector& collector)
+  TableReader(const Table& table, const ObservationRequest& request,
+              ObservationCollector& collector)
       : request_(request),
         collector_(collector),
-        table_(request.path, request.warn),
+        table_(table),
         used_(table_.columns()),
-        variables_(variables_of(request.model)) {
+        variables_(variables_of(request.model)),
+        time_(table, request.calendar,
+              request.settings.columns.time.empty()
+                  ? Column()
+                  : claim("time", request.settings.columns.time)) {
     if (table_.header().empty()) {
       refuse("a header is needed above the numbers, such as time,index,value,error_std");
     }
     const auto& names = request.settings.columns;
-    time_ = claim("time", names.time);
+    for (const std::size_t column : time_.columns()) used_[column] = true;
     value_ = claim("value", names.value);
     error_ = claim("error_std", names.error_std);
     if (request.needs_errors && !error_) {
@@ -81,7 +87,7 @@ class TableReader {
     record.line = table_.line(row);
     record.value = table_.optional_number(row, value_column);
     if (record.value) {
-      if (time_) record.time = table_.number(row, *time_);
+      if (time_) record.time = time_.at(row);
       if (error_ && request_.needs_errors) record.error_std = table_.optional_number(row, *error_);
       record.site = site();
       if (pressure_) record.pressure = table_.optional_number(row, *pressure_);
@@ -89,34 +95,76 @@ class TableReader {
     collector_.add(record);
   }
 
-  void claim_coordinates() {
-    lon_ = claim(table_.column("longitude") ? "longitude" : "lon");
-    lat_ = claim(table_.column("latitude") ? "latitude" : "lat");
-    if (lon_.has_value() != lat_.has_value()) refuse("the columns 'lat' and 'lon' go together");
-    if (!lon_) return;
-    level_ = claim("level");
-    pressure_ = claim("pressure");
-    if (level_ && pressure_) refuse("there is both a column 'level' and a column 'pressure'");
+  Column claim_any(std::initializer_list<const char*> names) {
+    for (const char* name : names) {
+      if (const Column column = claim(name)) return column;
+    }
+    return std::nullopt;
   }
 
-  Location on_sphere(std::size_t row) const {
-    return {table_.number(row, *lon_), table_.number(row, *lat_),
+  void claim_coordinates() {
+    const std::string& own_level = request_.settings.columns.level;
+    const bool on_sphere = is_on_sphere(request_.model);
+    const bool interpolates = find<Interpolation>(request_.model) != nullptr;
+    if (!on_sphere && !interpolates) {
+      if (!own_level.empty()) throw OptionError("columns.level", "has no meaning for this model");
+      x_ = claim("location");
+      return;
+    }
+    x_ = on_sphere ? claim_any({"longitude", "lon"}) : claim_any({"x", "location"});
+    y_ = on_sphere ? claim_any({"latitude", "lat"}) : claim("y");
+    if (on_sphere && x_.has_value() != y_.has_value())
+      refuse("the columns 'lat' and 'lon' go together");
+    if (!x_) return;
+    level_ = claim("level", own_level);
+    if (!level_ && interpolates) level_ = claim_any({"depth", "height", "z"});
+    if (!interpolates) pressure_ = claim("pressure");
+    if (level_ && pressure_) refuse("there is both a column 'level' and a column 'pressure'");
+    has_levels_ = true;
+  }
+
+  Location location_in(std::size_t row) const {
+    const auto x = !x_  ? std::nullopt
+                   : y_ ? table_.number(row, *x_)
+                        : table_.optional_number(row, *x_);
+    if (!x) return Location::nowhere();
+    if (!has_levels_) return {.x = *x};
+    return {*x, y_ ? table_.number(row, *y_) : NAN,
             level_ ? table_.optional_number(row, *level_).value_or(NAN) : NAN};
   }
 
+  // As an export has them: the place and the variable are there to be checked.
+  void read_numbered(std::size_t numbers) {
+    collector_.take_by_number();
+    const Column variable = claim("variable");
+    const std::array axes{claim("x"), claim("y"), claim("level")};
+    account_for_columns();
+    for (std::size_t row = 0; row < table_.rows(); ++row) {
+      add(row, value_.value_or(0), [&] {
+        const auto at = [&](std::size_t axis) {
+          return axes[axis] ? table_.optional_number(row, *axes[axis]).value_or(NAN) : NAN;
+        };
+        const double number = table_.number(row, numbers);
+        if (number != std::round(number) || std::abs(number) > 1e15)
+          table_.reject(row, "'site_number' must be a whole number");
+        return Site{
+            static_cast<std::int64_t>(number), variable ? table_.text(row, *variable) : "",
+            std::isnan(at(0) + at(1)) ? Location::nowhere() : Location{at(0), at(1), at(2)}};
+      });
+    }
+  }
+
   void read_long() {
+    if (const Column numbers = claim("site_number")) return read_numbered(*numbers);
     const Column index = claim("index", request_.settings.columns.index);
     const Column variable = claim("variable");
-    const Column location = is_on_sphere(request_.model) ? std::nullopt : claim("location");
-    if (is_on_sphere(request_.model)) claim_coordinates();
+    claim_coordinates();
     account_for_columns();
     for (std::size_t row = 0; row < table_.rows(); ++row) {
       add(row, value_.value_or(0), [&] {
         Site site;
         if (variable) site.variable = table_.text(row, *variable);
-        const auto x = location ? table_.optional_number(row, *location) : std::nullopt;
-        if (x) site.location = {.x = *x};
-        if (lon_) site.location = on_sphere(row);
+        site.location = location_in(row);
         if (const auto number = index ? table_.optional_number(row, *index) : std::nullopt) {
           if (*number != std::round(*number) || std::abs(*number) > 1e15) {
             table_.reject(row, fmt::format("the index is {}, but must be a whole number; a "
@@ -154,22 +202,24 @@ class TableReader {
 
   const ObservationRequest& request_;
   ObservationCollector& collector_;
-  Table table_;
+  const Table& table_;
   std::vector<bool> used_;
   std::vector<Variable> variables_;
-  Column time_;
+  TimeColumn time_;
   Column value_;
   Column error_;
-  Column lon_;
-  Column lat_;
+  Column x_;
+  Column y_;
   Column level_;
   Column pressure_;
+  bool has_levels_ = false;
 };
 
 }  // namespace
 
-void read_observation_table(const ObservationRequest& request, ObservationCollector& collector) {
-  TableReader reader(request, collector);
+void read_observation_table(const Table& table, const ObservationRequest& request,
+                            ObservationCollector& collector) {
+  TableReader reader(table, request, collector);
   const ObservationFileSettings& settings = request.settings;
   const std::string problem = "is for obs_seq files, and this is a table";
   if (!settings.copy.empty()) throw OptionError("copy", problem);

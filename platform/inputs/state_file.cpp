@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
+#include "dalab/kit/netcdf_reader.hpp"
 #include "dalab/kit/table.hpp"
 #include "inputs/column_names.hpp"
+#include "inputs/time_column.hpp"
 
 namespace dalab::host {
 namespace {
@@ -46,13 +48,21 @@ Columns by_name(const Table& table, const Columns& columns, const Model& model, 
 
 }  // namespace
 
-StateFile read_states(const std::string& path, const Model& model, Warn warn) {
+StateFile read_states(const StateRequest& request) {
+  const auto& [path, settings, is_truth, model, calendar, warn] = request;
+  if (NetcdfReader::is_netcdf(path)) return read_netcdf_states(request);
+  const std::string problem = "is for NetCDF files, and this is a table";
+  if (!settings.variable.empty()) throw OptionError("variable", problem);
+  if (!settings.member_dimension.empty()) throw OptionError("member_dimension", problem);
+  if (!settings.dimensions.empty()) throw OptionError("dimensions", problem);
+
   const Table table(path, warn);
-  const auto time = table.column("time");
+  const TimeColumn time(table, calendar);
+  const Columns of_time = time.columns();
   const auto member = table.column("member");
   Columns columns;
   for (std::size_t column = 0; column < table.columns(); ++column) {
-    if (column != time && column != member) columns.push_back(column);
+    if (std::ranges::count(of_time, column) == 0 && column != member) columns.push_back(column);
   }
   if (!table.header().empty()) {
     if (Columns named = by_name(table, columns, model, warn); !named.empty()) columns = named;
@@ -74,7 +84,7 @@ StateFile read_states(const std::string& path, const Model& model, Warn warn) {
   }
   file.states.resize(table.rows(), size);
   for (std::size_t row = 0; row < table.rows(); ++row) {
-    if (time) file.times.push_back(table.number(row, *time));
+    if (time && is_truth) file.times.push_back(time.at(row));
     for (std::size_t i = 0; i < size; ++i) file.states[row][i] = table.number(row, columns[i]);
   }
   return file;

@@ -3,16 +3,28 @@
 #include "dalab/kit/text.hpp"
 #include "dalab/kit/vectors.hpp"
 #include "dalab/model.hpp"
+#include "inputs/calendar.hpp"
 
 namespace dalab::host {
 
 struct StateFile {
   Matrix states;  ///< One in each row, in the model's order.
-  Vector times;   ///< Empty if the file has none.
+  Vector times;   ///< Of a truth, if the file has them.
 };
 
-/// Columns are taken by their names if those are the model's, and else in order. Throws an
-/// `InputError`.
-StateFile read_states(const std::string& path, const Model& model, Warn warn);
+struct StateRequest {
+  std::string path;
+  const StateFileSettings& settings;
+  bool is_truth;  ///< Its states are at different times, and not members.
+  const Model& model;
+  const Calendar& calendar;
+  Warn warn;
+};
+
+/// A table's columns are taken by their names if those are the model's, and else in order. Throws
+/// an `InputError`, or an `OptionError` about one of the settings.
+StateFile read_states(const StateRequest& request);
+
+StateFile read_netcdf_states(const StateRequest& request);
 
 }  // namespace dalab::host

@@ -7,7 +7,7 @@
 #include <boost/dll/shared_library.hpp>
 #include <fstream>
 
-#include "dalab/kit/c_factory.hpp"
+#include "dalab/detail/c_factory.hpp"
 
 namespace dalab::host {
 namespace {

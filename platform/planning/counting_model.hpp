@@ -7,83 +7,56 @@
 
 namespace dalab::host {
 
-/// Counts the steps that one run's method takes.
+/// Counts and times the steps that one run takes. Only the thread that made it is timed: where
+/// others help, its share of their work lasts as long as the whole.
 class CountingModel final : public Model, public Adjoint, public EnsembleStep {
  public:
   enum Count : std::uint8_t { model_steps, tangent_steps, adjoint_steps };
 
-  explicit CountingModel(const Model& inner)
-      : inner_(inner),
-        tangent_(find<Tangent>(inner)),
-        adjoint_(find<Adjoint>(inner)),
-        together_(find<EnsembleStep>(inner)) {}
+  explicit CountingModel(const Model& inner);
 
-  double count(Count which) const {
-    std::int64_t total = 0;
-    for (const Slot& slot : slots_) total += slot.counts[which];
-    return static_cast<double>(total);
-  }
+  /// Both since their last call.
+  std::array<double, 3> take_counts();
+  double take_seconds(Count which);
 
-  const Component* provider(std::string_view capability) const override {
-    const Component* own = inner_.provider(capability);
-    if (capability == Tangent::name) return tangent_ != nullptr ? this : nullptr;
-    if (capability == Adjoint::name) return adjoint_ != nullptr ? this : nullptr;
-    if (capability == EnsembleStep::name) return together_ != nullptr ? this : nullptr;
-    return own;
-  }
+  /// For work that is not the run's own. Returns the setting before.
+  bool set_counting(bool counting);
 
+  /// For work that no checkpoint could save: a step then throws once the command is interrupted.
+  void set_interruptible(bool interruptible) { interruptible_ = interruptible; }
+
+  const Component* provider(std::string_view capability) const override;
   std::size_t size() const override { return inner_.size(); }
   void initial_state(Span state) const override { inner_.initial_state(state); }
   double time_step() const override { return inner_.time_step(); }
   std::size_t stages() const override { return tangent_->stages(); }
   bool is_one_by_one() const override { return together_->is_one_by_one(); }
-
-  void step(Span state, double time) const override {
-    note(model_steps);
-    inner_.step(state, time);
-  }
-
-  void advance(MatrixView members, double time, Step steps) const override {
-    note(model_steps, steps * static_cast<Step>(members.rows));
-    together_->advance(members, time, steps);
-  }
-
-  void record(Span state, double time, Span stages) const override {
-    note(model_steps);
-    tangent_->record(state, time, stages);
-  }
-
-  void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override {
-    note(tangent_steps);
-    tangent_->tangent(stages, time, perturbation, own_stages);
-  }
-
-  void adjoint(ConstSpan stages, double time, Span gradient) const override {
-    note(adjoint_steps);
-    adjoint_->adjoint(stages, time, gradient);
-  }
-
-  /// For work that is shared between runs, and so is no one run's.
-  void set_counting(bool counting) const { counting_ = counting; }
+  void step(Span state, double time) const override;
+  void advance(MatrixView members, double time, Step steps) const override;
+  void record(Span state, double time, Span stages) const override;
+  void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override;
+  void adjoint(ConstSpan stages, double time, Span gradient) const override;
 
  private:
-  // Threads count on cache lines of their own.
-  struct alignas(64) Slot {
-    std::array<std::atomic<std::int64_t>, 3> counts{};
+  struct Tally {
+    Step steps = 0;
+    double seconds = 0;
+    int untimed = 0;  ///< Calls since the last that was timed.
+    int to_skip = 0;
   };
 
-  void note(Count which, Step steps = 1) const {
-    static std::atomic<std::size_t> threads = 0;
-    thread_local const std::size_t mine = threads++ % 16;
-    if (counting_) slots_[mine].counts[which].fetch_add(steps, std::memory_order_relaxed);
-  }
+  template <class Call>
+  void meter(Count which, Step steps, Call call) const;
 
   const Model& inner_;
   const Tangent* tangent_;
   const Adjoint* adjoint_;
   const EnsembleStep* together_;
-  mutable std::array<Slot, 16> slots_;
-  mutable bool counting_ = true;
+  const void* owner_;
+  bool counting_ = true;
+  bool interruptible_ = false;
+  alignas(64) mutable std::array<Tally, 3> own_;
+  alignas(64) mutable std::array<std::atomic<Step>, 3> others_{};
 };
 
 }  // namespace dalab::host

@@ -43,12 +43,12 @@ class HostContext final : public Context {
                    FunctionRef<void(Span, Random)> compute) const override {
     // Whichever run comes first does the work, so neither its steps nor its time are counted.
     const auto began = std::chrono::steady_clock::now();
-    if (lent_.meter != nullptr) lent_.meter->model.set_counting(false);
+    const bool counted = lent_.meter != nullptr && lent_.meter->model.set_counting(false);
     const ConstSpan values = lent_.services->shared(
         fmt::format("{} {} {} {}", lent_.seed, lent_.schedule.start, lent_.model_fingerprint, key),
         size, [&](Span out) { compute(out, Random(lent_.seed, key)); });
     if (lent_.meter == nullptr) return values;
-    lent_.meter->model.set_counting(true);
+    lent_.meter->model.set_counting(counted);
     lent_.meter->shared_seconds +=
         std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
     return values;
@@ -66,6 +66,7 @@ class HostContext final : public Context {
 
   std::span<const Site> sites() const override { return lent_.sites; }
   std::span<const Group> groups() const override { return lent_.groups; }
+  bool has_readers() const override { return lent_.has_readers; }
   bool has_truth() const override { return lent_.has_truth; }
   const Method* method() const override { return lent_.method; }
 
@@ -79,6 +80,7 @@ class HostContext final : public Context {
       throw std::logic_error("a nested plugin that was not given is asked for");
     const auto& configured = *static_cast<const Configured*>(handle);
     Surroundings inner = lent_;
+    inner.has_readers = true;
     // These speak of the state alone. The priors of estimated parameters are added to a covariance.
     const Kind kind = configured.plugin->kind;
     const bool widens = (kind == Kind::covariance || kind == Kind::observations) &&
@@ -136,8 +138,6 @@ Instance::Instance(const Configured& configured, Surroundings surroundings) {
 
 Instance::Instance(Instance&&) noexcept = default;
 Instance::~Instance() = default;
-
-void Instance::persist(Archive& archive) { dynamic_cast<Persistent&>(*object_).persist(archive); }
 
 void Instance::prepare() {
   context_->prepare();

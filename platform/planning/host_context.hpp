@@ -4,7 +4,9 @@
 #include <map>
 
 #include "config/option_reader.hpp"
+#include "inputs/calendar.hpp"
 #include "planning/counting_model.hpp"
+#include "statistics/stopwatch.hpp"
 
 namespace dalab::host {
 
@@ -17,6 +19,10 @@ class Services {
 
   Console& console;
   const Threads& threads;
+
+  /// How many processes a run may be distributed over, and how many share this machine.
+  std::size_t ranks = 1;
+  std::size_t local_ranks = 1;
 
  private:
   struct Memo {
@@ -31,6 +37,13 @@ class Services {
 /// What one run's method has cost.
 struct Meter {
   explicit Meter(const Model& counted) : model(counted) {}
+
+  /// Moves the model's time so far out of the current lap.
+  void set_aside(Stopwatch& stopwatch) {
+    stopwatch.set_aside(Phase::model, model.take_seconds(CountingModel::model_steps));
+    stopwatch.set_aside(Phase::tangent, model.take_seconds(CountingModel::tangent_steps));
+    stopwatch.set_aside(Phase::adjoint, model.take_seconds(CountingModel::adjoint_steps));
+  }
 
   CountingModel model;
   double shared_seconds = 0;  ///< Spent on what all runs share.
@@ -50,6 +63,7 @@ struct Surroundings {
   std::string model_name;
   std::string model_fingerprint;
   Schedule schedule;
+  Calendar calendar;
 
   /// Where parameters are estimated: the model without them, and their prior deviations.
   const Model* plain_model = nullptr;
@@ -58,6 +72,7 @@ struct Surroundings {
   std::span<const Site> sites;
   std::span<const Group> groups;
   bool has_truth = false;
+  bool has_readers = true;
   const Method* method = nullptr;
 };
 
@@ -80,9 +95,6 @@ class Instance {
 
   /// Prepares every covariance in it.
   void prepare();
-
-  /// Only for one that is `Persistent`.
-  void persist(Archive& archive);
 
  private:
   std::unique_ptr<HostContext> context_;

@@ -16,8 +16,8 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   if (settings.file) {
     const auto warn = surroundings.services->console.warner();
     file_ = read_observations({settings.file->path, settings.reading, !settings.error_std,
-                               *surroundings.model, schedule_, warn});
-    surroundings.sites = file_->sites;
+                               *surroundings.model, schedule_, surroundings.calendar, warn});
+    if (!file_->is_by_number) surroundings.sites = file_->sites;
   } else {
     every_ = settings.every ? schedule_.steps(*settings.every, "every") : schedule_.interval;
     first_ = settings.first ? schedule_.steps(*settings.first, "first")
@@ -29,12 +29,13 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   try {
     instance_ = std::make_unique<Instance>(*section.plugin, surroundings);
   } catch (const SiteError& error) {
-    if (!file_) throw OptionError("plugin", error.what());
+    if (surroundings.sites.empty()) throw OptionError("plugin", error.what());
     throw InputError(
         fmt::format("{}:{}: {}", file_->path, file_->site_lines.at(error.site()), error.what()));
   }
   const std::size_t size = observer().size();
-  if (size == 0 || size > 1U << 31U || (file_ && size != file_->sites.size())) {
+  if (size == 0 || size > 1U << 31U ||
+      (!surroundings.sites.empty() && size != file_->sites.size())) {
     throw OptionError(
         "plugin",
         fmt::format("has {} sites{}", size,
@@ -42,15 +43,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   }
 
   if (file_) {
-    for (std::size_t row = 0; row < file_->values.size(); ++row) {
-      const double given =
-          std::exchange(file_->values[row], observer().convert(file_->values[row]));
-      if (std::isfinite(file_->values[row])) continue;
-      throw InputError(fmt::format("{}:{}: the value {} cannot be transformed", file_->path,
-                                   file_->lines[row], given));
-    }
-    sites_ = std::move(file_->site_numbers);
-    error_std_ = std::move(file_->error_std);
+    take_rows(surroundings.services->console.warner());
   } else {
     sites_.resize(size);
     std::iota(sites_.begin(), sites_.end(), 0);
@@ -58,6 +51,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
     if (period_ == 0 || size % period_ != 0)
       throw OptionError("plugin", fmt::format("has {} sites, for a period of {}", size, period_));
   }
+  locations_.reserve(sites_.size());
   for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
   if (settings.error_std) error_std_ = per_site(*settings.error_std, "error_std");
   if (!file_) {
@@ -77,6 +71,46 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   correlate(true_correlations_, settings.true_error_correlation, "true_error_correlation");
 }
 
+void ObservationGroup::check_numbered(std::size_t site) const {
+  const Site& given = file_->sites[site];
+  const auto number = static_cast<std::size_t>(given.index.value_or(0));
+  const auto refuse = [&](const std::string& problem) {
+    return InputError(fmt::format(
+        "{}:{}: site {} {}; with 'site_number', the group needs the keys that made the file",
+        file_->path, file_->site_lines[site], given.index.value_or(0), problem));
+  };
+  if (number >= observer().size())
+    throw refuse(fmt::format("is not among the group's {}", observer().size()));
+  const Location own = observer().location(number);
+  const auto differs = [](double a, double b) {
+    return std::abs(a - b) > 1e-5 * (1 + std::abs(b));
+  };
+  if ((!given.variable.empty() && given.variable != observer().variable(number)) ||
+      (given.location.known() &&
+       (differs(given.location.x, own.x) || differs(given.location.y, own.y) ||
+        differs(given.location.level, own.level)))) {
+    throw refuse("is another than the group's of that number");
+  }
+}
+
+void ObservationGroup::take_rows(Warn warn) {
+  if (file_->is_by_number) {
+    for (std::size_t site = 0; site < file_->sites.size(); ++site) check_numbered(site);
+    for (std::size_t& site : file_->site_numbers)
+      site = static_cast<std::size_t>(file_->sites[site].index.value_or(0));
+  }
+  file_->leave_out([&](std::size_t site) { return observer().declined(site); });
+  file_->account(warn);
+  for (std::size_t row = 0; row < file_->values.size() && !file_->is_by_number; ++row) {
+    const double given = std::exchange(file_->values[row], observer().convert(file_->values[row]));
+    if (std::isfinite(file_->values[row])) continue;
+    throw InputError(fmt::format("{}:{}: the value {} cannot be transformed", file_->path,
+                                 file_->lines[row], given));
+  }
+  sites_ = std::move(file_->site_numbers);
+  error_std_ = std::move(file_->error_std);
+}
+
 Vector ObservationGroup::per_site(const PerVariable& values, const std::string& key) const {
   const std::size_t size = observer().size();
   if (values.names.empty() && values.values.size() != 1 && values.values.size() != size) {
@@ -84,6 +118,7 @@ Vector ObservationGroup::per_site(const PerVariable& values, const std::string& 
         key, fmt::format("has {} values, but the group has {} sites", values.values.size(), size));
   }
   Vector expanded;
+  expanded.reserve(sites_.size());
   std::vector<bool> used(values.names.size());
   for (const std::size_t site : sites_) {
     std::size_t place = values.values.size() == 1 ? 0 : site;

@@ -23,6 +23,7 @@ class ObservationGroup {
   /// Whether its values are drawn about the truth, and not read.
   bool is_drawn() const { return !file_; }
 
+  const std::optional<ObservationFile>& file() const { return file_; }
   bool is_correlated() const { return correlations_.has_value(); }
 
   /// The sites that are observed at a step.
@@ -40,6 +41,8 @@ class ObservationGroup {
   void append(Step step, std::size_t group, ConstSpan drawn, ObservationSet& set) const;
 
  private:
+  void take_rows(Warn warn);
+  void check_numbered(std::size_t site) const;
   Vector per_site(const PerVariable& values, const std::string& key) const;
   std::pair<std::size_t, std::size_t> rows_at(Step step) const;
 

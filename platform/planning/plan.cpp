@@ -5,10 +5,13 @@
 #include <algorithm>
 
 #include "config/overrides.hpp"
+#include "dalab/kit/limits.hpp"
 #include "statistics/scores.hpp"
 
 namespace dalab::host {
 namespace {
+
+constexpr std::size_t most_runs = 1'000'000;
 
 template <class Settings>
 std::vector<std::string> labels_of(const std::vector<Section<Settings>>& sections) {
@@ -51,6 +54,7 @@ class Planner {
     }
     std::ranges::rotate(plan_.entries, plan_.entries.begin() + studies);
     check_references();
+    check_extent();
     problems_.raise();
     check_diagnostics_are_served();
     problems_.raise();
@@ -110,7 +114,8 @@ class Planner {
     if (entry.world->groups().size() < entry.experiment->groups.size()) return;
     attempt(diagnostic.source, problems_, [&] {
       try {
-        if (entry.make_diagnostic(diagnostic, nullptr, 0).as<Diagnostic>().needs_method()) return;
+        if (entry.make_diagnostic(diagnostic, nullptr, 0).as<Diagnostic>().traits().needs_method)
+          return;
       } catch (const MissingCapability& missing) {
         if (missing.owner() == MissingCapability::Of::method) return;
         throw InputError(
@@ -143,12 +148,14 @@ class Planner {
       if (const PriorSource* prior = entry.world->prior())
         prior->check_members(entry.traits.members);
       assign_uses(entry);
+      entry.undistributable = objection_to_distribution(entry, method);
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
       for (const auto& diagnostic : entry.experiment->diagnostics) {
         if (diagnostic.sound && !studies_.contains(diagnostic.settings.label))
           offer(entry, diagnostic, method);
       }
+      check_memory(entry);
     } catch (const MissingCapability& missing) {
       std::string message =
           mismatch(*entry.method->plugin, missing, entry.world->surroundings("", "", 0));
@@ -157,6 +164,27 @@ class Planner {
       }
       problems_.add(entry.method->source.place_of("plugin"), message);
     }
+  }
+
+  static std::string objection_to_distribution(const Entry& entry, const Method& method) {
+    if (find<Distributable>(method) == nullptr)
+      return "the method, as it is set up, has no distributed form";
+    for (std::size_t group = 0; group < entry.uses.size(); ++group) {
+      const GroupUse::Use use = entry.uses[group].use;
+      if (use == GroupUse::Use::passive ||
+          (use == GroupUse::Use::active && entry.experiment->groups[group].settings.gross_check)) {
+        return "a passive or checked group needs the whole ensemble";
+      }
+    }
+    return {};
+  }
+
+  void check_memory(const Entry& entry) const {
+    const bool is_shared = services_.ranks > 1 && entry.undistributable.empty();
+    limit_memory(is_shared
+                     ? entry.bytes(services_.ranks) * static_cast<double>(services_.local_ranks)
+                     : entry.bytes(),
+                 entry.method->source.find("members") != nullptr ? "members" : "plugin");
   }
 
   static void assign_uses(Entry& entry) {
@@ -191,7 +219,11 @@ class Planner {
     const std::vector<std::string>& wanted = diagnostic.settings.methods;
     if (!wanted.empty() && std::ranges::count(wanted, entry.label()) == 0) return;
     try {
-      entry.make_diagnostic(diagnostic, &method, 0);
+      const Instance instance = entry.make_diagnostic(diagnostic, &method, 0);
+      if (instance.as<Diagnostic>().traits().reads_ensembles && entry.undistributable.empty()) {
+        entry.undistributable =
+            fmt::format("'{}' reads the whole ensemble", diagnostic.settings.label);
+      }
       entry.diagnostics.push_back(&diagnostic);
       served_.insert(diagnostic.settings.label);
     } catch (const MissingCapability& missing) {
@@ -207,6 +239,23 @@ class Planner {
       }
     } catch (const InputError& error) {
       problems_.add(error.what());
+    }
+  }
+
+  void check_extent() {
+    const Experiment& experiment = *plan_.experiment;
+    if (plan_.runs() > most_runs) {
+      problems_.add(
+          document_.place_of("repeats"),
+          fmt::format("the experiment has {} runs, and may have at most 1,000,000", plan_.runs()));
+    }
+    if (!experiment.output.exports) return;
+    const Place& place = document_.place_of("output.export");
+    if (!experiment.truth) problems_.add(place, "'export' needs a [truth]");
+    if (plan_.worlds.size() > 1 || experiment.tuning) {
+      problems_.add(
+          place,
+          "'export' needs one truth, so no [tune], and a [sweep] only of methods and diagnostics");
     }
   }
 
@@ -267,57 +316,6 @@ class Planner {
 };
 
 }  // namespace
-
-std::string Entry::title() const {
-  std::string title = label();
-  for (const auto& [key, value] : swept) {
-    const std::size_t own = key.starts_with("method.") ? label().size() + 8 : 0;
-    title += fmt::format(" {}={}", key.substr(own),
-                         value.type == Node::Type::text ? value.text : value.value_text());
-  }
-  return title;
-}
-
-std::string Entry::setting() const {
-  std::vector<std::string> parts;
-  for (const auto& [key, value] : swept) {
-    if (!key.starts_with("method.")) parts.push_back(key + " = " + value.value_text());
-  }
-  return join(parts);
-}
-
-std::size_t Entry::observation_count() const {
-  std::size_t count = 0;
-  for (std::size_t group = 0; group < uses.size(); ++group) {
-    if (uses[group].use != GroupUse::Use::off) count += world->groups()[group].count();
-  }
-  return count;
-}
-
-Cadence Entry::cadence() const {
-  const std::int64_t cycles = world->schedule().cycles;
-  const bool observed = std::ranges::any_of(
-      world->groups(), [](const ObservationGroup& group) { return group.next_step(0) == 0; });
-  return {cycles == 0 || (observed && !traits.smoother), traits.shift, cycles};
-}
-
-Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter* meter) const {
-  Surroundings lent =
-      world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat);
-  lent.threads = threads;
-  lent.meter = meter;
-  if (meter != nullptr) lent.model = &meter->model;
-  return {*method->plugin, lent};
-}
-
-Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
-                                std::uint64_t repeat, const Threads* threads) const {
-  const std::string of = reads != nullptr ? " of " + label() : "";
-  Surroundings lent = world->surroundings(diagnostic.settings.label + of, "diagnostic/", repeat);
-  lent.method = reads;
-  lent.threads = threads;
-  return {*diagnostic.plugin, lent};
-}
 
 std::size_t Plan::runs() const {
   std::size_t count = 0;

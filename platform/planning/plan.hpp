@@ -30,7 +30,8 @@ struct Entry {
   std::vector<const Section<DiagnosticSettings>*> diagnostics;
   SweepPoint swept;
   MethodTraits traits;
-  std::vector<GroupUse> uses;  ///< For each group.
+  std::vector<GroupUse> uses;   ///< For each group.
+  std::string undistributable;  ///< Why its runs cannot be distributed; empty if they can.
   std::size_t first_repeat = 0;
   std::string stem;  ///< Unique, and safe in a file's name.
 
@@ -53,11 +54,16 @@ struct Entry {
 
   Cadence cadence() const;
 
-  /// `threads` replace the command's.
+  /// Roughly the memory of one run, on each of that many ranks.
+  double bytes(std::size_t ranks = 1) const;
+
+  /// `threads` replace the command's. A run has a `meter`, and its method no other readers than the
+  /// entry's diagnostics.
   Instance make_method(std::uint64_t repeat, const Threads* threads = nullptr,
                        Meter* meter = nullptr) const;
   Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
-                           std::uint64_t repeat, const Threads* threads = nullptr) const;
+                           std::uint64_t repeat, const Threads* threads = nullptr,
+                           Meter* meter = nullptr) const;
 };
 
 struct Plan {

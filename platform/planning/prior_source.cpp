@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "dalab/kit/ensemble.hpp"
 #include "inputs/state_file.hpp"
 
 namespace dalab::host {
@@ -23,12 +22,14 @@ class PriorSource::Drawn final : public Prior {
 
   void member(std::size_t number, Span state) const override {
     Random random(source_.seed_, "prior", repeat_, 0, number);
-    for (std::size_t i = 0; i < state.size(); ++i) {
+    for (std::size_t i = 0;
+         i < state.size() && (source_.count_ == 0 || state.size() > source_.size_); ++i) {
       state[i] = mean_[i] + source_.deviations_[i] * random.normal();
     }
-    if (source_.members_.rows() == 0) return;
-    if (number >= source_.members_.rows()) source_.check_members(number + 1);
-    copy(source_.members_[number], state);
+    if (source_.count_ == 0) return;
+    if (number >= source_.count_) source_.check_members(number + 1);
+    source_.stored_ != nullptr ? source_.stored_->read(number, state.first(source_.size_))
+                               : copy(source_.members_[number], state);
   }
 
  private:
@@ -41,23 +42,25 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
                          bool has_truth, std::span<const EstimateSettings> parameters)
     : seed_(surroundings.seed), size_(surroundings.model->size()), mean_(size_) {
   const Model& model = *surroundings.model;
+  stored_ = find<StoredEnsemble>(model);
+  if (stored_ != nullptr && (settings.file || settings.mean)) {
+    throw OptionError(settings.file ? "file" : "mean",
+                      "cannot be given, since this model's own files are the prior");
+  }
   if (!settings.std.values.empty()) deviations_ = settings.std.expand(model, "std");
   if (settings.file) {
     path_ = settings.file->path;
-    Matrix states = read_states(path_, model, surroundings.services->console.warner()).states;
-    Moments moments;
-    moments.compute(states);
-    mean_ = moments.mean;
-    if (states.rows() == 1 && deviations_.empty()) {
-      throw OptionError("std", "is needed in [prior], since its file has a single state");
-    }
-    if (states.rows() > 1) {
-      if (!deviations_.empty()) throw OptionError("std", "cannot be given with a file of members");
-      for (const double variance : moments.variance) deviations_.push_back(std::sqrt(variance));
-      members_ = std::move(states);
-    }
+    const auto warn = surroundings.services->console.warner();
+    members_ =
+        read_states({path_, settings.reading, false, model, surroundings.calendar, warn}).states;
+    take_moments(members_.rows(),
+                 [&](std::size_t member, Span state) { copy(members_[member], state); });
   } else if (settings.mean) {
     mean_ = settings.mean->expand(model, "mean");
+  } else if (stored_ != nullptr) {
+    path_ = "the model's ensemble";
+    take_moments(stored_->members(),
+                 [&](std::size_t member, Span state) { stored_->read(member, state); });
   } else {
     about_truth_ = has_truth;
     model.initial_state(mean_);
@@ -68,16 +71,44 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
   }
 }
 
+void PriorSource::take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read) {
+  if (count == 1 && deviations_.empty())
+    throw OptionError("std", "is needed in [prior], since its file has a single state");
+  if (count > 1 && !deviations_.empty())
+    throw OptionError("std", "cannot be given with a file of members");
+  Vector state(size_);
+  for (std::size_t member = 0; member < count; ++member) {
+    read(member, state);
+    add(mean_, 1, state);
+  }
+  scale(mean_, 1 / static_cast<double>(count));
+  if (count == 1) return;
+  count_ = count;
+  deviations_.resize(size_);
+  Vector first;
+  for (std::size_t member = 0; member < count; ++member) {
+    read(member, state);
+    if (member == 0) first = state;
+    if (alike_ == member && state == first) ++alike_;
+    for (std::size_t i = 0; i < size_; ++i)
+      deviations_[i] += (state[i] - mean_[i]) * (state[i] - mean_[i]);
+  }
+  for (double& value : deviations_) value = std::sqrt(value / static_cast<double>(count - 1));
+}
+
 void PriorSource::check_members(std::size_t members) const {
-  if (members_.rows() > 0 && members > members_.rows()) {
-    throw OptionError("members",
-                      fmt::format("is {}, but {} has only {}", members, path_, members_.rows()));
+  if (count_ > 0 && members > count_) {
+    throw OptionError("members", fmt::format("is {}, but {} has only {}", members, path_, count_));
   }
   if (members < 2) return;
-  bool spread = deviations_.size() > size_ || (members_.rows() == 0 && norm(deviations_) > 0);
-  for (std::size_t member = 1; member < members && members_.rows() > 0 && !spread; ++member) {
-    spread = squared_distance(members_[member], members_[0]) > 0;
+  if (stored_ != nullptr && members < count_) {
+    throw OptionError(
+        "members",
+        fmt::format("is {}, but must be {}, since every member of the files gets its analysis",
+                    members, count_));
   }
+  const bool spread =
+      deviations_.size() > size_ || (count_ == 0 ? norm(deviations_) > 0 : members > alike_);
   if (!spread) {
     throw OptionError("members",
                       "would all be the same, since the prior has no spread; such an "

@@ -25,11 +25,16 @@ class PriorSource {
  private:
   class Drawn;
 
+  void take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read);
+
   std::uint64_t seed_;
   std::size_t size_;  ///< Without the parameters.
   bool about_truth_ = false;
   std::string path_;
-  Matrix members_;  ///< Empty unless a file gives them.
+  std::size_t count_ = 0;  ///< Of the members that files give.
+  std::size_t alike_ = 0;  ///< How many of those, from the first on, are the same.
+  Matrix members_;
+  const StoredEnsemble* stored_ = nullptr;  ///< Has them in place of that.
   Vector mean_;
   Vector deviations_;
 };

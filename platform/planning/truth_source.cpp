@@ -59,7 +59,7 @@ TruthSource::TruthSource(const Section<TruthSettings>& section, const Surroundin
   noise_ = settings.noise_std.expand(*model_, "noise_std");
   scale(noise_, std::sqrt(own_schedule_.dt));
   if (norm(noise_) == 0) noise_.clear();
-  if (settings.file) read_file(section, surroundings.services->console);
+  if (settings.file) read_file(section, surroundings);
 }
 
 void TruthSource::match_model(const Model& assumed) {
@@ -81,9 +81,12 @@ void TruthSource::match_model(const Model& assumed) {
   }
 }
 
-void TruthSource::read_file(const Section<TruthSettings>& section, Console& console) {
+void TruthSource::read_file(const Section<TruthSettings>& section,
+                            const Surroundings& surroundings) {
   const std::string path = section.settings.file.value_or(InputFile()).path;
-  const StateFile file = read_states(path, *model_, console.warner());
+  const auto warn = surroundings.services->console.warner();
+  const StateFile file =
+      read_states({path, section.settings.reading, true, *model_, surroundings.calendar, warn});
   if (file.times.empty()) {
     if (file.states.rows() > 1) {
       throw InputError(path + ": a truth with several rows needs a column 'time'");

@@ -32,7 +32,7 @@ class TruthSource {
 
  private:
   void match_model(const Model& assumed);
-  void read_file(const Section<TruthSettings>& section, Console& console);
+  void read_file(const Section<TruthSettings>& section, const Surroundings& surroundings);
 
   std::uint64_t seed_;
   Schedule schedule_;

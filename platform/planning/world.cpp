@@ -49,6 +49,7 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
                               }) &&
                       experiment.time.sound && attempt(experiment.time.source, problems, [&] {
                         lent_.schedule = make_schedule(experiment.time.settings, plain_model());
+                        lent_.calendar = Calendar(experiment.time.settings);
                       });
   if (!usable) return;
   lent_.model = &plain_model();

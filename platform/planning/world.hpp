@@ -22,6 +22,7 @@ class World {
   const Model& plain_model() const { return model_->as<Model>(); }
   bool is_approximate() const { return differenced_ != nullptr; }  ///< Of its derivatives.
   const Schedule& schedule() const { return lent_.schedule; }
+  const Calendar& calendar() const { return lent_.calendar; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }
   const TruthSource* truth() const { return truth_.get(); }
   const PriorSource* prior() const { return prior_.get(); }

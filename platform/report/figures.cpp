@@ -75,7 +75,7 @@ void add_globes(const StoredRow& row, const NetcdfReader& file, Figures& figures
   const Vector levels = file.values("level");
   const Vector times = file.values("time");
   const auto map = [&](const std::string& prefix) {
-    const Vector all = file.row(prefix + "_" + field, times.size() - 1);
+    const Vector all = file.section(prefix + "_" + field, "time", times.size() - 1);
     const std::size_t size = all.size() / std::max<std::size_t>(levels.size(), 1);
     return to_vector(ConstSpan(all).subspan(levels.size() / 2 * size, size));
   };
@@ -155,7 +155,7 @@ Figures ranking_figures(Rows ranked) {
 }
 
 Figures time_figures(Rows rows) {
-  const bool twin = !NetcdfReader(rows[0]->run_file(0)).shape("rmse_analysis").empty();
+  const bool twin = NetcdfReader(rows[0]->run_file(0)).has("rmse_analysis");
   Chart errors("Error in time, first repeat", "time",
                twin ? "analysis RMSE" : "forecast departure");
   Chart spreads("Spread in time, first repeat", "time", "analysis spread");
@@ -184,14 +184,15 @@ Figures error_maps(Rows rows) {
       continue;
     }
     const Vector times = file.values("time");
-    const std::vector<std::size_t> shape = file.shape("truth");
+    std::vector<std::size_t> shape;
+    for (const auto& dimension : file.dimensions("truth")) shape.push_back(dimension.size);
     if (shape.size() != 2 || shape[1] < 8 || times.size() < 2) continue;
     const std::size_t count = std::min<std::size_t>(times.size(), 160);
     const std::size_t width = std::min<std::size_t>(shape[1], 200);
     Matrix errors;
     for (std::size_t i = times.size() - count; i < times.size(); ++i) {
-      errors.append(
-          difference(ConstSpan(file.row("analysis_mean", i)).first(width), file.row("truth", i)));
+      errors.append(difference(ConstSpan(file.section("analysis_mean", "time", i)).first(width),
+                               file.section("truth", "time", i)));
     }
     if (std::isnan(errors[0][0])) continue;
     figures.push_back(

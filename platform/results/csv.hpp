@@ -11,6 +11,7 @@ class Csv {
   void end_row();
 
   const std::string& text() const { return text_; }
+  std::string& text() { return text_; }
 
  private:
   std::string text_;

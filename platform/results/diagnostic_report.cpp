@@ -38,7 +38,8 @@ void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std:
   }
   const std::string file_name =
       fmt::format("diagnostics/{}.{}.nc", stem_, unique_stem(name, names_));
-  NetcdfWriter file(folder_.draft(file_name), states.flat().size());
+  Draft draft = folder_.draft(file_name);
+  NetcdfWriter file(draft.path(), states.flat().size());
   file.attribute(NetcdfWriter::global, "label", outcome_.entry->label());
   file.attribute(NetcdfWriter::global, "diagnostic", diagnostic_);
   const int rows = file.dimension(std::string(along), states.rows);
@@ -58,7 +59,7 @@ void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std:
     }
   }
   file.close();
-  folder_.commit(file_name);
+  draft.commit();
 }
 
 // Of the first field, at its middle level.

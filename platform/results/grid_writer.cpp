@@ -24,8 +24,8 @@ std::size_t GridWriter::size(std::size_t field) const {
 
 int GridWriter::axis(const std::string& name, ConstSpan values, const char* standard_name,
                      const char* unit) {
-  if (axes_.contains(name)) return axes_[name];
-  const int dimension = axes_[name] = file_.dimension(name, values.size());
+  const int dimension = file_.dimension(name, values.size());
+  if (file_.find(name) >= 0) return dimension;
   const int variable = file_.variable(name, {dimension}, "");
   file_.attribute(variable, "standard_name", standard_name);
   file_.attribute(variable, "units", unit);
@@ -52,16 +52,16 @@ void GridWriter::append(const std::string& prefix, std::size_t field, int dimens
                         ConstSpan values, bool has_unit) {
   const Gridded::Field& own = model_.fields()[field];
   const std::string name = prefix + "_" + std::string(own.name);
-  if (!variables_.contains(name)) {
+  if (file_.find(name) < 0) {
     const Gridded::Grid grid = model_.grid();
-    variables_[name] = file_.variable(
+    file_.variable(
         name,
         {dimension, levels_of(own), axis("lat", grid.latitudes, "latitude", "degrees_north"),
          axis("lon", grid.longitudes, "longitude", "degrees_east")},
         prefix + ": " + std::string(own.description));
-    if (has_unit) file_.attribute(variables_[name], "units", std::string(own.unit));
+    if (has_unit) file_.attribute(file_.find(name), "units", std::string(own.unit));
   }
-  file_.append(variables_[name], values);
+  file_.append(file_.find(name), values);
 }
 
 }  // namespace dalab::host

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <map>
-
 #include "dalab/model.hpp"
 #include "results/netcdf_writer.hpp"
 
@@ -30,8 +28,6 @@ class GridWriter {
 
   NetcdfWriter& file_;
   const Gridded& model_;
-  std::map<std::string, int> axes_;
-  std::map<std::string, int> variables_;
 };
 
 }  // namespace dalab::host

@@ -7,12 +7,15 @@
 #include <limits>
 
 #include "dalab/kit/netcdf_reader.hpp"
+#include "resuming/keeper.hpp"
 
 namespace dalab::host {
 namespace {
 
 constexpr std::size_t buffered_values = 1U << 14U;
-constexpr std::size_t header_room = 4096;  // For what is defined late, so that no data need move.
+// The data start at a multiple of this. So they seldom move for what is defined late, and the bytes
+// do not depend on when that was.
+constexpr std::size_t header_room = 8192;
 
 }  // namespace
 
@@ -37,22 +40,27 @@ void NetcdfWriter::check(int status) const {
 
 void NetcdfWriter::set_defining(bool defining) {
   if (std::exchange(defining_, defining) == defining) return;
-  const bool fresh = std::ranges::none_of(variables_, &Pending::rows_written);
-  check(defining ? nc_redef(id_) : nc__enddef(id_, fresh ? header_room : 0, 4, 0, 4));
+
+  check(defining ? nc_redef(id_) : nc__enddef(id_, 0, header_room, 0, 4));
 }
 
 int NetcdfWriter::dimension(const std::string& name, std::size_t size) {
+  if (dimension_ids_.contains(name)) return dimension_ids_[name];
+  definitions_.emplace_back("dimension " + name, Vector{static_cast<double>(size)});
   const std::scoped_lock lock(netcdf_mutex());
   set_defining(true);
   int id = 0;
   check(nc_def_dim(id_, name.c_str(), size, &id));
   dimensions_.push_back(size);
-  return id;
+  return dimension_ids_[name] = id;
 }
 
 int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dimensions,
                            const std::string& description, Type type) {
-  int id = 0;
+  int id = find(name);
+  if (id >= 0) return id;
+  definitions_.emplace_back("variable " + name, Vector(dimensions.begin(), dimensions.end()))
+      .second.push_back(static_cast<double>(type));
   {
     const std::scoped_lock lock(netcdf_mutex());
     set_defining(true);
@@ -61,6 +69,8 @@ int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dime
                                                    : NC_CHAR;
     check(nc_def_var(id_, name.c_str(), stored, static_cast<int>(dimensions.size()),
                      dimensions.data(), &id));
+    constexpr double none = std::numeric_limits<double>::quiet_NaN();
+    if (type == Type::real) check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &none));
   }
   Pending& pending = variables_.emplace_back();
   for (const int dimension : dimensions) {
@@ -68,8 +78,12 @@ int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dime
     if (pending.shape.size() > 1) pending.row_size *= pending.shape.back();
   }
   if (!description.empty()) attribute(id, "long_name", description);
-  if (type == Type::real) attribute(id, "_FillValue", std::numeric_limits<double>::quiet_NaN());
-  return id;
+  return variable_ids_[name] = id;
+}
+
+int NetcdfWriter::find(const std::string& name) const {
+  const auto found = variable_ids_.find(name);
+  return found == variable_ids_.end() ? -1 : found->second;
 }
 
 void NetcdfWriter::attribute(int variable, const std::string& name, const Value& value) {
@@ -77,11 +91,12 @@ void NetcdfWriter::attribute(int variable, const std::string& name, const Value&
   set_defining(true);
   if (const auto* text = std::get_if<std::string>(&value)) {
     check(nc_put_att_text(id_, variable, name.c_str(), text->size(), text->data()));
-  } else if (const auto* number = std::get_if<double>(&value)) {
-    check(nc_put_att_double(id_, variable, name.c_str(), NC_DOUBLE, 1, number));
+    definitions_.emplace_back("text " + name, to_numbers(*text));
   } else {
     check(nc_put_att_int(id_, variable, name.c_str(), NC_INT, 1, &std::get<int>(value)));
+    definitions_.emplace_back("integer " + name, Vector{static_cast<double>(std::get<int>(value))});
   }
+  definitions_.back().second.push_back(variable);
 }
 
 int NetcdfWriter::labels(const std::string& name, std::span<const std::string> texts) {
@@ -96,15 +111,20 @@ int NetcdfWriter::labels(const std::string& name, std::span<const std::string> t
   return along;
 }
 
+std::array<std::vector<std::size_t>, 2> NetcdfWriter::slab(const Pending& variable,
+                                                           std::size_t first, std::size_t rows) {
+  std::array both{std::vector<std::size_t>(variable.shape.size()), variable.shape};
+  both[0][0] = first;
+  both[1][0] = rows;
+  return both;
+}
+
 void NetcdfWriter::put(int variable, ConstSpan values) {
   if (values.empty()) return;
   const std::scoped_lock lock(netcdf_mutex());
   set_defining(false);
   Pending& pending = variables_[static_cast<std::size_t>(variable)];
-  std::vector<std::size_t> start(pending.shape.size());
-  std::vector<std::size_t> count = pending.shape;
-  start[0] = pending.rows_written;
-  count[0] = values.size() / pending.row_size;
+  const auto [start, count] = slab(pending, pending.rows_written, values.size() / pending.row_size);
   check(nc_put_vara_double(id_, variable, start.data(), count.data(), values.data()));
   pending.rows_written += count[0];
 }
@@ -119,9 +139,75 @@ void NetcdfWriter::append(int variable, ConstSpan values) {
   pending.insert(pending.end(), values.begin(), values.end());
 }
 
-void NetcdfWriter::close() {
-  for (std::size_t i = 0; i < variables_.size(); ++i)
+void NetcdfWriter::flush() {
+  for (std::size_t i = 0; i < variables_.size(); ++i) {
     put(static_cast<int>(i), variables_[i].values);
+    variables_[i].values.clear();
+  }
+}
+
+void NetcdfWriter::extend(RecordWriter& journal) {
+  for (const auto& [name, values] : std::exchange(definitions_, {})) journal.add(name, values);
+  flush();
+  Vector values;
+  for (std::size_t i = 0; i < variables_.size(); ++i) {
+    Pending& pending = variables_[i];
+    while (pending.rows_in_journal < pending.rows_written) {
+      const std::size_t first = pending.rows_in_journal;
+      const std::size_t rows =
+          std::min(pending.rows_written - first, 1 + (1U << 18U) / pending.row_size);
+      const auto [start, count] = slab(pending, first, rows);
+      values.resize(rows * pending.row_size);
+      {
+        const std::scoped_lock lock(netcdf_mutex());
+        set_defining(false);
+        check(nc_get_vara_double(id_, static_cast<int>(i), start.data(), count.data(),
+                                 values.data()));
+      }
+      values.insert(values.end(), {static_cast<double>(first), static_cast<double>(i)});
+      journal.add("rows", values);
+      pending.rows_in_journal += rows;
+    }
+  }
+}
+
+void NetcdfWriter::replay(RecordReader& journal) {
+  int dimensions = 0;
+  int variables = 0;
+  const auto expect = [&](int id, int& count) {
+    if (id != count++) journal.reject("it is of another run");
+  };
+  for (const RecordReader::Record& record : journal.records()) {
+    const ConstSpan all = journal.read(record);
+    if (all.empty()) journal.reject("a record is empty");
+    const ConstSpan content = all.first(all.size() - 1);
+    const double last = all.back();
+    const std::string kind = record.name.substr(0, record.name.find(' '));
+    const std::string name = record.name.substr(record.name.find(' ') + 1);
+    if (kind == "dimension") {
+      expect(dimension(name, static_cast<std::size_t>(last)), dimensions);
+    } else if (kind == "variable") {
+      expect(variable(name, std::vector<int>(content.begin(), content.end()), "",
+                      static_cast<Type>(static_cast<int>(last))),
+             variables);
+    } else if (kind == "text") {
+      attribute(static_cast<int>(last), name, to_text(content));
+    } else if (kind == "integer") {
+      attribute(static_cast<int>(last), name, static_cast<int>(all[0]));
+    } else {
+      const auto id = static_cast<int>(last);
+      Pending& pending = variables_.at(static_cast<std::size_t>(id));
+      pending.values.clear();
+      pending.rows_written = static_cast<std::size_t>(content.back());
+      put(id, content.first(content.size() - 1));
+      pending.rows_in_journal = pending.rows_written;
+    }
+  }
+  definitions_.clear();
+}
+
+void NetcdfWriter::close() {
+  flush();
   const std::scoped_lock lock(netcdf_mutex());
   set_defining(false);
   for (std::size_t i = 0; i < variables_.size(); ++i) {

@@ -3,19 +3,21 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <variant>
 
 #include "dalab/views.hpp"
 #include "results/write_error.hpp"
+#include "resuming/records.hpp"
 
 namespace dalab::host {
 
-/// All is defined first, and then written. What is never written reads as missing. Different
-/// threads may use different writers.
+/// A dimension or a variable that is defined again is the same one. What is never written reads as
+/// missing. Different threads may use different writers.
 class NetcdfWriter {
  public:
   enum class Type : std::uint8_t { real, integer, text };
-  using Value = std::variant<std::string, double, int>;
+  using Value = std::variant<std::string, int>;
   static constexpr int global = -1;
 
   /// `largest` is the number of values in the largest variable.
@@ -35,13 +37,22 @@ class NetcdfWriter {
   void append(int variable, ConstSpan values);
   void append(int variable, double value) { append(variable, {&value, 1}); }
 
+  /// -1 if there is no such variable.
+  int find(const std::string& name) const;
+
   void close();
+
+  /// Adds to a journal what has been defined and appended since the last call. A new writer takes
+  /// that over by `replay`, whatever state the first one's file was left in.
+  void extend(RecordWriter& journal);
+  void replay(RecordReader& journal);
 
  private:
   struct Pending {
     std::vector<std::size_t> shape;
     std::size_t row_size = 1;
     std::size_t rows_written = 0;
+    std::size_t rows_in_journal = 0;
     Vector values;
     std::string text;
   };
@@ -49,12 +60,20 @@ class NetcdfWriter {
   void check(int status) const;
   void set_defining(bool defining);
   void put(int variable, ConstSpan values);
+  void flush();
+
+  /// The start and the count of some rows.
+  static std::array<std::vector<std::size_t>, 2> slab(const Pending& variable, std::size_t first,
+                                                      std::size_t rows);
 
   std::filesystem::path path_;
   int id_ = -1;
   bool defining_ = true;
   std::vector<std::size_t> dimensions_;
   std::vector<Pending> variables_;
+  std::map<std::string, int> dimension_ids_;
+  std::map<std::string, int> variable_ids_;
+  std::vector<std::pair<std::string, Vector>> definitions_;  ///< As records that the journal lacks.
 };
 
 }  // namespace dalab::host

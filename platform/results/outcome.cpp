@@ -21,6 +21,8 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
   std::size_t rejected = 0;
   for (const RunResult& run : runs) {
     outcome.seconds += run.seconds / static_cast<double>(runs.size());
+    outcome.bytes_sent += run.bytes_sent / static_cast<double>(runs.size());
+    add(outcome.phases, 1 / static_cast<double>(runs.size()), run.phases);
     analyses += run.analyses;
     unconverged += run.unconverged;
     rejected += run.rejected;

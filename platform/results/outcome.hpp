@@ -21,6 +21,8 @@ struct Outcome {
   std::size_t rejected = 0;           ///< Observations, in all repeats.
   std::optional<std::int64_t> cycle;  ///< The first at which a repeat came to that status.
   double seconds = 0;                 ///< For one repeat.
+  PhaseSeconds phases{};              ///< The same.
+  double bytes_sent = 0;
   std::vector<NamedScore> scores;
   std::vector<Metric> metrics;
   std::vector<std::string> remarks;

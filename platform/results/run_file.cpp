@@ -4,8 +4,6 @@
 
 #include <algorithm>
 
-#include "dalab/kit/ensemble.hpp"
-
 namespace dalab::host {
 namespace {
 
@@ -20,6 +18,21 @@ std::size_t largest_variable(const Entry& entry) {
                   entry.observation_count());
 }
 
+// NetCDF fills the whole file at once. This is at least its size.
+void check_room(const Entry& entry, const std::filesystem::path& path) {
+  const auto analyses = static_cast<double>(entry.cadence().analyses());
+  const auto size = static_cast<double>(entry.world->model().size());
+  const double bytes = 16 * analyses * size + 52 * static_cast<double>(entry.observation_count());
+  if (!entry.experiment->output.fields || bytes < 1e8) return;
+  std::error_code error;
+  const auto free = static_cast<double>(space(path, error).available);
+  if (error || bytes <= free) return;
+  throw WriteError(
+      fmt::format("{}: the run needs over {:.1f} GB, and the disk has {:.1f}; [output] fields = "
+                  "false keeps only the scores",
+                  path.string(), bytes / 1e9, free / 1e9));
+}
+
 }  // namespace
 
 std::string run_file_name(const std::string& stem, std::size_t repeat) {
@@ -28,11 +41,11 @@ std::string run_file_name(const std::string& stem, std::size_t repeat) {
 
 RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
                  const std::string& checksums)
-    : folder_(folder),
-      entry_(entry),
-      name_(run_file_name(entry.stem, repeat)),
+    : entry_(entry),
       fields_(entry.experiment->output.fields),
-      file_(folder.draft(name_), largest_variable(entry)) {
+      draft_(folder.draft(run_file_name(entry.stem, repeat))),
+      file_(draft_.path(), largest_variable(entry)) {
+  check_room(entry, draft_.path());
   const World& world = *entry.world;
   const Schedule& schedule = world.schedule();
   Node swept;
@@ -55,12 +68,18 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
 
   cadence_ = entry.cadence();
   time_ = file_.dimension("time", cadence_.analyses());
-  time_variable_ = define("time", {time_}, "time of the analysis, in the model's unit");
-  cycle_variable_ = define("cycle", {time_}, "intervals since the start", Type::integer);
+  time_variable_ = file_.variable("time", {time_}, "time of the analysis, in the model's unit");
+  cycle_variable_ = file_.variable("cycle", {time_}, "intervals since the start", Type::integer);
+  if (world.calendar().is_declared()) {
+    date_variable_ = file_.variable("date", {time_}, "date of the analysis");
+    file_.attribute(date_variable_, "units", "seconds since 1970-01-01 00:00:00");
+    file_.attribute(date_variable_, "calendar", "proleptic_gregorian");
+  }
   series_.fill(-1);
   for (const Variable& variable : variables_of(world.model())) {
     if (variable.offset < world.state_size()) continue;
-    parameters_.push_back(define("parameter_" + std::string(variable.name), {time_}, "estimate"));
+    parameters_.push_back(
+        file_.variable("parameter_" + std::string(variable.name), {time_}, "estimate"));
   }
   if (!fields_) return;
   describe_state();
@@ -71,16 +90,9 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
   file_.labels("group", groups);
 }
 
-int RunFile::define(const std::string& name, const std::vector<int>& dimensions,
-                    const char* description, Type type) {
-  const auto known = variables_.find(name);
-  if (known != variables_.end()) return known->second;
-  return variables_[name] = file_.variable(name, dimensions, description, type);
-}
-
 void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
                   const char* description, ConstSpan values, Type type) {
-  if (!values.empty()) file_.append(define(name, dimensions, description, type), values);
+  if (!values.empty()) file_.append(file_.variable(name, dimensions, description, type), values);
 }
 
 void RunFile::describe_state() {
@@ -98,7 +110,7 @@ void RunFile::describe_state() {
 }
 
 void RunFile::add(const Window& window, const Analysis& analysis, const CycleScores& scores,
-                  ConstSpan truth) {
+                  ConstSpan truth, ConstSpan grid_variance) {
   if (rows_ == 0) {  // The first analysis shows which parts the method has.
     for (std::size_t i = 0; i < scores.size(); ++i) {
       const std::string_view name = series_names[i];
@@ -109,7 +121,7 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
                  (name == "rmse_smoothed" && !analysis.smoothed.mean.empty()) ||
                  (name == "crps_analysis" && !analysis.posterior.ensemble.empty());
       }
-      if (comes) series_[i] = define(std::string(series_names[i]), {time_}, "");
+      if (comes) series_[i] = file_.variable(std::string(series_names[i]), {time_}, "");
     }
   }
   add_time();
@@ -121,8 +133,7 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
   }
   if (fields_) {
     add_fields(analysis, truth);
-    if (grid_) add_maps(analysis, truth);
-    has_variances_ = !analysis.prior.variance.empty();
+    if (grid_) add_maps(analysis, truth, grid_variance);
     add_observations(
         {window.observations, analysis.prior_departures, analysis.posterior_departures},
         analysis.observed_variance, Usage::used);
@@ -134,6 +145,9 @@ void RunFile::add_time() {
   const std::int64_t cycle = cadence_.cycle(rows_++);
   file_.append(time_variable_, schedule.time(cycle * schedule.interval));
   file_.append(cycle_variable_, static_cast<double>(cycle));
+  if (date_variable_ >= 0)
+    file_.append(date_variable_,
+                 entry_.world->calendar().seconds_at(schedule.time(cycle * schedule.interval)));
 }
 
 void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
@@ -148,7 +162,7 @@ void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
       std::array{entry_.world->schedule().time(analysis.smoothed.step)});
 }
 
-void RunFile::add_maps(const Analysis& analysis, ConstSpan truth) {
+void RunFile::add_maps(const Analysis& analysis, ConstSpan truth, ConstSpan variance) {
   const Model& model = entry_.world->model();
   const std::size_t count =
       entry_.experiment->output.derived_fields ? require<Gridded>(model).fields().size() : 1;
@@ -157,15 +171,14 @@ void RunFile::add_maps(const Analysis& analysis, ConstSpan truth) {
     grid_->append_state("analysis", field, time_, analysis.posterior.mean);
     grid_->append_state("forecast", field, time_, analysis.prior.mean);
   }
-  if (analysis.posterior.ensemble.empty()) return;
-  Moments moments;
-  moments.compute(Places(model).values(analysis.posterior.ensemble));
-  for (double& value : moments.variance) value = std::sqrt(value);
-  grid_->append("spread", 0, time_, moments.variance);
+  if (variance.empty()) return;
+  Vector spread = to_vector(variance);
+  for (double& value : spread) value = std::sqrt(value);
+  grid_->append("spread", 0, time_, spread);
 }
 
-void RunFile::add_withheld(const Withheld& withheld, Usage usage) {
-  if (fields_) add_observations(withheld, {}, usage);
+void RunFile::add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage) {
+  if (fields_) add_observations(withheld, variances, usage);
 }
 
 void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage usage) {
@@ -198,19 +211,15 @@ void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage 
   fill(groups, static_cast<double>(usage));
   put("observation_usage", along, "0 used, 1 passive, 2 rejected", groups, Type::integer);
   fill(times, NAN);
-  if (has_variances_) {
-    put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
-        variances.empty() ? times : variances);
-  }
+  put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
+      variances.empty() ? times : variances);
 }
 
-void RunFile::add_last(const Analysis& analysis) {
-  if (!fields_) return;
-  if (const ConstMatrixView ensemble = analysis.posterior.ensemble; !ensemble.empty()) {
-    put("final_ensemble", {file_.dimension("member", ensemble.rows), state_}, "the last analysis",
-        ensemble.flat());
-  }
-  const auto& path = analysis.minimisation;
+void RunFile::add_last_member(ConstSpan member, std::size_t members) {
+  put("final_ensemble", {file_.dimension("member", members), state_}, "the last analysis", member);
+}
+
+void RunFile::add_last_path(const Analysis::Minimisation& path) {
   if (path.costs.empty()) return;
   const int iterate = file_.dimension("iterate", path.costs.size());
   put("final_costs", {iterate}, "of the last minimisation", path.costs);
@@ -218,7 +227,14 @@ void RunFile::add_last(const Analysis& analysis) {
   put("final_iterates", {iterate, state_}, "of the last minimisation", path.iterates.flat());
 }
 
-void RunFile::finish(const RunResult& result) {
+void RunFile::replay(RecordReader& journal, std::size_t analyses) {
+  file_.replay(journal);
+  rows_ = analyses;
+  for (std::size_t i = 0; i < series_.size(); ++i)
+    series_[i] = file_.find(std::string(series_names[i]));
+}
+
+void RunFile::finish(const RunResult& result, bool durable) {
   while (rows_ < cadence_.analyses()) add_time();
   file_.attribute(NetcdfWriter::global, "status", std::string(status_name(result.status)));
   if (result.status != Status::ok) {
@@ -230,7 +246,7 @@ void RunFile::finish(const RunResult& result) {
         "how often so many members were below the truth", result.ranks);
   }
   file_.close();
-  folder_.commit(name_);
+  draft_.commit(durable);
 }
 
 }  // namespace dalab::host

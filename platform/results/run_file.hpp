@@ -17,34 +17,37 @@ class RunFile {
   RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
           const std::string& checksums);
 
-  /// `truth` is empty if there is none.
+  /// `truth` is empty if the experiment has none. `grid_variance` is of a gridded model's members.
   void add(const Window& window, const Analysis& analysis, const CycleScores& scores,
-           ConstSpan truth);
+           ConstSpan truth, ConstSpan grid_variance);
 
   enum class Usage : std::uint8_t { used, passive, rejected };
-  void add_withheld(const Withheld& withheld, Usage usage);
+  void add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage);
 
-  /// Adds what is kept of the last analysis only.
-  void add_last(const Analysis& analysis);
+  /// These are kept of the last analysis only.
+  void add_last_member(ConstSpan member, std::size_t members);
+  void add_last_path(const Analysis::Minimisation& path);
 
-  void finish(const RunResult& result);
+  void finish(const RunResult& result, bool durable);
+
+  /// As `NetcdfWriter`'s. The journal holds that many analyses.
+  void extend(RecordWriter& journal) { file_.extend(journal); }
+  void replay(RecordReader& journal, std::size_t analyses);
 
  private:
-  int define(const std::string& name, const std::vector<int>& dimensions, const char* description,
-             NetcdfWriter::Type type = NetcdfWriter::Type::real);
   void put(const std::string& name, const std::vector<int>& dimensions, const char* description,
            ConstSpan values, NetcdfWriter::Type type = NetcdfWriter::Type::real);
   void describe_state();
   void add_time();
   void add_fields(const Analysis& analysis, ConstSpan truth);
-  void add_maps(const Analysis& analysis, ConstSpan truth);
+  void add_maps(const Analysis& analysis, ConstSpan truth, ConstSpan variance);
   void add_observations(const Withheld& part, ConstSpan variances, Usage usage);
 
-  ResultFolder& folder_;
   const Entry& entry_;
-  std::string name_;
+
   bool fields_;
-  bool has_variances_ = false;
+
+  Draft draft_;
   NetcdfWriter file_;
   std::optional<GridWriter> grid_;
   int time_ = -1;
@@ -53,7 +56,8 @@ class RunFile {
   Cadence cadence_;
   int time_variable_ = -1;
   int cycle_variable_ = -1;
-  std::map<std::string, int, std::less<>> variables_;
+  int date_variable_ = -1;
+
   std::array<int, series_names.size()> series_{};
   std::vector<int> parameters_;
   std::size_t rows_ = 0;

@@ -6,6 +6,8 @@
 #include <cstdlib>
 #include <system_error>
 
+#include "results/output_file.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -15,13 +17,12 @@ constexpr std::size_t most_in_memory = 1U << 18U;
 
 // pread and pwrite may do only a part.
 template <class Byte, class Transfer>
-void transfer_all(Transfer transfer, int file, std::span<Byte> bytes, std::size_t offset) {
+void transfer_all(Transfer transfer, int file, std::span<Byte> bytes, std::size_t offset,
+                  const std::filesystem::path& folder) {
   while (!bytes.empty()) {
     const ssize_t done = transfer(file, bytes.data(), bytes.size(), static_cast<off_t>(offset));
     if (done < 0 && errno == EINTR) continue;
-    if (done <= 0) {
-      throw std::system_error(errno, std::generic_category(), "the truth cannot be kept on disk");
-    }
+    if (done <= 0) cannot_write(folder, errno);
     bytes = bytes.subspan(static_cast<std::size_t>(done));
     offset += static_cast<std::size_t>(done);
   }
@@ -32,6 +33,13 @@ void transfer_all(Transfer transfer, int file, std::span<Byte> bytes, std::size_
 NatureRun::NatureRun(const World& world, std::uint64_t repeat, std::size_t readers,
                      std::filesystem::path folder)
     : world_(world), repeat_(repeat), is_shared_(readers > 1), folder_(std::move(folder)) {}
+
+NatureRun::NatureRun(const World& world, std::uint64_t repeat, std::int64_t cycle, ConstSpan own)
+    : world_(world),
+      repeat_(repeat),
+      is_shared_(false),
+      next_cycle_(cycle + 1),
+      own_(to_vector(own)) {}
 
 NatureRun::~NatureRun() {
   if (file_ >= 0) close(file_);
@@ -69,10 +77,10 @@ void NatureRun::keep(ConstSpan values) {
     if (file_ < 0) {
       std::string name = folder_ / ".truth-XXXXXX";
       file_ = mkostemp(name.data(), O_CLOEXEC);
-      if (file_ < 0) throw std::system_error(errno, std::generic_category(), name);
+      if (file_ < 0) cannot_write(folder_, errno);
       unlink(name.c_str());
     }
-    transfer_all(pwrite, file_, std::as_bytes(values), start * sizeof(double));
+    transfer_all(pwrite, file_, std::as_bytes(values), start * sizeof(double), folder_);
   }
   ends_.push_back(start + values.size());
 }
@@ -95,11 +103,11 @@ void NatureRun::read(std::size_t chunk, Vector& values) {
   values.resize(ends_[chunk] - start);
   if (start < in_memory_.size())
     return copy(ConstSpan(in_memory_).subspan(start, values.size()), values);
-  transfer_all(pread, file_, std::as_writable_bytes(Span(values)), start * sizeof(double));
+  transfer_all(pread, file_, std::as_writable_bytes(Span(values)), start * sizeof(double), folder_);
 }
 
 Nature::Nature(const World& world, std::uint64_t repeat, NatureRun& source, std::int64_t reach)
-    : world_(world), repeat_(repeat), source_(source) {
+    : world_(world), repeat_(repeat), source_(&source) {
   if (world.truth() == nullptr) return;
   recent_.resize(static_cast<std::size_t>(std::min(reach, world.schedule().cycles)) + 1,
                  world.truth()->own_size());
@@ -112,7 +120,7 @@ Nature::Nature(const World& world, std::uint64_t repeat, NatureRun& source, std:
 
 ConstSpan Nature::take(std::size_t count) {
   if (position_ == chunk_.size()) {
-    source_.read(chunks_read_++, chunk_);
+    source_->read(chunks_read_++, chunk_);
     position_ = 0;
   }
   return ConstSpan(chunk_).subspan(std::exchange(position_, position_ + count), count);
@@ -129,6 +137,16 @@ void Nature::advance(std::int64_t cycle, ObservationSet& observations) {
     if (world_.truth() == nullptr) continue;
     copy(take(recent_.columns()), recent_[static_cast<std::size_t>(cycle_) % recent_.rows()]);
   }
+}
+
+void Nature::persist(Archive& archive) {
+  archive.keep("cycle", cycle_);
+  archive.keep("recent", Span(recent_.flat()));
+  if (!archive.is_restoring() || world_.truth() == nullptr) return;
+  own_source_ = std::make_unique<NatureRun>(
+      world_, repeat_, cycle_, recent_[static_cast<std::size_t>(cycle_) % recent_.rows()]);
+  source_ = own_source_.get();
+  position_ = chunk_.size();
 }
 
 bool Nature::state(Step step, Span state) const {

@@ -30,6 +30,9 @@ class NatureRun {
   /// With one reader nothing is kept. Otherwise the file is made in `folder`.
   NatureRun(const World& world, std::uint64_t repeat, std::size_t readers,
             std::filesystem::path folder);
+
+  /// For one reader, from the cycle after `cycle` on, at whose end the truth is `own`.
+  NatureRun(const World& world, std::uint64_t repeat, std::int64_t cycle, ConstSpan own);
   ~NatureRun();
   NatureRun(const NatureRun&) = delete;
 
@@ -66,12 +69,16 @@ class Nature final : public Truth {
   /// With the true values of estimated parameters, or NaN where those are unknown.
   bool state(Step step, Span state) const override;
 
+  /// Between two cycles. Once restored, it computes the truth for itself.
+  void persist(Archive& archive);
+
  private:
   ConstSpan take(std::size_t count);
 
   const World& world_;
   std::uint64_t repeat_;
-  NatureRun& source_;
+  NatureRun* source_;
+  std::unique_ptr<NatureRun> own_source_;
   Vector chunk_;
   std::size_t chunks_read_ = 0;
   std::size_t position_ = 0;

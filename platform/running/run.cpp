@@ -2,168 +2,201 @@
 
 #include <fmt/core.h>
 
-#include <chrono>
+#include <cmath>
+#include <utility>
 
-#include "results/run_file.hpp"
-#include "running/record_check.hpp"
-#include "running/screen.hpp"
+#include "resuming/interruption.hpp"
+#include "running/restarts.hpp"
 #include "statistics/divergence.hpp"
 
 namespace dalab::host {
 namespace {
 
-using Clock = std::chrono::steady_clock;
+// Waiting for the disk would double the time of a short run, whose loss costs little.
+constexpr double worth_making_durable = 2;
 
 // Turns whatever plugins throw into the run's status.
-void contain(RunResult& result, FunctionRef<void()> work) {
-  result.status = Status::failed;
+void contain(Ending& ending, FunctionRef<void()> work) {
   try {
-    work();
-    result.status = Status::ok;
+    return work();
   } catch (const WriteError&) {
     throw;
+  } catch (const Interrupted&) {
+    throw;
   } catch (const Diverged& error) {
-    result.status = Status::diverged;
-    result.message = error.what();
+    ending = {Status::diverged, 0, error.what()};
   } catch (const std::bad_alloc&) {
-    result.message = "it ran out of memory";
+    ending = {Status::failed, 0, "it ran out of memory"};
   } catch (const std::exception& error) {
-    result.message = error.what();
+    ending = {Status::failed, 0, error.what()};
   } catch (...) {
-    result.message = "a plugin threw something that is no std::exception";
+    ending = {Status::failed, 0, "a plugin threw something that is no std::exception"};
   }
 }
 
 class Run {
  public:
-  Run(const Entry& entry, std::size_t repeat, NatureRun& source, const RunServices& shared)
+  Run(const Entry& entry, std::size_t repeat, NatureRun& source, const RunServices& shared,
+      Transport* ranks)
       : entry_(entry),
         world_(*entry.world),
         repeat_(repeat),
         shared_(shared),
-        cadence_(entry.cadence()),
-        file_(shared.folder, entry, repeat, shared.checksums),
-        nature_(world_, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
+        stopwatch_(result_.phases),
+        team_(ranks != nullptr ? std::make_unique<Team>(*ranks, stopwatch_) : nullptr),
+        cycler_(entry, repeat, source, team_.get(), stopwatch_),
+        output_(shared.folder, entry, repeat, shared.checksums, leads()),
+        members_(world_.model(), team_.get(), entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
-        meter_(world_.model()),
-        screen_(entry),
-        watch_(entry.experiment->divergence, world_.state_size()) {}
+        watch_(entry.experiment->divergence, world_.state_size()),
+        next_checkpoint_(shared.checkpoint_seconds) {}
 
   RunResult execute() {
+    std::optional<std::int64_t> lost;
     contain(result_, [&] {
       start();
-      while (result_.analyses < cadence_.analyses()) cycle();
-      if (const auto lost = watch_.verdict()) {
-        window_.cycle = *lost;
-        throw Diverged("it lost the truth");
-      }
+      while (!cycler_.is_done()) cycle();
+      add_steps();
+      lost = watch_.verdict();
+      if (lost) throw Diverged("it lost the truth");
     });
-    result_.cycle = window_.cycle;
-    result_.ranks = std::move(scorer_.ranks());
-    result_.scores.add("model_steps", meter_.model.count(CountingModel::model_steps));
-    result_.scores.add("tangent_steps", meter_.model.count(CountingModel::tangent_steps));
-    result_.scores.add("adjoint_steps", meter_.model.count(CountingModel::adjoint_steps));
-    result_.rejected = screen_.rejections();
-    if (result_.rejected > 0) {
-      shared_.folder.write(fmt::format("diagnostics/{}.{}.rejected.csv", entry_.stem, repeat_),
-                           screen_.rejection_list());
+    result_.cycle = lost.value_or(cycler_.window().cycle);
+    if (team_) {
+      team_->conclude(result_);
+      result_.bytes_sent += team_->bytes_sent();
     }
-    file_.finish(result_);
+    result_.ranks = std::move(scorer_.ranks());
+    result_.rejected = cycler_.screen().rejections();
+    const bool durable = stopwatch_.elapsed() > worth_making_durable;
+    output_.finish(result_, cycler_.screen(), durable);
+    stopwatch_.lap(Phase::output);
+    if (leads() && result_.status != Status::failed)
+      save_result(shared_.folder, entry_, repeat_, result_, durable);
     shared_.progress.advance(1 - reported_);
     return std::move(result_);
   }
 
  private:
-  Method& method() const { return method_->as<Method>(); }
-
-  template <class Work>
-  void timed(Work work) {
-    // A diagnostic may use the method's model too, by way of its gain, so only these calls count.
-    meter_.model.set_counting(true);
-    meter_.shared_seconds = 0;
-    const auto began = Clock::now();
-    work();
-    result_.seconds +=
-        std::chrono::duration<double>(Clock::now() - began).count() - meter_.shared_seconds;
-    meter_.model.set_counting(false);
-  }
+  bool leads() const { return !team_ || team_->rank() == 0; }
+  Console& console() const { return shared_.services.console; }
 
   void start() {
-    method_ = std::make_unique<Instance>(entry_.make_method(repeat_, nullptr, &meter_));
-    method_->prepare();
-    for (const auto* diagnostic : entry_.diagnostics) {
-      diagnostics_.emplace_back(entry_.make_diagnostic(*diagnostic, &method(), repeat_)).prepare();
+    cycler_.model().set_interruptible(!team_);
+    cycler_.start();
+    readers_.emplace(entry_, cycler_.method(), repeat_);
+    result_.diagnostics.resize(entry_.diagnostics.size());
+    unresumable_ = cycler_.is_persistent() ? readers_->unresumable() : entry_.plugin();
+    stopwatch_.lap(Phase::setup);
+    if (!unresumable_.empty()) return;
+    restarts_.emplace(checkpoint_path(shared_.folder, entry_, repeat_),
+                      Restarts::Parts{cycler_, *readers_, output_, team_.get(),
+                                      [this](Keeper& keeper) { persist(keeper); }});
+    restarts_->resume(console());
+    // Those of the start, and of analyses that were made again, are counted already.
+    if (cycler_.analyses() > 0) {
+      cycler_.model().take_counts();
+      console().note(fmt::format("{}, repeat {}: goes on after cycle {}", entry_.title(), repeat_,
+                                 cycler_.window().cycle));
     }
-    result_.diagnostics.resize(diagnostics_.size());
-    nature_.advance(0, observations_);
-    const auto prior = world_.prior()->draw(repeat_, truth_at(0, truth_));
-    screen_.start(*prior);
-    timed([&] { method().start(*prior); });
+    cycler_.model().set_interruptible(false);
+    stopwatch_.lap(Phase::checkpoints);
   }
 
-  ConstSpan truth_at(Step step, Vector& buffer) const {
-    if (world_.truth() == nullptr) return {};
-    buffer.resize(world_.model().size());
-    if (nature_.state(step, buffer)) return buffer;
-    fill(buffer, std::numeric_limits<double>::quiet_NaN());
-    return {};
+  void persist(Keeper& keeper) {
+    result_.persist_all(keeper);
+    watch_.persist(keeper.within("divergence"));
+    cycler_.screen().persist_rejections(keeper.within("rejections"));
+    keeper.within("tallies").keep("ranks", scorer_.ranks());
+    keeper.keep("steps", Span(steps_));
   }
 
   void cycle() {
-    const Schedule& schedule = world_.schedule();
-    window_.cycle = cadence_.cycle(result_.analyses);
-    window_.begin = std::exchange(window_.end, window_.cycle * schedule.interval);
-    nature_.advance(window_.cycle, observations_);
-    window_.observations = screen_.admit(observations_.view(), window_.begin);
-
-    Analysis analysis;
-    timed([&] { analysis = method().assimilate(window_); });
-    check_record(analysis, window_, world_.model().size());
+    result_.seconds += cycler_.advance();
+    result_.analyses = cycler_.analyses();
+    const Analysis& analysis = cycler_.analysis();
     if (!analysis.minimisation.converged) ++result_.unconverged;
-    screen_.conclude(analysis, window_.end);
+    members_.take(analysis.posterior.ensemble);
+    const CycleScores scores = score();
+    stopwatch_.lap(Phase::scores);
 
-    const bool counts = schedule.burn_in == 0 || window_.cycle > schedule.burn_in;
-    const ConstSpan truth = truth_at(window_.end, truth_);
+    if (cycler_.counts() && !entry_.diagnostics.empty()) {
+      readers_->observe(cycler_.cycle(), result_.diagnostics);
+      stopwatch_.lap(Phase::diagnostics);
+    }
+    output_.add(cycler_, members_, scores, truth_);
+    if (cycler_.is_done()) note_estimates(analysis);
+    stopwatch_.lap(Phase::output);
+
+    const double done = static_cast<double>(result_.analyses) / analyses_;
+    if (done - reported_ > 1e-3) shared_.progress.advance(done - std::exchange(reported_, done));
+    if (!cycler_.is_done()) pause();
+  }
+
+  CycleScores score() {
+    const Window& window = cycler_.window();
+    const Analysis& analysis = cycler_.analysis();
+    const bool counts = cycler_.counts();
+    const ConstSpan truth = cycler_.truth_at(window.end, truth_);
     const ConstSpan earlier = analysis.smoothed.mean.empty()
                                   ? ConstSpan()
-                                  : truth_at(analysis.smoothed.step, earlier_truth_);
-    const CycleScores scores = scorer_.score(window_, analysis, truth, earlier, counts);
+                                  : cycler_.truth_at(analysis.smoothed.step, earlier_truth_);
+    const CycleScores scores = scorer_.score(window, analysis, members_, truth, earlier, counts);
     if (!truth.empty() && !entry_.traits.baseline)
-      watch_.add(window_, analysis, scores, truth, counts);
-    file_.add(window_, analysis, scores, truth.empty() ? truth_ : truth);
-    file_.add_withheld(screen_.passive(), RunFile::Usage::passive);
-    file_.add_withheld(screen_.rejected(), RunFile::Usage::rejected);
-    if (const ConstSpan passive = screen_.passive().prior_departures; counts && !passive.empty()) {
+      watch_.add(window, analysis, scores, truth, counts);
+    if (const ConstSpan passive = cycler_.screen().passive().prior_departures;
+        counts && !passive.empty()) {
       const auto count = static_cast<double>(passive.size());
       result_.scores.add("departure_passive", dot(passive, passive) / count, count);
     }
-    if (counts) diagnose(analysis);
-
-    if (++result_.analyses == cadence_.analyses()) {
-      file_.add_last(analysis);
-      note_estimates(analysis);
+    if (leads() && result_.analyses % 16 == 0 &&
+        is_running_away(analysis, cycler_.prior().deviations())) {
+      console().warn(entry_.label() +
+                     ": the analyses keep widening values that the observations hardly constrain, "
+                     "to over 100 times their first spread; localize, or lower the inflation");
     }
-    observations_.clear();
-    const double done =
-        static_cast<double>(result_.analyses) / static_cast<double>(cadence_.analyses());
-    if (done - reported_ > 1e-3) shared_.progress.advance(done - std::exchange(reported_, done));
+    return scores;
   }
 
-  void diagnose(const Analysis& analysis) {
-    const Cycle cycle{window_, analysis, world_.truth() != nullptr ? &nature_ : nullptr,
-                      screen_.passive()};
-    for (std::size_t i = 0; i < diagnostics_.size(); ++i) {
-      try {
-        diagnostics_[i].as<Diagnostic>().observe(cycle, result_.diagnostics[i]);
-      } catch (const std::exception& error) {
-        throw std::runtime_error(entry_.diagnostics[i]->settings.label + ": " + error.what());
-      }
+  /// Between two analyses: saves a checkpoint if one is due, and stops if it is asked to.
+  void pause() {
+    if (restarts_) restarts_->note_analysis();
+    constexpr int due = 1;  // Below the number of any signal that is watched.
+    int wish =
+        std::max(interruption(), leads() && stopwatch_.elapsed() >= next_checkpoint_ ? due : 0);
+    if (team_) wish = static_cast<int>(team_->highest(wish));
+    if (wish == 0) return;
+    if (restarts_) {
+      collect_steps();
+      restarts_->save();
+    } else if (leads()) {
+      console().warn(
+          fmt::format("{}: '{}' cannot save its state, so a run that is resumed starts again",
+                      entry_.label(), unresumable_));
     }
+    stopwatch_.lap(Phase::checkpoints);
+    next_checkpoint_ = stopwatch_.elapsed() + shared_.checkpoint_seconds;
+    if (wish == due) return;
+    interrupt(wish);
+    throw Interrupted();
+  }
+
+  /// Adds the steps that all ranks have taken since the last call.
+  void collect_steps() {
+    const auto own = cycler_.model().take_counts();
+    for (std::size_t i = 0; i < own.size(); ++i)
+      steps_[i] += team_ ? sum(gather(*team_, own[i])) : own[i];
+  }
+
+  void add_steps() {
+    collect_steps();
+    result_.scores.add("model_steps", steps_[CountingModel::model_steps]);
+    result_.scores.add("tangent_steps", steps_[CountingModel::tangent_steps]);
+    result_.scores.add("adjoint_steps", steps_[CountingModel::adjoint_steps]);
   }
 
   void note_estimates(const Analysis& analysis) {
     if (world_.model().size() == world_.state_size()) return;
-    const auto* solver = find<PosteriorVariance>(method());
+    const auto* solver = team_ ? nullptr : find<PosteriorVariance>(cycler_.method());
     const auto deviation = [&](std::size_t index, bool is_parameter) {
       if (is_parameter && !analysis.posterior.variance.empty()) {
         return std::sqrt(analysis.posterior.variance[index]);
@@ -187,40 +220,56 @@ class Run {
   const World& world_;
   std::size_t repeat_;
   const RunServices& shared_;
-  Cadence cadence_;
+  double analyses_ = static_cast<double>(entry_.cadence().analyses());
   RunResult result_;
-  RunFile file_;
-  Nature nature_;
+  Stopwatch stopwatch_;
+  std::unique_ptr<Team> team_;
+  Cycler cycler_;
+  RunOutput output_;
+  Members members_;
   Scorer scorer_;
-  Meter meter_;
-  Screen screen_;
   DivergenceWatch watch_;
-  std::unique_ptr<Instance> method_;
-  std::deque<Instance> diagnostics_;
-  ObservationSet observations_;
-  Window window_;
+  std::optional<Readers> readers_;
+  std::optional<Restarts> restarts_;
+  std::string unresumable_;  ///< The plugin that cannot save its state.
+  double next_checkpoint_;
+  std::array<double, 3> steps_{};
   Vector truth_;
   Vector earlier_truth_;
   double reported_ = 0;
 };
 
-}  // namespace
-
-RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
-                      const RunServices& shared) {
-  if (entry.method != nullptr) return Run(entry, repeat, nature, shared).execute();
+RunResult execute_study(const Entry& entry, std::size_t repeat, NatureRun& nature,
+                        const RunServices& shared) {
   RunResult result;
-  const auto began = Clock::now();
-  contain(result, [&] { study(entry, repeat, nature, result.diagnostics.emplace_back()); });
-  result.seconds = std::chrono::duration<double>(Clock::now() - began).count();
+  Stopwatch stopwatch(result.phases);
+  Meter meter(entry.world->model());
+  meter.model.set_interruptible(true);
+  contain(result, [&] {
+    study(entry, repeat, nature, result.diagnostics.emplace_back(), nullptr, &meter);
+  });
+  if (interruption() != 0) throw Interrupted();  // The plugin may have caught the first.
+  meter.set_aside(stopwatch);
+  result.seconds = stopwatch.lap(Phase::diagnostics);
+  if (result.status != Status::failed)
+    save_result(shared.folder, entry, repeat, result, result.seconds > worth_making_durable);
   shared.progress.advance(1);
   return result;
 }
 
+}  // namespace
+
+RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
+                      const RunServices& shared, Transport* ranks) {
+  if (entry.method == nullptr) return execute_study(entry, repeat, nature, shared);
+  return Run(entry, repeat, nature, shared, ranks).execute();
+}
+
 void study(const Entry& entry, std::size_t repeat, NatureRun& source, Samples& samples,
-           const Threads* threads) {
+           const Threads* threads, Meter* meter) {
   const World& world = *entry.world;
-  Instance diagnostic = entry.make_diagnostic(*entry.diagnostics[0], nullptr, repeat, threads);
+  Instance diagnostic =
+      entry.make_diagnostic(*entry.diagnostics[0], nullptr, repeat, threads, meter);
   diagnostic.prepare();
   Nature nature(world, repeat, source, 0);
   ObservationSet unused;

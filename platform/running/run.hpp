@@ -2,6 +2,7 @@
 #pragma once
 
 #include "planning/plan.hpp"
+#include "ranks/transport.hpp"
 #include "results/folder.hpp"
 #include "running/nature_run.hpp"
 #include "running/run_result.hpp"
@@ -15,14 +16,17 @@ struct RunServices {
   ResultFolder& folder;
   Progress& progress;
   std::string checksums;
+  double checkpoint_seconds;
 };
 
-/// Whatever the plugins do ends up in the result. Only a `WriteError` is thrown.
+/// Goes on from its checkpoint if it has one, and leaves its result in that place unless it
+/// failed. Whatever the plugins do ends up in the result: it throws only a `WriteError`, or
+/// `Interrupted`. With `ranks` all of them call it, and the result is rank 0's.
 RunResult execute_run(const Entry& entry, std::size_t repeat, NatureRun& nature,
-                      const RunServices& shared);
+                      const RunServices& shared, Transport* ranks = nullptr);
 
 /// One repeat of an entry that has no method.
 void study(const Entry& entry, std::size_t repeat, NatureRun& source, Samples& samples,
-           const Threads* threads = nullptr);
+           const Threads* threads = nullptr, Meter* meter = nullptr);
 
 }  // namespace dalab::host

@@ -2,58 +2,286 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <utility>
+
+#include "dalab/kit/limits.hpp"
+#include "ranks/dealing.hpp"
+#include "resuming/interruption.hpp"
+#include "running/order.hpp"
+#include "running/restarts.hpp"
 #include "running/run.hpp"
+#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {
 
-struct Job {
-  std::size_t entry;
-  std::size_t repeat;
-  std::shared_ptr<NatureRun> nature;
-};
+using Job = Order::Job;
 
 // Runs that share a truth follow one another, so that few truths are kept at a time.
-std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries,
-                         const std::filesystem::path& folder) {
+std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries) {
   std::map<const World*, std::vector<std::size_t>> entries_in;
   for (std::size_t i = 0; i < entries.size(); ++i) entries_in[entries[i].world].push_back(i);
   std::vector<Job> jobs;
   for (const auto& [key, world] : plan.worlds) {
     const std::vector<std::size_t>& own = entries_in[&world];
     for (std::size_t repeat = 0; !own.empty() && repeat < entries[own[0]].repeats(); ++repeat) {
-      const auto nature = std::make_shared<NatureRun>(world, entries[own[0]].first_repeat + repeat,
-                                                      own.size(), folder);
-      for (const std::size_t entry : own) jobs.push_back({entry, repeat, nature});
+      for (const std::size_t entry : own) jobs.push_back({entry, repeat});
     }
   }
   return jobs;
 }
 
-std::string checksums_of(const std::set<std::string>& inputs) {
-  std::string lines;
-  for (const std::string& path : inputs) {
-    lines += fmt::format("{}crc32 {} {}", lines.empty() ? "" : "\n", checksum(path),
-                         std::filesystem::path(path).filename().string());
+bool is_distributed(const Entry& entry, std::size_t runs, const Machinery& machinery) {
+  if (machinery.ranks == nullptr || entry.method == nullptr ||
+      machinery.distribution == Distribution::never)
+    return false;
+  const bool wanted =
+      machinery.distribution == Distribution::always || runs < machinery.ranks->count() ||
+      entry.bytes() * static_cast<double>(machinery.ranks->local_count()) > usable_memory();
+  if (wanted && !entry.undistributable.empty()) {
+    machinery.services.console.warn(fmt::format("each run of '{}' stays on one rank, since {}",
+                                                entry.label(), entry.undistributable));
   }
-  return lines;
+  return wanted && entry.undistributable.empty();
+}
+
+[[noreturn]] void end_all_ranks(const Machinery& machinery, const std::exception_ptr& failure) {
+  try {
+    std::rethrow_exception(failure);
+  } catch (const std::exception& error) {
+    machinery.services.console.error(
+        fmt::format("rank {}: {}", machinery.ranks->rank(), error.what()));
+  }
+  machinery.ranks->abort(1);
+  std::terminate();
+}
+
+/// One process's part in an order.
+class Shift {
+ public:
+  /// Only rank 0 has `results`.
+  Shift(const Order& order, std::span<const Entry> entries, const Machinery& machinery,
+        ResultFolder& folder, RunResults* results)
+      : order_(order),
+        entries_(entries),
+        machinery_(machinery),
+        results_(results),
+        progress_(machinery.services.console, order.distributed.size() + order.dealt.size()),
+        shared_{machinery.services, folder, progress_, order.checksums,
+                machinery.checkpoint_seconds} {}
+
+  void work() {
+    if (machinery_.ranks == nullptr) {
+      std::atomic<std::size_t> next = 0;
+      return machinery_.pool.run(takers(), [&] {
+        const std::size_t number = next++;
+        if (number >= order_.dealt.size()) return false;
+        auto result = run(number);
+        if (result) store(order_.dealt[number], std::move(*result));
+        return result.has_value();
+      });
+    }
+    try {
+      if (distribute()) deal_out();
+    } catch (const std::exception&) {
+      end_all_ranks(machinery_, std::current_exception());
+    }
+  }
+
+ private:
+  std::size_t repeat_of(const Job& job) const {
+    return entries_[job.entry].first_repeat + job.repeat;
+  }
+  void store(const Job& job, RunResult result) {
+    (*results_)[job.entry][job.repeat] = std::move(result);
+  }
+
+  /// How many runs fit in memory at once.
+  std::size_t takers() const {
+    double largest = 1;
+    for (const Entry& entry : entries_) largest = std::max(largest, entry.bytes());
+    const double room =
+        usable_memory() / static_cast<double>(machinery_.services.local_ranks) / largest;
+    return std::min(order_.dealt.size(), static_cast<std::size_t>(std::max(room, 1.0)));
+  }
+
+  std::shared_ptr<NatureRun> nature_for(std::size_t number) {
+    const auto key_of = [&](std::size_t i) {
+      return std::pair(entries_[order_.dealt[i].entry].world, repeat_of(order_.dealt[i]));
+    };
+    const auto key = key_of(number);
+    const bool has_followers = number + 1 < order_.dealt.size() && key_of(number + 1) == key;
+    const std::scoped_lock lock(mutex_);
+    std::shared_ptr<NatureRun> nature =
+        nature_ && key == nature_key_
+            ? nature_
+            : std::make_shared<NatureRun>(*key.first, key.second, has_followers ? 2 : 1,
+                                          shared_.folder.path());
+    if (has_followers || nature == nature_) nature_ = has_followers ? nature : nullptr;
+    if (has_followers) nature_key_ = key;
+    return nature;
+  }
+
+  /// Nothing if it was interrupted.
+  std::optional<RunResult> run(std::size_t number) {
+    if (interruption() != 0) return std::nullopt;
+    const Job& job = order_.dealt[number];
+    try {
+      return execute_run(entries_[job.entry], repeat_of(job), *nature_for(number), shared_);
+    } catch (const Interrupted&) {
+      return std::nullopt;
+    }
+  }
+
+  /// False, on all ranks, if one of the runs was interrupted.
+  bool distribute() {
+    for (const Job& job : order_.distributed) {
+      const Entry& entry = entries_[job.entry];
+      NatureRun nature(*entry.world, repeat_of(job), 1, shared_.folder.path());
+      try {
+        RunResult result = execute_run(entry, repeat_of(job), nature, shared_, machinery_.ranks);
+        if (results_ != nullptr) store(job, std::move(result));
+      } catch (const Interrupted&) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  void deal_out() {
+    const auto work_on = [&](const JobSource& source) {
+      machinery_.pool.run(takers(), [&] {
+        try {
+          const auto number = source.next();
+          auto result = number ? run(*number) : std::nullopt;
+          if (!result) return false;
+          Snapshot snapshot;
+          result->persist_all(snapshot);
+          source.deliver(*number, snapshot.packed());
+          return true;
+        } catch (const std::exception&) {
+          source.fail(std::current_exception());
+          return false;
+        }
+      });
+    };
+    const auto accept = [&](std::size_t number, ConstSpan packed) {
+      Snapshot snapshot(packed);
+      RunResult result;
+      result.persist_all(snapshot);
+      store(order_.dealt[number], std::move(result));
+    };
+    deal(*machinery_.ranks,
+         {order_.dealt.size(), work_on, accept,
+          [&](const std::exception_ptr& failure) { end_all_ranks(machinery_, failure); }});
+  }
+
+  const Order& order_;
+  std::span<const Entry> entries_;
+  const Machinery& machinery_;
+  RunResults* results_;
+  Progress progress_;
+  RunServices shared_;
+  std::mutex mutex_;
+  std::pair<const World*, std::size_t> nature_key_;
+  std::shared_ptr<NatureRun> nature_;  ///< For runs that are yet to start.
+};
+
+void send_to_all(Transport& ranks, ConstSpan order) {
+  for (std::size_t rank = 1; rank < ranks.count(); ++rank)
+    ranks.send(rank, Transport::Topic::order, order);
+}
+
+void send(Order& order, const Plan& plan, std::span<const Entry> entries, Transport& ranks) {
+  order.experiment = plan.resolved.document_text();
+  std::map<std::string, double> places;
+  for (const Entry& entry : plan.entries)
+    places.emplace(entry.stem, static_cast<double>(places.size()));
+  for (const Entry& entry : entries) {
+    order.places.push_back(places.at(entry.stem));
+    order.first_repeats.push_back(static_cast<double>(entry.first_repeat));
+  }
+  Snapshot snapshot;
+  order.persist(snapshot);
+  send_to_all(ranks, snapshot.packed());
+}
+
+void obey(const Order& order, const Machinery& machinery) {
+  Console& console = machinery.services.console;
+  console.set_warning(false);  // Rank 0 has given these.
+  const Plan plan = make_plan(parse_toml(order.experiment, "the experiment"), ".",
+                              machinery.registry, machinery.services);
+  console.set_warning(true);
+  std::vector<Entry> entries;
+  for (std::size_t i = 0; i < order.places.size(); ++i) {
+    Entry& entry = entries.emplace_back(plan.entries.at(static_cast<std::size_t>(order.places[i])));
+    entry.first_repeat = static_cast<std::size_t>(order.first_repeats[i]);
+    if (entry.first_repeat > 0) entry.diagnostics.clear();
+  }
+  if (!std::filesystem::is_directory(order.folder))
+    throw WriteError(order.folder + ": all ranks must share this folder");
+  ResultFolder folder(order.folder);
+  Shift(order, entries, machinery, folder, nullptr).work();
 }
 
 }  // namespace
 
-RunResults execute(const Plan& plan, std::span<const Entry> entries, Services& services,
-                   const ThreadPool& pool, ResultFolder& folder) {
+RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machinery& machinery,
+                   ResultFolder& folder) {
   RunResults results;
   for (const Entry& entry : entries) results.emplace_back(entry.repeats());
-  std::vector<Job> jobs = jobs_of(plan, entries, folder.path());
-  Progress progress(services.console, jobs.size());
-  const RunServices shared{services, folder, progress, checksums_of(plan.inputs)};
-  pool.run(jobs.size(), [&](std::size_t number) {
-    const Job job = std::move(jobs[number]);
-    results[job.entry][job.repeat] = execute_run(
-        entries[job.entry], entries[job.entry].first_repeat + job.repeat, *job.nature, shared);
-  });
+  std::vector<Job> pending;
+  std::vector<std::string> names;
+  const std::vector<Job> jobs = jobs_of(plan, entries);
+  for (const Job& job : jobs) {
+    const Entry& entry = entries[job.entry];
+    if (auto result = load_result(folder, entry, entry.first_repeat + job.repeat)) {
+      results[job.entry][job.repeat] = std::move(*result);
+      continue;
+    }
+    pending.push_back(job);
+    std::ranges::move(output_names(entry, entry.first_repeat + job.repeat),
+                      std::back_inserter(names));
+  }
+  if (pending.size() < jobs.size()) {
+    machinery.services.console.note(fmt::format(
+        "Finished already: {} of {}.", jobs.size() - pending.size(), counted(jobs.size(), "run")));
+  }
+  folder.claim(names);
+  make_folders(folder.checkpoints());
+
+  Order order;
+  order.folder = absolute(folder.path());
+  for (const auto& [path, checksum] : machinery.inputs) {
+    order.checksums += fmt::format("{}crc32 {} {}", order.checksums.empty() ? "" : "\n", checksum,
+                                   std::filesystem::path(path).filename().string());
+  }
+  for (const Job& job : pending)
+    (is_distributed(entries[job.entry], pending.size(), machinery) ? order.distributed
+                                                                   : order.dealt)
+        .push_back(job);
+  if (machinery.ranks != nullptr) send(order, plan, entries, *machinery.ranks);
+  Shift(order, entries, machinery, folder, &results).work();
+  if (interruption() != 0) throw Interrupted();
   return results;
 }
+
+void serve(const Machinery& machinery) {
+  while (true) {
+    const Vector packed = receive(*machinery.ranks, Transport::Topic::order, 0);
+    if (packed.empty()) return;
+    try {
+      Snapshot snapshot(packed);
+      Order order;
+      order.persist(snapshot);
+      obey(order, machinery);
+    } catch (const std::exception&) {
+      end_all_ranks(machinery, std::current_exception());
+    }
+  }
+}
+
+void dismiss(Transport& ranks) { send_to_all(ranks, {}); }
 
 }  // namespace dalab::host

@@ -1,6 +1,8 @@
+// Shares a plan's runs among the threads, and among the ranks if there are several.
 #pragma once
 
 #include "planning/plan.hpp"
+#include "ranks/transport.hpp"
 #include "results/folder.hpp"
 #include "running/run_result.hpp"
 #include "running/thread_pool.hpp"
@@ -10,8 +12,28 @@ namespace dalab::host {
 /// For each entry, the result of each repeat.
 using RunResults = std::vector<std::vector<RunResult>>;
 
-/// `entries` are the plan's own, or copies of them.
-RunResults execute(const Plan& plan, std::span<const Entry> entries, Services& services,
-                   const ThreadPool& pool, ResultFolder& folder);
+/// When a run that can be is distributed over all ranks, and not dealt to one. `automatic` is where
+/// there are fewer runs than ranks, or one would not fit in a machine's memory.
+enum class Distribution : std::uint8_t { automatic, always, never };
+
+/// What a command runs on. None of it changes a result.
+struct Machinery {
+  Services& services;
+  const ThreadPool& pool;
+  Registry& registry;
+  Transport* ranks = nullptr;
+  Distribution distribution = Distribution::automatic;
+  double checkpoint_seconds = 120;
+  Checksums inputs{};
+};
+
+/// `entries` are the plan's own, or copies of them. Runs that the folder has finished are not made
+/// again. Throws a `WriteError`, or `Interrupted`.
+RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machinery& machinery,
+                   ResultFolder& folder);
+
+/// On the other ranks: takes part in each `execute` of rank 0, until that calls `dismiss`.
+void serve(const Machinery& machinery);
+void dismiss(Transport& ranks);
 
 }  // namespace dalab::host

@@ -27,6 +27,18 @@ void Screen::start(const Prior& prior) {
   }
 }
 
+void Screen::persist(Archive& archive) {
+  std::size_t rows = states_.rows();
+  archive.keep("rows", rows);
+  states_.resize(rows, states_.columns());
+  archive.keep("states", Span(states_.flat()));
+}
+
+void Screen::persist_rejections(Keeper& keeper) {
+  keeper.keep("count", rejections_);
+  keeper.keep_text("list", list_.text());
+}
+
 Moments Screen::observe(ConstMatrixView states, const Batch& batch) const {
   const World& world = *entry_.world;
   Matrix values(states.rows, batch.sites.size());
@@ -65,6 +77,7 @@ void Screen::check(const Observations& all, const Batch& batch, ConstSpan errors
     if (&part == &good) continue;
     ++rejections_;
     rejected_.prior_departures.push_back(departure);
+    rejected_.variance.push_back(spread);
     list_ << entry_.world->schedule().time(batch.step) << entry_.world->groups()[batch.group].name()
           << batch.sites[i] << values[i] << departure << limit;
     list_.end_row();
@@ -103,8 +116,10 @@ Observations Screen::admit(const Observations& all, Step begin) {
       continue;
     }
     add_to(passive_.observations);
-    for (const double departure : difference(batch.of(all.values), observe(states_, batch).mean)) {
-      passive_.prior_departures.push_back(departure);
+    const Moments expected = observe(states_, batch);
+    for (std::size_t i = 0; i < batch.sites.size(); ++i) {
+      passive_.prior_departures.push_back(batch.of(all.values)[i] - expected.mean[i]);
+      passive_.variance.push_back(expected.variance.empty() ? NAN : expected.variance[i]);
     }
   }
   return admitted_.view();

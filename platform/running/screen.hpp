@@ -5,6 +5,7 @@
 #include "dalab/kit/ensemble.hpp"
 #include "planning/plan.hpp"
 #include "results/csv.hpp"
+#include "resuming/keeper.hpp"
 
 namespace dalab::host {
 
@@ -14,6 +15,8 @@ namespace dalab::host {
 class Screen {
  public:
   explicit Screen(const Entry& entry);
+
+  bool is_idle() const { return is_idle_; }
 
   void start(const Prior& prior);
 
@@ -27,6 +30,14 @@ class Screen {
   Withheld passive() const { return passive_.view(); }
   Withheld rejected() const { return rejected_.view(); }
 
+  /// The forecast's variance at each of those, or NaN.
+  ConstSpan passive_variance() const { return passive_.variance; }
+  ConstSpan rejected_variance() const { return rejected_.variance; }
+
+  /// What the next window needs; and the account of all so far.
+  void persist(Archive& archive);
+  void persist_rejections(Keeper& keeper);
+
   std::size_t rejections() const { return rejections_; }
   const std::string& rejection_list() const { return list_.text(); }
 
@@ -35,6 +46,7 @@ class Screen {
     ObservationSet observations;
     Vector prior_departures;
     Vector posterior_departures;
+    Vector variance;
 
     Withheld view() const { return {observations.view(), prior_departures, posterior_departures}; }
   };

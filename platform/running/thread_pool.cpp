@@ -31,30 +31,35 @@ std::size_t ThreadPool::workers() const { return arena_->threads; }
 void ThreadPool::share(std::size_t items, std::size_t grain, Work work) const {
   grain = std::max<std::size_t>(grain, 1);
   if (items < 2 * grain || workers() == 1) return work(0, items, 0);
+  // Or an exception in another run would cancel this loop, and leave its work half done.
+  tbb::task_group_context own(tbb::task_group_context::isolated);
   // Isolation keeps a thread that waits here from starting another run in the meantime.
   arena_->tasks.execute([&] {
     tbb::this_task_arena::isolate([&] {
       tbb::parallel_for(
-          tbb::blocked_range<std::size_t>(0, items, 2 * grain - 1), [&](const auto& part) {
+          tbb::blocked_range<std::size_t>(0, items, 2 * grain - 1),
+          [&](const auto& part) {
             work(part.begin(), part.end(),
                  static_cast<std::size_t>(tbb::this_task_arena::current_thread_index()));
-          });
+          },
+          own);
     });
   });
 }
 
-void ThreadPool::run(std::size_t jobs, const std::function<void(std::size_t)>& work) const {
-  std::atomic<std::size_t> next = 0;
+void ThreadPool::run(std::size_t takers, const std::function<bool()>& work) const {
+  std::atomic<bool> has_failed = false;
   const auto take_jobs = [&](std::size_t /*taker*/) {
     try {
-      for (std::size_t job = 0; (job = next++) < jobs;) work(job);
+      while (!has_failed && work()) {
+      }
     } catch (...) {
-      next = jobs;
+      has_failed = true;
       throw;
     }
   };
   arena_->tasks.execute([&] {
-    tbb::parallel_for(std::size_t{0}, std::min(workers(), jobs), take_jobs,
+    tbb::parallel_for(std::size_t{0}, std::min(workers(), takers), take_jobs,
                       tbb::simple_partitioner());
   });
 }

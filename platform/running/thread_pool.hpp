@@ -17,8 +17,9 @@ class ThreadPool final : public Threads {
   std::size_t workers() const override;
   void share(std::size_t items, std::size_t grain, Work work) const override;
 
-  /// Starts the jobs in their order, each as a thread comes free.
-  void run(std::size_t jobs, const std::function<void(std::size_t job)>& work) const;
+  /// Calls `work` on up to `takers` threads at once, again and again, until it returns false or
+  /// one of them throws.
+  void run(std::size_t takers, const std::function<bool()>& work) const;
 
  private:
   struct Arena;

@@ -69,4 +69,16 @@ void DivergenceWatch::persist(Archive& archive) {
   archive.keep("lost_at", lost_at_);
 }
 
+bool is_running_away(const Analysis& analysis, ConstSpan first_deviations) {
+  const ConstSpan before = analysis.prior.variance;
+  const ConstSpan after = analysis.posterior.variance;
+  for (std::size_t i = 0; i < std::min(before.size(), after.size()); ++i) {
+    const double first = first_deviations[i] * first_deviations[i];
+    if (first > 0 && after[i] > 1e4 * first && after[i] > before[i] &&
+        !std::isnan(analysis.inflation))
+      return true;
+  }
+  return false;
+}
+
 }  // namespace dalab::host

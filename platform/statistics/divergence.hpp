@@ -37,4 +37,7 @@ class DivergenceWatch {
   std::int64_t lost_at_ = -1;
 };
 
+/// Whether an analysis has widened a value that is already far wider than it was at the start.
+bool is_running_away(const Analysis& analysis, ConstSpan first_deviations);
+
 }  // namespace dalab::host

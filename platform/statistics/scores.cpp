@@ -131,11 +131,15 @@ Scorer::Scorer(const Model& model, const Threads& threads, SampleStore& store)
 }
 
 // Of the members' own distribution (Hersbach 2000), as a mean over the state.
-double Scorer::crps(ConstMatrixView ensemble, ConstSpan truth, bool counts) {
+double Scorer::crps(Members& posterior, ConstSpan truth, bool counts) {
+  const Members::Stretch stretch = posterior.stretch();
+  const ConstMatrixView ensemble = stretch.values;
   const auto members = static_cast<double>(ensemble.rows);
-  const std::size_t size = truth.size();
-  point_crps_.resize(size);
-  point_ranks_.resize(size);
+  const std::size_t scored = truth.size();
+  truth = truth.subspan(std::min(stretch.first, scored));
+  const std::size_t size = std::min(truth.size(), ensemble.columns);
+  point_crps_.resize(ensemble.columns);
+  point_ranks_.resize(ensemble.columns);
   constexpr std::size_t block = 256;
   threads_.share((size + block - 1) / block, 2, [&](auto begin, auto end, auto /*worker*/) {
     for (std::size_t first = begin * block; first < end * block; first += block) {
@@ -155,23 +159,27 @@ double Scorer::crps(ConstMatrixView ensemble, ConstSpan truth, bool counts) {
       }
     }
   });
+  for (Vector* numbers : {&point_crps_, &point_ranks_}) {
+    posterior.assemble(*numbers);
+    numbers->resize(scored);
+  }
   if (counts) {
     ranks_.resize(std::max(ranks_.size(), ensemble.rows + 1));
     for (const double rank : point_ranks_)
       ++ranks_[static_cast<std::size_t>(static_cast<int>(rank))];
   }
   return (grid_ ? dot(point_crps_, areas_) : sum(point_crps_)) /
-         (members * static_cast<double>(size));
+         (members * static_cast<double>(scored));
 }
 
-void Scorer::score_on_grid(const Estimate& posterior, ConstSpan truth, bool counts,
+void Scorer::score_on_grid(ConstSpan mean, Members& members, ConstSpan truth, bool counts,
                            CycleScores& scores) {
   Vector values(areas_.size());
-  grid_->values(difference(posterior.mean, truth), values);
+  grid_->values(difference(mean, truth), values);
   scores(Score::bias_analysis) = dot(values, areas_) / static_cast<double>(values.size());
-  if (posterior.ensemble.empty()) return;
+  if (members.count() == 0) return;
   grid_->values(truth, values);
-  scores(Score::crps_analysis) = crps(grid_->values(posterior.ensemble), values, counts);
+  scores(Score::crps_analysis) = crps(members, values, counts);
 }
 
 void Scorer::add_by_variable(const Analysis& analysis, ConstSpan truth) {
@@ -187,8 +195,8 @@ void Scorer::add_by_variable(const Analysis& analysis, ConstSpan truth) {
   }
 }
 
-CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstSpan truth,
-                          ConstSpan smoothed_truth, bool counts) {
+CycleScores Scorer::score(const Window& window, const Analysis& analysis, Members& members,
+                          ConstSpan truth, ConstSpan smoothed_truth, bool counts) {
   using enum Score;
   const Variable whole{"", 0, size_};
   CycleScores scores{};
@@ -200,9 +208,9 @@ CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstS
   scores(rmse_smoothed) = rmse(analysis.smoothed.mean, smoothed_truth, whole);
   scores(bias_analysis) = bias(analysis.posterior.mean, truth, whole);
   if (!truth.empty() && grid_) {
-    score_on_grid(analysis.posterior, truth, counts, scores);
-  } else if (!truth.empty() && !analysis.posterior.ensemble.empty()) {
-    scores(crps_analysis) = crps(analysis.posterior.ensemble, truth.first(size_), counts);
+    score_on_grid(analysis.posterior.mean, members, truth, counts, scores);
+  } else if (!truth.empty() && members.count() > 0) {
+    scores(crps_analysis) = crps(members, truth.first(size_), counts);
   }
   const std::size_t observations = window.observations.size();
   if (observations > 0) {
@@ -218,6 +226,7 @@ CycleScores Scorer::score(const Window& window, const Analysis& analysis, ConstS
     scores(iterations) = static_cast<double>(costs.size() - 1);
   }
   scores(inflation) = analysis.inflation;
+  scores(clipped) = analysis.clipped;
   if (!counts) return scores;
 
   for (std::size_t i = 0; i < scores.size(); ++i) {

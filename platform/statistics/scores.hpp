@@ -4,7 +4,7 @@
 #include <array>
 
 #include "dalab/context.hpp"
-#include "dalab/kit/places.hpp"
+#include "statistics/members.hpp"
 #include "statistics/series.hpp"
 
 namespace dalab::host {
@@ -24,12 +24,14 @@ enum class Score : std::uint8_t {
   cost_final,
   iterations,
   inflation,
+  clipped,
 };
 
-constexpr std::array<std::string_view, 13> series_names{
-    "rmse_analysis", "rmse_forecast", "spread_analysis",    "spread_forecast",    "rmse_smoothed",
-    "bias_analysis", "crps_analysis", "departure_forecast", "departure_analysis", "cost_initial",
-    "cost_final",    "iterations",    "inflation"};
+constexpr std::array<std::string_view, 14> series_names{
+    "rmse_analysis",      "rmse_forecast", "spread_analysis", "spread_forecast",
+    "rmse_smoothed",      "bias_analysis", "crps_analysis",   "departure_forecast",
+    "departure_analysis", "cost_initial",  "cost_final",      "iterations",
+    "inflation",          "clipped"};
 
 /// NaN for those that an analysis does not have.
 struct CycleScores : std::array<double, series_names.size()> {
@@ -57,15 +59,16 @@ class Scorer {
   Scorer(const Model& model, const Threads& threads, SampleStore& store);
 
   /// The truths are empty where there are none. Adds to the store if the cycle `counts`.
-  CycleScores score(const Window& window, const Analysis& analysis, ConstSpan truth,
-                    ConstSpan smoothed_truth, bool counts);
+  CycleScores score(const Window& window, const Analysis& analysis, Members& members,
+                    ConstSpan truth, ConstSpan smoothed_truth, bool counts);
 
   /// How often the truth had 0, 1, ... members below it.
   Vector& ranks() { return ranks_; }
 
  private:
-  double crps(ConstMatrixView ensemble, ConstSpan truth, bool counts);
-  void score_on_grid(const Estimate& posterior, ConstSpan truth, bool counts, CycleScores& scores);
+  double crps(Members& members, ConstSpan truth, bool counts);
+  void score_on_grid(ConstSpan mean, Members& members, ConstSpan truth, bool counts,
+                     CycleScores& scores);
   void add_by_variable(const Analysis& analysis, ConstSpan truth);
 
   std::size_t size_;

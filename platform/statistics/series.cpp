@@ -75,6 +75,37 @@ Block Series::total(std::size_t index) const {
   return total;
 }
 
+void Series::persist(Archive& archive, const std::string& name) {
+  archive.keep(name + " width", width_);
+  archive.keep(name + " sums", sums_);
+  archive.keep(name + " block size", block_size_);
+  archive.keep(name + " room", room_);
+}
+
+std::size_t SampleStore::count_kept(std::string_view name) const {
+  const auto found = kept_.find(name);
+  return found == kept_.end() ? 0 : found->second.size();
+}
+
+void SampleStore::persist(Keeper& keeper) {
+  const auto each = [&](const std::string& list, std::vector<std::string> names, auto keep_one) {
+    std::size_t count = names.size();
+    keeper.keep(list, count);
+    names.resize(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::string key = list + " " + std::to_string(i);
+      keeper.keep_text(key + " name", names[i]);
+      keep_one(key, names[i]);
+    }
+  };
+  each("series", names_,
+       [&](const auto& key, const auto& name) { (*this)[name].persist(keeper, key); });
+  std::vector<std::string> kept_names;
+  for (const auto& [name, values] : kept_) kept_names.push_back(name);
+  each("kept", kept_names,
+       [&](const auto& key, const auto& name) { keeper.keep(key, kept_[name]); });
+}
+
 void SampleStore::add(std::string_view series, ConstSpan values, double weight) {
   (*this)[series].add(values, weight);
 }

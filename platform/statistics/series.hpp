@@ -4,6 +4,7 @@
 #include <map>
 
 #include "dalab/diagnostic.hpp"
+#include "resuming/keeper.hpp"
 
 namespace dalab::host {
 
@@ -25,6 +26,8 @@ class Series {
   }
   Block total(std::size_t index = 0) const;
 
+  void persist(Archive& archive, const std::string& name);
+
  private:
   std::size_t width_ = 0;
   Vector sums_;  ///< For each block, its sums and then its weight.
@@ -37,7 +40,11 @@ class SampleStore final : public Samples {
  public:
   void add(std::string_view series, ConstSpan values, double weight) override;
   void keep(std::string_view name, ConstSpan values) override;
+  std::size_t count_kept(std::string_view name) const override;
   using Samples::add, Samples::keep;
+
+  /// Restores into the series that it has, so references to those stay valid.
+  void persist(Keeper& keeper);
 
   const std::map<std::string, Vector, std::less<>>& kept() const { return kept_; }
 

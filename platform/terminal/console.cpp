@@ -21,7 +21,8 @@ void Console::note(std::string_view message) {
 
 void Console::warn(std::string_view message) {
   const std::scoped_lock lock(mutex_);
-  if (warned_.emplace(message).second) write(err_, "warning: " + std::string(message) + "\n");
+  if (warned_.emplace(message).second && warning_)
+    write(err_, "warning: " + std::string(message) + "\n");
 }
 
 void Console::error(std::string_view message) {

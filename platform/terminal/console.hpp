@@ -15,6 +15,7 @@ class Console {
 
   /// Leaves out tables, notes and progress, but never a warning or an error.
   void set_quiet(bool quiet) { quiet_ = quiet; }
+  void set_warning(bool warning) { warning_ = warning; }
   bool shows_progress() const { return is_terminal_ && !quiet_; }
 
   void print(std::string_view text);
@@ -39,6 +40,7 @@ class Console {
   std::ostream& err_;
   bool is_terminal_;
   bool quiet_ = false;
+  bool warning_ = true;
   bool status_shown_ = false;
   std::mutex mutex_;
   std::set<std::string, std::less<>> warned_;

@@ -11,13 +11,6 @@
 namespace dalab::bench {
 namespace {
 
-double product_rate() {
-  constexpr int size = 256;
-  const Eigen::MatrixXd a = Eigen::MatrixXd::Constant(size, size, 0.5);
-  Eigen::MatrixXd product(size, size);
-  return 2.0 * size * size * size / seconds([&] { product.noalias() = a * a; });
-}
-
 // Only the multiplications and additions of the two products in each of a tendency's 15 transforms.
 double operations(double truncation, double longitudes) {
   const double latitudes = longitudes / 2;
@@ -27,7 +20,9 @@ double operations(double truncation, double longitudes) {
 }
 
 const Suite suite("atmosphere", [] {
-  const double rate = product_rate();
+  constexpr int size = 256;
+  const Eigen::MatrixXd factor = Eigen::MatrixXd::Constant(size, size, 0.5);
+  Eigen::MatrixXd product(size, size);
   for (const auto& [truncation, longitudes] : {std::pair(21, 64), {42, 128}}) {
     const test::Workbench bench(
         fmt::format("[model]\nplugin = 'qg3'\ntruncation = {}", truncation));
@@ -36,17 +31,20 @@ const Suite suite("atmosphere", [] {
     Linearization run(bench.model(), bench.schedule());
     run.run(start, 0, steps);
     Vector work;
-    const double day =
-        seconds([&] { forecast(bench.model(), bench.schedule(), work = start, 0, steps); });
+    const auto times =
+        seconds({[&] { forecast(bench.model(), bench.schedule(), work = start, 0, steps); },
+                 [&] { run.tangent(work = start); }, [&] { run.adjoint(work = start); },
+                 [&] { product.noalias() = factor * factor; }});
+    const double day = times[0];
+    const double rate = 2.0 * size * size * size / times[3];
     const double achieved =
         4 * static_cast<double>(steps) * operations(truncation, longitudes) / day;
     report(fmt::format("T{}, a model day", truncation),
            fmt::format("{:.0f}% of Eigen's product rate ({:.2g} s)", 100 * achieved / rate, day));
-    report(fmt::format("T{}, derivatives", truncation),
-           fmt::format("tangent {:.1f}, adjoint {:.1f} forward runs",
-                       seconds([&] { run.tangent(work = start); }) / day,
-                       seconds([&] { run.adjoint(work = start); }) / day),
-           "3");
+    report(
+        fmt::format("T{}, derivatives", truncation),
+        fmt::format("tangent {:.1f}, adjoint {:.1f} forward runs", times[1] / day, times[2] / day),
+        "3");
   }
 });
 

@@ -4,6 +4,7 @@
 #include "benchmarks/bench.hpp"
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/ensemble_transform.hpp"
+#include "dalab/kit/forecaster.hpp"
 #include "running/nature_run.hpp"
 #include "support/textbook.hpp"
 #include "support/workbench.hpp"
@@ -48,6 +49,27 @@ struct SpunUp {
   Matrix forecast;
 };
 
+/// The analysis as the filter makes it, from the forecast and the observations on.
+struct Tuned {
+  Tuned(const SpunUp& start, double radius)
+      : transform(require<Geometry>(start.bench.model()).space(),
+                  require<Geometry>(start.bench.model()).locations(),
+                  {Taper::gaspari_cohn, radius, {}}, one_thread()) {}
+
+  void analyse(const Matrix& forecast, const Observations& observations) {
+    ensemble = observed = forecast;
+    moments.compute(observed);
+    scaled.assign(observations, observed, moments.mean);
+    transform.analyse(ensemble, scaled);
+  }
+
+  EnsembleTransform transform;
+  Matrix ensemble;
+  Matrix observed;
+  Moments moments;
+  ScaledObservations scaled;
+};
+
 void compare(const Case& given) {
   const SpunUp start(given);
   Moments moments;
@@ -59,25 +81,18 @@ void compare(const Case& given) {
 
   Matrix plain;
   const test::Nearby nearby = test::on_ring(given.size, given.size, given.radius);
-  const double baseline = seconds([&] {
-    plain = start.forecast;
-    test::textbook_letkf(plain, start.forecast, observations.values, errors, nearby);
-  });
-
-  Matrix tuned;
-  const auto& geometry = require<Geometry>(start.bench.model());
-  EnsembleTransform transform(geometry.space(), geometry.locations(),
-                              {Taper::gaspari_cohn, given.radius, {}}, one_thread());
-  ScaledObservations scaled;
-  const double ours = seconds([&] {
-    tuned = start.forecast;
-    moments.compute(tuned);
-    scaled.assign(observations, start.forecast, moments.mean);
-    transform.analyse(tuned, scaled);
-  });
+  Tuned tuned(start, given.radius);
+  const auto times = seconds({[&] {
+                                test::textbook_letkf(plain = start.forecast, start.forecast,
+                                                     observations.values, errors, nearby);
+                              },
+                              [&] { tuned.analyse(start.forecast, observations); }},
+                             given.size > 40 ? 3 : 7);
+  const double baseline = times[0];
+  const double ours = times[1];
 
   double gap = 0;
-  for (const double apart : difference(plain.flat(), tuned.flat()))
+  for (const double apart : difference(plain.flat(), tuned.ensemble.flat()))
     gap = std::max(gap, std::abs(apart));
   report(
       fmt::format("LETKF, {} points, {} members, {:.0f} local observations, spread/error {:.2f}",
@@ -86,6 +101,24 @@ void compare(const Case& given) {
                   1e6 * ours / static_cast<double>(given.size), gap),
       given.target);
 }
+
+const Suite whole("run", [] {
+  constexpr int cycles = 100'000;
+  SpunUp start({40, 7, ""});
+  Tuned tuned(start, 14.56);
+  Forecaster forecaster(start.bench.context());
+  const auto kernels = [&] {
+    for (int cycle = 0; cycle < cycles; ++cycle) {
+      tuned.analyse(start.forecast, start.observations.view());
+      forecaster.advance(tuned.ensemble, 0, 1);
+    }
+  };
+  const auto times = seconds({Command(letkf_twin(40, 7, cycles)), kernels});
+  report("dalab run, 40 points, 7 members, 100,000 cycles",
+         fmt::format("{:.2f} x its kernels ({:.1f} us a cycle)", times[0] / times[1],
+                     1e6 * times[0] / cycles),
+         "1.5 x");
+});
 
 const Suite suite("letkf", [] {
   for (const Case& given : {Case{4000, 40, "20 x"}, Case{40000, 40, "20 x"},

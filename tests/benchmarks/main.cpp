@@ -36,19 +36,22 @@ struct Least : benchmark::BenchmarkReporter {
 
 Suite::Suite(const char* name, void (*run)()) noexcept { suites()[name] = run; }
 
-double seconds(const std::function<void()>& work) {
-  work();  // Fills the caches that a long run would have.
-  benchmark::RegisterBenchmark("work",
-                               [&](benchmark::State& state) {
-                                 for ([[maybe_unused]] auto turn : state) work();
-                               })
-      ->MinTime(0.1)
-      ->Repetitions(5)
-      ->UseRealTime();
-  Least least;
-  benchmark::RunSpecifiedBenchmarks(&least);
-  benchmark::ClearRegisteredBenchmarks();
-  return least.seconds;
+std::vector<double> seconds(const std::vector<std::function<void()>>& works, int turns) {
+  std::vector<Least> least(works.size());
+  for (std::size_t turn = 0; turn < static_cast<std::size_t>(turns) * works.size(); ++turn) {
+    const auto& work = works[turn % works.size()];
+    benchmark::RegisterBenchmark("work",
+                                 [&](benchmark::State& state) {
+                                   for ([[maybe_unused]] auto call : state) work();
+                                 })
+        ->MinTime(0.1)
+        ->UseRealTime();
+    benchmark::RunSpecifiedBenchmarks(&least[turn % works.size()]);
+    benchmark::ClearRegisteredBenchmarks();
+  }
+  std::vector<double> all;
+  for (const Least& each : least) all.push_back(each.seconds);
+  return all;
 }
 
 void report(const std::string& what, const std::string& measured, const std::string& target) {

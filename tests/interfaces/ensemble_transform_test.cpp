@@ -30,8 +30,9 @@ struct Problem {
   Matrix analysed(EnsembleTransform& transform, Solver solver = Solver::cheapest) const {
     Moments moments;
     moments.compute(observed);
+    Matrix anomalies = observed;
     ScaledObservations scaled;
-    scaled.assign({{}, values, errors, network}, observed, moments.mean);
+    scaled.assign({{}, values, errors, network}, anomalies, moments.mean);
     Matrix result = ensemble;
     transform.analyse(result, scaled, solver);
     return result;
@@ -136,7 +137,7 @@ TEST_CASE("A value that no observation reaches keeps its bits, and a new network
   const Matrix result = problem.analysed(transform);
   for (std::size_t i = 0; i < 30; ++i) {
     const bool near = i >= 19 && i <= 22;
-    CHECK((transform.reached()[i] != 0) == near);
+    CHECK((transform.reach(problem.network).values[i] != 0) == near);
     CHECK((result[3][i] != problem.ensemble[3][i]) == near);
   }
 }

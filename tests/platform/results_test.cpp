@@ -87,7 +87,7 @@ TEST_CASE("The resolved experiment has the defaults, and gives the same results 
   CHECK_THAT(resolved, says("scheme = \"rk4\"") && says("every = 0.05") && says("forcing = 8.1"));
   CHECK(netcdf_attribute(box / "out/runs/letkf.0.nc", "label") == "letkf");
   CHECK_THAT(netcdf_attribute(box / "out/runs/letkf.0.nc", "input_checksums"), says(" y.csv"));
-  CHECK(host::checksum(box.write("digits", "123456789")) == "cbf43926");
+  CHECK(host::checksums_of({box.write("digits", "123456789")}).begin()->second == "cbf43926");
 
   const Sandbox elsewhere;
   elsewhere.must_run(resolved);
@@ -127,7 +127,7 @@ TEST_CASE("Without --out each run gets a new folder") {
 
 TEST_CASE("Two processes cannot write one folder") {
   const Sandbox box;
-  const host::ResultFolder held(box / "out", false, {});
+  const host::ResultFolder held(box / "out", host::ResultFolder::Old::refuse, {});
   const Reply reply = box.run(short_run());
   CHECK(reply.status == 1);
   CHECK_THAT(reply.err, says("another dalab is writing"));

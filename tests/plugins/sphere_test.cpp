@@ -123,7 +123,9 @@ TEST_CASE("An increment near a pole and the seam is the tapered gain's, cut to t
                "[[method]]\nlabel = 'prior'\nplugin = 'letkf'\nmembers = "
                "10\nobservations.group1.use = 'passive'");
   const NetcdfReader file(box / "out/runs/letkf.0.nc");
-  CHECK(file.dimensions("analysis_psi") == std::vector<std::string>{"time", "level", "lat", "lon"});
+  CHECK(std::ranges::equal(file.dimensions("analysis_psi"),
+                           std::vector<std::string>{"time", "level", "lat", "lon"}, {},
+                           &NetcdfReader::Dimension::name));
   CHECK(file.values("level") == Vector{200, 500, 800});
   CHECK(file.text("units", "analysis_psi") == "m2 s-1");
 

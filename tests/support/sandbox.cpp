@@ -8,6 +8,7 @@
 #include <cmath>
 #include <fstream>
 #include <iostream>
+#include <set>
 #include <sstream>
 
 #include "commands/commands.hpp"
@@ -21,9 +22,11 @@ void check(int status, const std::string& what) {
   if (status != NC_NOERR) throw std::runtime_error(what + ": " + nc_strerror(status));
 }
 
-// Tests keep their builds out of the user's cache, and find the Python that ./dev gave NumPy.
+// Tests keep their builds out of the user's cache, seed RapidCheck, and find the Python that ./dev
+// gave NumPy.
 [[gnu::constructor]] void set_environment() {
   setenv("DALAB_CACHE", BUILD_FOLDER "/test_cache", 1);
+  setenv("RC_PARAMS", "seed=1 max_success=100", 0);
   const char* path = std::getenv("PATH");
   setenv("PATH", (std::string("/usr/bin:") + (path != nullptr ? path : "")).c_str(), 1);
 }
@@ -52,6 +55,44 @@ Reply shell(const std::string& command) {
   const int status = pclose(pipe);
   reply.status = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
   return reply;
+}
+
+std::string program() { return "'" + build_path("bin/dalab") + "' "; }
+
+std::string python(const std::string& folder, const std::string& script) {
+  std::ofstream(fs::path(folder) / "script.py") << script;
+  const Reply reply = shell("cd '" + folder + "' && python3 script.py");
+  if (reply.status != 0) throw std::runtime_error(reply.out);
+  return reply.out;
+}
+
+std::vector<std::string> differing_results(const fs::path& a, const fs::path& b) {
+  std::set<std::string> names;
+  for (const fs::path& folder : {a, b}) {
+    for (const auto& entry : fs::recursive_directory_iterator(folder)) {
+      if (entry.is_regular_file()) names.insert(entry.path().lexically_relative(folder));
+    }
+  }
+  const auto untimed = [](const fs::path& path) {
+    std::vector<Record> records = csv_records(path);
+    for (Record& record : records) record.erase("seconds");
+    return records;
+  };
+  std::vector<std::string> differing;
+  for (const std::string& name : names) {
+    bool same = exists(a / name) && exists(b / name);
+    if (same && (name == "scores.csv" || name == "best.csv")) {
+      same = untimed(a / name) == untimed(b / name);
+    } else if (same && name != "timing.csv" && name != "summary.toml" && name != "report.html") {
+      same = file_text(a / name) == file_text(b / name);
+    }
+    if (!same) differing.push_back(name);
+  }
+  return differing;
+}
+
+std::string replaced(std::string text, const std::string& from, const std::string& to) {
+  return text.replace(text.find(from), from.size(), to);
 }
 
 std::string source_path(const std::string& relative) { return SOURCE_FOLDER "/" + relative; }
@@ -155,6 +196,13 @@ std::string Sandbox::write(const std::string& name, const std::string& content) 
   fs::create_directories((path_ / name).parent_path());
   std::ofstream(path_ / name, std::ios::binary) << content;
   return path_ / name;
+}
+
+std::string Sandbox::write_netcdf(const std::string& name, const std::string& cdl) const {
+  const Reply reply = shell(fmt::format("ncgen -o '{}' '{}'", *this / name,
+                                        write("source.cdl", "netcdf x {" + cdl + "}")));
+  if (reply.status != 0) throw std::runtime_error(reply.out);
+  return *this / name;
 }
 
 Reply Sandbox::run_file(const std::string& file, const Arguments& more) const {

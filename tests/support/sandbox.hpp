@@ -24,6 +24,19 @@ Reply dalab(const Arguments& arguments);
 /// Any command line, in a shell. Both streams come back in `out`.
 Reply shell(const std::string& command);
 
+/// The program's path, and a space.
+std::string program();
+
+/// Debian's Python, with a script's text; throws unless it ends well.
+std::string python(const std::string& folder, const std::string& script);
+
+/// The files in which two result folders differ by a byte, leaving out the times that they took.
+std::vector<std::string> differing_results(const std::filesystem::path& a,
+                                           const std::filesystem::path& b);
+
+/// `text` with the first `from` replaced. Throws if there is none.
+std::string replaced(std::string text, const std::string& from, const std::string& to);
+
 std::string source_path(const std::string& relative);
 std::string build_path(const std::string& relative);
 
@@ -46,6 +59,9 @@ class Sandbox {
 
   std::string operator/(const std::string& name) const { return path_ / name; }
   std::string write(const std::string& name, const std::string& content) const;
+
+  /// Makes a NetCDF file of what stands between the braces of its CDL.
+  std::string write_netcdf(const std::string& name, const std::string& cdl) const;
 
   /// Writes test.toml, and runs it into the folder `out`.
   Reply run(const std::string& experiment, const Arguments& more = {}) const;

@@ -27,6 +27,11 @@ const Capability* find(const Component& component) {
   return dynamic_cast<const Capability*>(component.provider(Capability::name));
 }
 
+template <class Capability>
+Capability* find(Component& component) {
+  return const_cast<Capability*>(find<Capability>(static_cast<const Component&>(component)));
+}
+
 /// A capability of the model. Call it in a constructor, so that the host reports a mismatch
 /// before anything runs.
 template <class Capability>
@@ -41,17 +46,23 @@ class DALAB_API Archive {
  public:
   virtual ~Archive() = default;
 
+  virtual bool is_restoring() const = 0;
+
   /// Stores `values` when saving, and replaces them when restoring.
   void keep(std::string_view name, Vector& values) {
     const ConstSpan kept = exchange(name, values);
-    if (kept.data() != values.data()) values.assign(kept.begin(), kept.end());
+    if (is_restoring()) values.assign(kept.begin(), kept.end());
   }
+
+  /// The same for values whose number is fixed. Throws if another number was stored.
+  void keep(std::string_view name, Span values);
 
   template <class Number>
   requires std::is_arithmetic_v<Number>
   void keep(std::string_view name, Number& value) {
-    const auto current = static_cast<double>(value);
-    value = static_cast<Number>(exchange(name, {&current, 1})[0]);
+    auto wide = static_cast<double>(value);
+    keep(name, Span(&wide, 1));
+    value = static_cast<Number>(wide);
   }
 
  protected:
@@ -61,6 +72,7 @@ class DALAB_API Archive {
 
 /// A capability of a method or a diagnostic: it can save and restore all that it carries from one
 /// cycle to the next. A restored object was constructed and started just as the saved one was.
+/// A class that derives from a persistent one, and carries more, must override `persist`.
 class DALAB_API Persistent {
  public:
   static constexpr std::string_view name = "restart", phrase = "a state that can be saved";

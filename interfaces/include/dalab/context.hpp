@@ -71,6 +71,10 @@ class DALAB_API Context {
   /// For a method or a diagnostic.
   virtual std::span<const Group> groups() const = 0;
 
+  /// For a method: whether anything but the host's scores reads it. If not, it may save the memory
+  /// of the prior ensemble, and of what its gain needs.
+  virtual bool has_readers() const = 0;
+
   /// For a diagnostic: whether its cycles will have a truth.
   virtual bool has_truth() const = 0;
 

@@ -24,7 +24,8 @@ class DALAB_API Covariance : public Component {
   virtual void root_adjoint(ConstSpan state, Span control) const = 0;
 };
 
-/// A capability of a covariance that runs an ensemble filter beside a variational method.
+/// A capability of a covariance that runs an ensemble filter beside a variational method. That
+/// method is `Persistent` only if the covariance is.
 class DALAB_API FlowDependent {
  public:
   static constexpr std::string_view name = "flow", phrase = "a covariance that follows the flow";
@@ -43,8 +44,6 @@ class DALAB_API FlowDependent {
 
   /// Moves the filter's ensembles to the method's own means, and adds them to its `analysis`.
   virtual void recentre(Analysis& analysis) = 0;
-
-  virtual void persist(Archive& archive) = 0;
 };
 
 }  // namespace dalab

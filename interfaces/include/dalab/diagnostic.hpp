@@ -56,6 +56,9 @@ class DALAB_API Samples {
   /// Keeps the values themselves, for a median or a plot. That takes memory.
   virtual void keep(std::string_view name, ConstSpan values) = 0;
   void keep(std::string_view name, double value) { keep(name, {&value, 1}); }
+
+  /// How many values this run has kept under a name.
+  virtual std::size_t count_kept(std::string_view name) const = 0;
 };
 
 /// A value with its standard error, which is NaN where there is too little to judge it by.
@@ -170,18 +173,33 @@ class DALAB_API Report {
   virtual void remark(std::string_view text) = 0;
 };
 
+/// The defaults are always safe.
+struct DiagnosticTraits {
+  /// If not, it gets no method, and one call of `study` for each repeat.
+  bool needs_method = true;
+
+  /// For how many steps after an analysis it holds anything of it; 0 if each cycle stands alone.
+  /// A resumed run shows it those analyses again, and discards their samples. With none given, a
+  /// run can be resumed only if the diagnostic is `Persistent`.
+  std::optional<Step> memory{};
+
+  /// Whether it reads a record's ensembles, or the method's gain. If not, the run may be
+  /// distributed over several processes.
+  bool reads_ensembles = true;
+};
+
 /// One object serves one run. A constructor that throws `MissingCapability` of the method declines
 /// that method.
 class DALAB_API Diagnostic : public Component {
  public:
   static constexpr Kind kind = Kind::diagnostic;
 
+  virtual DiagnosticTraits traits() const { return {}; }
+
   /// Called for each analysis after the burn-in.
   virtual void observe(const Cycle& /*cycle*/, Samples& /*samples*/) {}
 
-  /// One that needs only the model says so here. It gets no method, and one call of `study` for
-  /// each repeat.
-  virtual bool needs_method() const { return true; }
+  /// Called in its place, once, if the diagnostic needs no method.
   virtual void study(const Study& /*study*/, Samples& /*samples*/) {}
 
   /// Called once, on an object that has observed nothing. By default each series' mean is a metric.

@@ -8,7 +8,8 @@
 
 namespace dalab {
 
-/// `x` and `y` are horizontal: on a sphere, longitude and latitude in degrees.
+/// `x` and `y` are horizontal: on a sphere, longitude and latitude in degrees. A NaN
+/// `level` stands for the whole column.
 struct Location {
   double x = 0;
   double y = 0;

@@ -16,7 +16,8 @@ class DALAB_API Prior {
   virtual ConstSpan mean() const = 0;
   virtual ConstSpan deviations() const = 0;
 
-  /// Member `number` of the prior ensemble, which does not depend on how many are taken.
+  /// Member `number` of the prior ensemble, which does not depend on how many are taken. Any
+  /// thread may call it.
   virtual void member(std::size_t number, Span state) const = 0;
 };
 
@@ -53,6 +54,9 @@ struct Analysis {
 
   /// Optional: the inflation that was used.
   double inflation = std::numeric_limits<double>::quiet_NaN();
+
+  /// Optional: the fraction of the posterior's values that were moved onto a bound.
+  double clipped = std::numeric_limits<double>::quiet_NaN();
 
   /// Optional: the posterior at an earlier time.
   struct Smoothed {
@@ -132,6 +136,7 @@ struct MethodTraits {
   bool smoother = false;    ///< Observations at the start join its first window.
   bool baseline = false;    ///< It is not meant to follow the truth, so it cannot lose it.
   bool correlated_errors = false;  ///< It honours `Batch::correlation`.
+  double further_states = 0;  ///< Its memory, beyond two states for each member and a few more.
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

@@ -199,6 +199,38 @@ class DALAB_API Gridded {
   virtual void from_grid_adjoint(ConstSpan state, Span values) const = 0;
 };
 
+/// A model that interpolates its state itself, for the operator `points`.
+class DALAB_API Interpolation {
+ public:
+  static constexpr std::string_view name = "interpolation", phrase = "an interpolation";
+  virtual ~Interpolation() = default;
+
+  using Term = FunctionRef<void(std::size_t index, double weight)>;
+
+  /// Gives the state's values that make up the `number`th variable at a place, whose level is NaN
+  /// if none was given. Where there are none it returns why, as `ObservationOperator::declined`
+  /// does. Throws `std::invalid_argument` for a place that makes no sense.
+  virtual std::string_view interpolate(std::size_t number, const Location& at, Term term) const = 0;
+};
+
+/// A model that is defined by the files of an ensemble. That is then the prior, and each run's
+/// last analysis is written in the same layout.
+class DALAB_API StoredEnsemble {
+ public:
+  static constexpr std::string_view name = "stored-ensemble", phrase = "an ensemble in files";
+  virtual ~StoredEnsemble() = default;
+
+  virtual std::size_t members() const = 0;
+  virtual void read(std::size_t member, Span state) const = 0;
+
+  /// Without their folders.
+  virtual std::span<const std::string> file_names() const = 0;
+
+  /// Makes a file at each of `paths`, one for each name. It fetches each member once, in order.
+  virtual void write(std::span<const std::string> paths,
+                     FunctionRef<void(std::size_t member, Span state)> fetch) const = 0;
+};
+
 /// The model's variables; a single one called "x" if it names none.
 DALAB_API std::vector<Variable> variables_of(const Model& model);
 

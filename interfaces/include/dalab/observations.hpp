@@ -12,7 +12,7 @@ namespace dalab {
 struct Site {
   std::optional<std::int64_t> index;  ///< From 0: within `variable` if given, else in the state.
   std::string_view variable;
-  Location location = Location::nowhere();  ///< On a sphere its level is NaN if none is given.
+  Location location = Location::nowhere();  ///< Its level is NaN if none is given.
 };
 
 using SiteNumbers = std::span<const std::size_t>;
@@ -34,6 +34,10 @@ class DALAB_API ObservationOperator : public Component {
 
   /// The name of what a site measures, by which an experiment can give its error.
   virtual std::string_view variable(std::size_t /*site*/) const { return {}; }
+
+  /// Why a site of the group's file has no value, as in "being outside the grid"; else nothing.
+  /// Its observations are skipped and counted.
+  virtual std::string_view declined(std::size_t /*site*/) const { return {}; }
 
   /// Brings a value of the group's file to the scale of `observe`.
   virtual double convert(double file_value) const { return file_value; }

@@ -49,7 +49,9 @@ struct DALAB_API PerVariable {
   std::vector<std::string> names;  ///< Empty unless it was a table.
 
   /// A number for each value of the state. Throws an `OptionError` about `key` if it does not fit.
-  Vector expand(const Model& model, const std::string& key) const;
+  /// A table may leave variables out only if there is a `fallback` for them.
+  Vector expand(const Model& model, const std::string& key,
+                std::optional<double> fallback = {}) const;
 };
 
 /// A table with a `plugin` key of its own. `Context::get` makes the plugin.

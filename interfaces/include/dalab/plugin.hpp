@@ -13,6 +13,7 @@
 #include "dalab/covariance.hpp"
 #include "dalab/diagnostic.hpp"
 #include "dalab/plugin_record.h"
+#include "dalab/ranks.hpp"
 
 namespace dalab {
 
@@ -43,8 +44,9 @@ struct Needs {
 
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
-          Estimable, Variables, Geometry, Gridded, ObservationAdjoint, Moving, PosteriorVariance,
-          GainAdjoint, EnsembleGain, Recentrable, FlowDependent, Persistent>;
+          Estimable, Variables, Geometry, Gridded, Interpolation, StoredEnsemble,
+          ObservationAdjoint, Moving, PosteriorVariance, GainAdjoint, EnsembleGain, Recentrable,
+          FlowDependent, Distributable, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

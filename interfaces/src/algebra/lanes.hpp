@@ -24,6 +24,40 @@ constexpr std::size_t width = 2;
 
 using Pack [[gnu::vector_size(width * sizeof(double))]] = double;
 
+/// A value for each lane, in registers. Left to itself, the compiler often takes them one by one.
+struct Eight {
+  static constexpr std::size_t packs = count / width;
+  Pack part[packs];  // NOLINT(*-c-arrays): a template argument loses the vector size
+
+  static Eight at(const double* values) {
+    Eight loaded;
+    for (std::size_t i = 0; i < packs; ++i) {
+      Pack pack;
+      std::memcpy(&pack, values + i * width, sizeof pack);
+      loaded.part[i] = pack;
+    }
+    return loaded;
+  }
+
+  void store(double* values) const {
+    for (std::size_t i = 0; i < packs; ++i) {
+      const Pack pack = part[i];
+      std::memcpy(values + i * width, &pack, sizeof pack);
+    }
+  }
+
+  /// These add a product.
+  Eight& add(double a, const Eight& b) {
+    for (std::size_t i = 0; i < packs; ++i) part[i] += a * b.part[i];
+    return *this;
+  }
+
+  Eight& add(const Eight& a, const Eight& b) {
+    for (std::size_t i = 0; i < packs; ++i) part[i] += a.part[i] * b.part[i];
+    return *this;
+  }
+};
+
 /// Storage that starts on a cache line, only ever grows, and does not keep its content.
 class Buffer {
  public:

@@ -1,6 +1,6 @@
 #include <mutex>
 
-#include "dalab/kit/c_factory.hpp"
+#include "dalab/detail/c_factory.hpp"
 #include "dalab/kit/stepped_model.hpp"
 #include "dalab/kit/vectors.hpp"
 

@@ -1,4 +1,4 @@
-#include "dalab/kit/option_log.hpp"
+#include "dalab/detail/option_log.hpp"
 
 #include <fmt/core.h>
 

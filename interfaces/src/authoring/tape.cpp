@@ -1,4 +1,4 @@
-#include "dalab/kit/tape.hpp"
+#include "dalab/detail/tape.hpp"
 
 #include <algorithm>
 #include <stdexcept>

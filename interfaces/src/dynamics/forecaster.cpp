@@ -1,6 +1,7 @@
 #include "dalab/kit/forecaster.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 
 namespace dalab {
@@ -9,6 +10,17 @@ namespace {
 
 void step_by_step(const Model& model, const Schedule& schedule, Span state, Step from, Step to) {
   for (Step step = from; step < to; ++step) model.step(state, schedule.time(step));
+}
+
+bool is_each_sane(ConstMatrixView members, const Threads& threads) {
+  std::atomic<bool> sane = true;
+  threads.share(members.rows, 1 + 50000 / (1 + members.columns),
+                [&](auto begin, auto end, auto /*worker*/) {
+                  for (std::size_t member = begin; member < end; ++member) {
+                    if (!is_sane(members[member])) sane = false;
+                  }
+                });
+  return sane;
 }
 
 }  // namespace
@@ -20,7 +32,7 @@ void forecast(const Model& model, const Schedule& schedule, Span state, Step fro
 }
 
 void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
-  if (from == to) return;
+  if (from == to || ensemble.empty()) return;
   const Model& model = context_.model();
   const Schedule& schedule = context_.schedule();
   const auto steps = static_cast<double>(to - from);
@@ -60,8 +72,9 @@ void Forecaster::advance(MatrixView ensemble, const Window& window, Matrix& obse
     observe(ensemble, batch, observed);
   }
   advance(ensemble, now, window.end);
-  if (!is_sane(ensemble.flat())) throw Diverged("the forecast blew up");
-  if (!is_sane(observed.flat())) throw Diverged("a member has no finite value for an observation");
+  if (!is_each_sane(ensemble, context_.threads())) throw Diverged("the forecast blew up");
+  if (!is_each_sane(observed, context_.threads()))
+    throw Diverged("a member has no finite value for an observation");
 }
 
 void Forecaster::observe(ConstMatrixView ensemble, const Batch& batch, MatrixView observed) const {

@@ -76,12 +76,13 @@ SteppedModel::SteppedModel(std::unique_ptr<const Function> function, std::option
     : function_(std::move(function)), scheme_(scheme), dt_(dt), layout_(std::move(layout)) {
   const bool located = std::ranges::any_of(
       layout_.entries, [](const Layout::Entry& entry) { return !entry.locations.empty(); });
-  for (const Layout::Entry& entry : layout_.entries) {
+  for (Layout::Entry& entry : layout_.entries) {
     variables_.push_back(
         {entry.name, size_, entry.initial.size(), entry.bounds.low, entry.bounds.high});
     size_ += entry.initial.size();
     locations_.insert(locations_.end(), entry.locations.begin(), entry.locations.end());
     if (located) locations_.resize(size_, Location::nowhere());
+    entry.locations = std::vector<Location>();
   }
 }
 
@@ -150,6 +151,10 @@ void SteppedModel::second(ConstSpan stages, double time, Span first, Span second
 
 std::unique_ptr<Model> SteppedModel::augmented(std::span<const std::size_t> chosen) const {
   Layout wider = layout_;
+  for (std::size_t i = 0; i < variables_.size() && !locations_.empty(); ++i) {
+    const auto own = locations().subspan(variables_[i].offset, variables_[i].size);
+    wider.entries[i].locations.assign(own.begin(), own.end());
+  }
   for (const std::size_t i : chosen)
     wider.add(std::string(parameters()[i].name), parameters()[i].value);
   return std::make_unique<SteppedModel>(

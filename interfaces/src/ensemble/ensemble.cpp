@@ -3,23 +3,12 @@
 #include <algorithm>
 #include <array>
 
+#include "../algebra/lanes.hpp"
+#include "blocks.hpp"
 #include "dalab/kit/dense.hpp"
 
 namespace dalab {
 namespace {
-
-// Columns are taken in fixed blocks, which stay in the cache and do not depend on the threads.
-constexpr std::size_t block = 256;
-
-template <class Work>
-void for_each_block(ConstMatrixView ensemble, const Threads& threads, Work work) {
-  const std::size_t blocks = (ensemble.columns + block - 1) / block;
-  threads.share(blocks, 1 + 200 / ensemble.rows, [&](auto begin, auto end, auto /*worker*/) {
-    for (std::size_t first = begin * block; first < end * block; first += block) {
-      work(first, std::min(block, ensemble.columns - first));
-    }
-  });
-}
 
 void block_mean(ConstMatrixView ensemble, std::size_t first, Span mean) {
   copy(ensemble[0].subspan(first, mean.size()), mean);
@@ -41,6 +30,12 @@ void block_variance(ConstMatrixView ensemble, std::size_t first, ConstSpan mean,
   scale(variance, 1 / static_cast<double>(ensemble.rows - 1));
 }
 
+void fill_where_reached(Span factors, double factor, Reached reached, std::size_t first) {
+  fill(factors, factor);
+  for (std::size_t i = 0; i < factors.size() && !reached.empty(); ++i)
+    factors[i] *= reached[first + i];
+}
+
 }  // namespace
 
 void Moments::compute(ConstMatrixView ensemble, const Threads& threads) {
@@ -54,10 +49,19 @@ void Moments::compute(ConstMatrixView ensemble, const Threads& threads) {
   });
 }
 
-Matrix prior_ensemble(const Prior& prior, std::size_t members) {
+Matrix prior_ensemble(const Prior& prior, std::size_t members, const Threads& threads,
+                      std::size_t first) {
   Matrix ensemble(members, prior.mean().size());
-  for (std::size_t member = 0; member < members; ++member) prior.member(member, ensemble[member]);
+  threads.share(members, 1 + 2000 / ensemble.columns(), [&](auto begin, auto end, auto /*worker*/) {
+    for (std::size_t member = begin; member < end; ++member)
+      prior.member(first + member, ensemble[member]);
+  });
   return ensemble;
+}
+
+void keep_members(Archive& archive, MatrixView ensemble, std::size_t first) {
+  for (std::size_t member = 0; member < ensemble.rows; ++member)
+    archive.keep("member " + std::to_string(first + member), ensemble[member]);
 }
 
 Matrix anomalies_by_value(ConstMatrixView ensemble) {
@@ -72,14 +76,16 @@ Matrix anomalies_by_value(ConstMatrixView ensemble) {
 }
 
 void inflate(ConstMatrixView from, ConstSpan mean, double inflation, MatrixView to,
-             const Threads& threads) {
-  const double growth = std::sqrt(inflation) - 1;
+             const Threads& threads, Reached reached) {
+  if (inflation == 1 && from.data == to.data) return;
   for_each_block(from, threads, [&](std::size_t first, std::size_t size) {
+    const Scratch scratch(size);
+    const Span growth = scratch.span();
+    fill_where_reached(growth, std::sqrt(inflation) - 1, reached, first);
     for (std::size_t member = 0; member < from.rows; ++member) {
-      const ConstSpan in = from[member];
-      const Span out = to[member];
-      for (std::size_t i = first; i < first + size; ++i)
-        out[i] = in[i] + growth * (in[i] - mean[i]);
+      const double* in = from[member].data() + first;
+      double* out = to[member].data() + first;
+      for (std::size_t i = 0; i < size; ++i) out[i] = in[i] + growth[i] * (in[i] - mean[first + i]);
     }
   });
 }
@@ -91,26 +97,29 @@ void Relaxation::declare(Options& options) {
 }
 
 void Relaxation::apply(ConstMatrixView forecast, const Moments& forecast_moments, double inflation,
-                       MatrixView posterior, const Threads& threads) const {
+                       MatrixView posterior, const Threads& threads, Reached reached) const {
   if (!is_on()) return;
   const double widening = std::sqrt(inflation);
   for_each_block(posterior, threads, [&](std::size_t first, std::size_t size) {
-    const Scratch scratch(2 * size);
+    const Scratch scratch(3 * size);
     const Span mean = scratch.part(0, size);
     const Span growth = scratch.part(1, size);
+    const Span share = scratch.part(2, size);
     block_mean(posterior, first, mean);
+    fill_where_reached(share, rtpp, reached, first);
     for (std::size_t member = 0; rtpp != 0 && member < posterior.rows; ++member) {
       for (std::size_t i = 0; i < size; ++i) {
         double& value = posterior[member][first + i];
         const double prior = forecast[member][first + i] - forecast_moments.mean[first + i];
-        value += rtpp * (widening * prior - (value - mean[i]));
+        value += share[i] * (widening * prior - (value - mean[i]));
       }
     }
     if (rtps == 0) return;
     block_variance(posterior, first, mean, growth);
+    fill_where_reached(share, rtps, reached, first);
     for (std::size_t i = 0; i < size; ++i) {
       const double prior = inflation * forecast_moments.variance[first + i];
-      growth[i] = growth[i] > 0 ? rtps * (std::sqrt(prior / growth[i]) - 1) : 0;
+      growth[i] = growth[i] > 0 ? share[i] * (std::sqrt(prior / growth[i]) - 1) : 0;
     }
     for (std::size_t member = 0; member < posterior.rows; ++member) {
       const Span values = posterior[member].subspan(first, size);
@@ -146,20 +155,23 @@ Matrix random_rotation(std::size_t members, Random random) {
 void recombine(ConstMatrixView weights, MatrixView ensemble, const Threads& threads) {
   const std::size_t members = ensemble.rows;
   for_each_block(ensemble, threads, [&](std::size_t first, std::size_t size) {
-    const Scratch scratch((2 * members + 1) * size);
-    const MatrixView anomalies{scratch.span().data(), members, size};
-    const MatrixView rotated{anomalies.data + members * size, members, size};
-    const Span mean = scratch.part(2 * members, size);
+    const Scratch scratch(2 * members * lanes::count + size);
+    double* anomalies = scratch.span().data();
+    double* mixed = anomalies + members * lanes::count;
+    const Span mean = scratch.span().last(size);
     block_mean(ensemble, first, mean);
-    for (std::size_t member = 0; member < members; ++member) {
-      for (std::size_t i = 0; i < size; ++i) {
-        anomalies[member][i] = ensemble[member][first + i] - mean[i];
+    for (std::size_t start = 0; start < size; start += lanes::count) {
+      const std::size_t count = std::min(lanes::count, size - start);
+      std::fill_n(anomalies, members * lanes::count, 0.0);
+      for (std::size_t member = 0; member < members; ++member) {
+        for (std::size_t i = 0; i < count; ++i)
+          anomalies[member * lanes::count + i] =
+              ensemble[member][first + start + i] - mean[start + i];
       }
-    }
-    multiply(weights, anomalies, rotated);
-    for (std::size_t member = 0; member < members; ++member) {
-      for (std::size_t i = 0; i < size; ++i) {
-        ensemble[member][first + i] = mean[i] + rotated[member][i];
+      lanes::multiply({weights.data, members, members, members, 1}, anomalies, mixed);
+      for (std::size_t member = 0; member < members; ++member) {
+        for (std::size_t i = 0; i < count; ++i)
+          ensemble[member][first + start + i] = mean[start + i] + mixed[member * lanes::count + i];
       }
     }
   });

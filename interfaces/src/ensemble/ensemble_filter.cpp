@@ -26,30 +26,50 @@ void EnsembleFilter::Settings::declare(Options& options) {
   options.add("adaptive_inflation", adaptive, "Lets the inflation adapt, from that value on");
   relaxation.declare(options);
   options.add("rotate", rotate, "Mixes the members at random after each analysis");
+  Bounds::declare(options, bounds);
 }
 
-EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context, bool is_localized)
-    : settings_(settings), context_(context), forecaster_(context), inflation_(settings.inflation) {
-  if (is_localized) places_.emplace(context.model());
+EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
+                               const std::optional<Localization>& localization)
+    : settings_(settings),
+      context_(context),
+      forecaster_(context),
+      localization_(localization),
+      bounds_(settings.bounds, context.model()),
+      keeps_forecast_(context.has_readers() || settings.relaxation.rtpp != 0),
+      inflation_(settings.inflation) {
+  if (localization) places_.emplace(context.model());
+}
+
+EnsembleTransform& EnsembleFilter::ensemble_transform() {
+  if (transform_) return *transform_;
+  if (!places_) return transform_.emplace(context_.model().size(), context_.threads());
+  return transform_.emplace(places_->space(), places_->locations(), *localization_,
+                            context_.threads());
 }
 
 // For p whitened departures, d'd is expected to be p plus the inflation times the sum S of the
 // members' variances. That estimate has a variance of 2 (p + inflation S)^2 / (p S^2).
-double EnsembleFilter::inflation(const Observations& observations, ConstMatrixView /*observed*/,
-                                 const Moments& moments) {
-  if (!settings_.adaptive) return inflation_;
+double EnsembleFilter::AdaptiveInflation::next(double last, const Observations& observations,
+                                               const Moments& observed) const {
   const auto count = static_cast<double>(observations.size());
   double square = 0;
   double spread = 0;
   for (std::size_t j = 0; j < observations.size(); ++j) {
-    square += std::pow((observations.values[j] - moments.mean[j]) / observations.error_std[j], 2);
-    spread += moments.variance[j] / std::pow(observations.error_std[j], 2);
+    square += std::pow((observations.values[j] - observed.mean[j]) / observations.error_std[j], 2);
+    spread += observed.variance[j] / std::pow(observations.error_std[j], 2);
   }
-  const double expected = count + inflation_ * spread;
-  const double variance = std::pow(settings_.adaptive->std, 2);
+  const double expected = count + last * spread;
+  const double variance = std * std;
   const double change = variance * spread * (square - expected) /
                         (variance * spread * spread + 2 * expected * expected / count);
-  return std::max(inflation_ + change, settings_.adaptive->least);
+  return std::max(last + change, least);
+}
+
+double EnsembleFilter::inflation(const Observations& observations, ConstMatrixView /*observed*/,
+                                 const Moments& moments) {
+  return settings_.adaptive ? settings_.adaptive->next(inflation_, observations, moments)
+                            : inflation_;
 }
 
 ConstMatrixView EnsembleFilter::recentre(ConstSpan mean) {
@@ -57,31 +77,38 @@ ConstMatrixView EnsembleFilter::recentre(ConstSpan mean) {
   for (std::size_t member = 0; member < ensemble_.rows(); ++member)
     add(ensemble_[member], 1, shift);
   copy(mean, posterior_.mean);
+  if (bounds_.clip(ensemble_.view()) > 0) posterior_.compute(ensemble_);
   return ensemble_;
 }
 
 void EnsembleFilter::persist(Archive& archive) {
-  archive.keep("ensemble", ensemble_.flat());
+  keep_members(archive, ensemble_);
   archive.keep("inflation", inflation_);
 }
 
 void EnsembleFilter::start(const Prior& prior) {
-  ensemble_ = prior_ensemble(prior, settings_.members);
-  forecast_.resize(ensemble_.rows(), ensemble_.columns());
+  ensemble_ = prior_ensemble(prior, settings_.members, context_.threads());
+  bounds_.clip(ensemble_.view());
+  if (keeps_forecast_) forecast_.resize(ensemble_.rows(), ensemble_.columns());
 }
 
 Analysis EnsembleFilter::assimilate(const Window& window) {
   const Threads& threads = context_.threads();
   forecaster_.advance(ensemble_, window, observed_);
-  std::swap(ensemble_, forecast_);
-  prior_.compute(forecast_, threads);
+  if (keeps_forecast_) std::swap(ensemble_, forecast_);
+  const ConstMatrixView forecast = keeps_forecast_ ? forecast_ : ensemble_;
+  prior_.compute(forecast, threads);
   prior_observed_.compute(observed_, threads);
 
-  if (window.observations.empty()) {
-    ensemble_.assign(forecast_);
-  } else {
+  if (!window.observations.empty()) {
     inflation_ = inflation(window.observations, observed_, prior_observed_);
-    analyse(window);
+    analyse(window, forecast);
+  } else if (keeps_forecast_) {
+    ensemble_.assign(forecast);
+  }
+  const std::size_t clipped = bounds_.clip(ensemble_.view());
+  for (const Batch& batch : window.observations.batches) {
+    if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);
   }
 
   posterior_.compute(ensemble_, threads);
@@ -97,6 +124,8 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   analysis.observed_variance = prior_observed_.variance;
   analysis.observed_ensemble = observed_;
   analysis.inflation = inflation_;
+  if (bounds_.is_on())
+    analysis.clipped = static_cast<double>(clipped) / static_cast<double>(ensemble_.flat().size());
   return analysis;
 }
 
@@ -105,43 +134,37 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
   const Threads& threads = context_.threads();
   const Relaxation& relaxation = settings_.relaxation;
   const bool earlier = has_earlier(window);
-  const Matrix observed_forecast = earlier && relaxation.is_on() ? observed_ : Matrix();
-  inflate(forecast, prior.mean, inflation_, ensemble, threads);
+  const Matrix observed_forecast = earlier && relaxation.rtpp != 0 ? observed_ : Matrix();
+  const auto [reached, used] = places_ ? ensemble_transform().reach(window.observations.locations)
+                                       : EnsembleTransform::Reach();
+  if (!used.empty()) context_.warn(Localization::out_of_reach);
+  inflate(forecast, prior.mean, inflation_, ensemble, threads, reached);
   inflate(observed_, prior_observed_.mean, inflation_, observed_, threads);
 
-  const auto reached = update({window, ensemble, observed_, prior_observed_.mean, earlier});
+  update({window, ensemble, observed_, prior_observed_.mean, earlier});
 
-  relaxation.apply(forecast, prior, inflation_, ensemble, threads);
+  relaxation.apply(forecast, prior, inflation_, ensemble, threads, reached);
   if (earlier) relaxation.apply(observed_forecast, prior_observed_, inflation_, observed_, threads);
-  for (std::size_t i = 0; i < reached.size(); ++i) {
-    for (std::size_t member = 0; reached[i] == 0 && member < ensemble.rows; ++member) {
-      ensemble[member][i] = forecast[member][i];
-    }
-  }
 }
 
-void EnsembleFilter::analyse(const Window& window) {
+void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
   const Threads& threads = context_.threads();
   if (places_ && places_->gridded() != nullptr) {
-    const Matrix forecast = places_->values(forecast_);
-    Matrix values(forecast.rows(), forecast.columns());
+    const Matrix on_grid = places_->values(forecast);
+    Matrix values(on_grid.rows(), on_grid.columns());
     Moments prior;
-    prior.compute(forecast, threads);
-    analyse_values(window, forecast, prior, values);
+    prior.compute(on_grid, threads);
+    analyse_values(window, on_grid, prior, values);
     places_->states(values, ensemble_);
   } else {
-    analyse_values(window, forecast_, prior_, ensemble_);
+    analyse_values(window, forecast, prior_, ensemble_);
   }
-  if (settings_.rotate) {
-    const Matrix rotation = random_rotation(
-        ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
-    recombine(rotation, ensemble_, threads);
-    rotated(rotation);
-    if (has_earlier(window)) recombine(rotation, observed_, threads);
-  }
-  for (const Batch& batch : window.observations.batches) {
-    if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);
-  }
+  if (!settings_.rotate) return;
+  const Matrix rotation = random_rotation(
+      ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
+  recombine(rotation, ensemble_, threads);
+  rotated(rotation);
+  if (has_earlier(window)) recombine(rotation, observed_, threads);
 }
 
 }  // namespace dalab

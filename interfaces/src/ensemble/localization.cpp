@@ -34,7 +34,7 @@ double Localization::weight(const Space& space, const Location& a, const Locatio
 }
 
 double Localization::vertical_weight(const Location& a, const Location& b) const {
-  if (!vertical_radius || !a.known() || !b.known()) return 1;
+  if (!vertical_radius || !a.known() || !b.known() || std::isnan(a.level - b.level)) return 1;
   return taper_weight(taper, std::abs(a.level - b.level) / *vertical_radius);
 }
 

@@ -1,7 +1,5 @@
 #include "dalab/kit/member_space.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -9,15 +7,6 @@
 #include "dalab/kit/dense.hpp"
 
 namespace dalab {
-
-void limit_dense(std::size_t size, const std::string& key, std::string_view what,
-                 std::string_view instead) {
-  constexpr std::size_t most = 3000;
-  if (size <= most) return;
-  throw OptionError(
-      key, fmt::format("needs dense matrices, which serve up to {} {} and not {}; use {}", most,
-                       what, size, instead));
-}
 
 MemberSpace::MemberSpace(ConstMatrixView anomalies)
     : anomalies_(anomalies), vectors_(anomalies.rows, anomalies.rows), values_(anomalies.rows) {

@@ -1,6 +1,7 @@
 #include "patches.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <numeric>
 #include <tuple>
 
@@ -12,7 +13,8 @@ namespace {
 constexpr std::size_t most_kept_bytes = std::size_t{128} << 20U;
 
 auto key(const Location& location) {
-  return location.known() ? std::tuple(false, location.x, location.y, location.level)
+  return location.known() ? std::tuple(false, location.x, location.y,
+                                       std::isnan(location.level) ? HUGE_VAL : location.level)
                           : std::tuple(true, 0.0, 0.0, 0.0);
 }
 
@@ -76,37 +78,61 @@ bool Patches::same_domain(std::uint32_t a, std::uint32_t b) const {
   return !localization_ || key(locations_[a]) == key(locations_[b]);
 }
 
-void Patches::set_network(std::span<const Location> observations) {
-  const bool repeats =
-      observations.size() == network_.size() &&
-      std::ranges::equal(std::as_bytes(observations), std::as_bytes(std::span(network_)));
-  if (repeats) {
-    kept_.resize(size());
-    return;
-  }
-  network_.assign(observations.begin(), observations.end());
+std::vector<std::uint32_t> Patches::narrow(std::size_t part, std::size_t count) {
+  const auto start_of = [&](std::size_t number) {
+    return std::ranges::lower_bound(starts_, number * order_.size() / count);
+  };
+  starts_ = std::vector(start_of(part), start_of(part + 1) + 1);
+  const auto own = std::span(order_).subspan(starts_[0], starts_.back() - starts_[0]);
+  std::vector<std::uint32_t> numbers(own.begin(), own.end());
+  order_ = std::vector(numbers);
+  std::ranges::sort(numbers);
+  for (std::uint32_t& value : order_)
+    value = static_cast<std::uint32_t>(std::ranges::lower_bound(numbers, value) - numbers.begin());
+  const std::size_t offset = starts_[0];
+  for (std::size_t& start : starts_) start -= offset;
+  std::vector<Location> locations;
+  for (std::size_t i = 0; localization_ && i < numbers.size(); ++i)
+    locations.push_back(locations_[numbers[i]]);
+  locations_ = std::move(locations);
   kept_.clear();
+  return numbers;
+}
+
+bool Patches::set_network(std::span<const Location> observations) {
+  const bool repeats = !kept_.empty() && observations.size() == network_.size() &&
+                       (network_.empty() || std::memcmp(std::as_bytes(observations).data(),
+                                                        std::as_bytes(std::span(network_)).data(),
+                                                        observations.size_bytes()) == 0);
+  if (repeats) return false;
+  network_.assign(observations.begin(), observations.end());
+  kept_.assign(size(), {});
   kept_bytes_ = 0;
+  index_.reset();
   if (localization_) index_ = std::make_unique<SpatialIndex>(space_, network_);
+  return true;
 }
 
-const Neighbourhood& Patches::neighbourhood(std::size_t patch, Neighbourhood& spare) {
-  if (!kept_.empty()) {
-    if (const auto& kept = kept_[patch]) return *kept;
+const Neighbourhood& Patches::neighbourhood(std::size_t patch, Search& search) {
+  if (kept_[patch].weights) return kept_[patch];
+  Neighbourhood& found = search.found;
+  find(patch, found.observations, search.weights);
+  const bool is_new = !found.weights || *found.weights != search.weights;
+  if (is_new) found.weights = std::make_shared<const Vector>(search.weights);
+  if (kept_bytes_ < most_kept_bytes) {
+    kept_bytes_ += found.observations.size() * sizeof(std::uint32_t) +
+                   (is_new ? search.weights.size() * sizeof(double) : 0);
+    kept_[patch] = found;
   }
-  search(patch, spare);
-  if (!kept_.empty() && kept_bytes_ < most_kept_bytes) {
-    kept_bytes_ += spare.weights.size() * sizeof(double);
-    kept_[patch] = spare;
-  }
-  return spare;
+  return found;
 }
 
-void Patches::search(std::size_t patch, Neighbourhood& found) const {
+void Patches::find(std::size_t patch, std::vector<std::uint32_t>& observations,
+                   Vector& all_weights) const {
   if (!localization_) {
-    found.observations.resize(network_.size());
-    std::iota(found.observations.begin(), found.observations.end(), 0U);
-    found.weights.assign(network_.size() * lanes::count, 1);
+    observations.resize(network_.size());
+    std::iota(observations.begin(), observations.end(), 0U);
+    all_weights.assign(network_.size() * lanes::count, 1);
     return;
   }
   const auto members = values(patch).first(std::min(values(patch).size(), lanes::count));
@@ -117,9 +143,9 @@ void Patches::search(std::size_t patch, Neighbourhood& found) const {
     places[lane] = locations_[members[lane]];
     if (centre.known()) extent = std::max(extent, space_.distance(centre, places[lane]));
   }
-  index_->near(centre, localization_->radius + extent, found.observations);
+  index_->near(centre, localization_->radius + extent, observations);
 
-  found.weights.assign(found.observations.size() * lanes::count, 0);
+  all_weights.assign(observations.size() * lanes::count, 0);
   // Distances are costly, and the levels of a column, at either end, share theirs.
   const Localization flat{localization_->taper, localization_->radius, {}};
   const auto is_column = [](const Location& a, const Location& b) {
@@ -128,7 +154,7 @@ void Patches::search(std::size_t patch, Neighbourhood& found) const {
   std::array<double, lanes::count> horizontal{};
   Location last = Location::nowhere();
   std::size_t kept = 0;
-  for (const std::uint32_t observation : found.observations) {
+  for (const std::uint32_t observation : observations) {
     const Location& at = network_[observation];
     for (std::size_t lane = 0; !is_column(at, last) && lane < members.size(); ++lane) {
       horizontal[lane] = lane > 0 && is_column(places[lane], places[lane - 1])
@@ -136,14 +162,14 @@ void Patches::search(std::size_t patch, Neighbourhood& found) const {
                              : flat.weight(space_, places[lane], at);
     }
     last = at;
-    const Span weights = Span(found.weights).subspan(kept * lanes::count, members.size());
+    const Span weights = Span(all_weights).subspan(kept * lanes::count, members.size());
     for (std::size_t lane = 0; lane < members.size(); ++lane) {
       weights[lane] = horizontal[lane] * localization_->vertical_weight(places[lane], at);
     }
-    if (std::ranges::max(weights) > 0) found.observations[kept++] = observation;
+    if (std::ranges::max(weights) > 0) observations[kept++] = observation;
   }
-  found.observations.resize(kept);
-  found.weights.resize(kept * lanes::count);
+  observations.resize(kept);
+  all_weights.resize(kept * lanes::count);
 }
 
 }  // namespace dalab

@@ -13,7 +13,7 @@ namespace dalab {
 /// The observations that reach a patch, with eight weights for each.
 struct Neighbourhood {
   std::vector<std::uint32_t> observations;
-  Vector weights;
+  std::shared_ptr<const Vector> weights;  ///< Patches of a regular grid share them.
 };
 
 class Patches {
@@ -32,14 +32,23 @@ class Patches {
 
   bool same_domain(std::uint32_t a, std::uint32_t b) const;
 
-  /// Indexes the observations, unless they are where the last ones were.
-  void set_network(std::span<const Location> observations);
+  /// As `EnsembleTransform::narrow`.
+  std::vector<std::uint32_t> narrow(std::size_t part, std::size_t count);
 
-  /// Either `spare`, filled in, or a kept copy. Threads may ask for different patches at once.
-  const Neighbourhood& neighbourhood(std::size_t patch, Neighbourhood& spare);
+  /// Indexes the observations and returns true, unless they are where the last ones were.
+  bool set_network(std::span<const Location> observations);
+
+  /// A thread's working space.
+  struct Search {
+    Neighbourhood found;
+    Vector weights;
+  };
+
+  /// Either that of `search`, or a kept copy. Threads may ask for different patches at once.
+  const Neighbourhood& neighbourhood(std::size_t patch, Search& search);
 
  private:
-  void search(std::size_t patch, Neighbourhood& found) const;
+  void find(std::size_t patch, std::vector<std::uint32_t>& observations, Vector& weights) const;
 
   Space space_;
   std::optional<Localization> localization_;
@@ -49,7 +58,7 @@ class Patches {
 
   std::vector<Location> network_;
   std::unique_ptr<SpatialIndex> index_;
-  std::vector<std::optional<Neighbourhood>> kept_;  ///< Empty until a network repeats.
+  std::vector<Neighbourhood> kept_;  ///< With no weights, where none is kept.
   std::atomic<std::size_t> kept_bytes_ = 0;
 };
 

@@ -2,14 +2,30 @@
 
 #include <algorithm>
 #include <cmath>
-
-#include "dalab/kit/vectors.hpp"
+#include <utility>
 
 namespace dalab {
 namespace {
 
+using lanes::Eight;
+
 void weigh(const double* weights, const double* in, double* out, std::size_t size) {
   for (std::size_t i = 0; i < size; ++i) out[i] = weights[i] * in[i];
+}
+
+// out = G in, for the symmetric G of each lane, given by its lower half.
+void multiply_symmetric(const double* entry, std::size_t size, const double* __restrict in,
+                        double* __restrict out) {
+  for (std::size_t a = 0; a < size * lanes::count; a += lanes::count, entry += lanes::count) {
+    const Eight own = Eight::at(in + a);
+    Eight sum{};
+    for (std::size_t b = 0; b < a; b += lanes::count, entry += lanes::count) {
+      const Eight factor = Eight::at(entry);
+      sum.add(factor, Eight::at(in + b));
+      Eight::at(out + b).add(factor, own).store(out + b);
+    }
+    sum.add(Eight::at(entry), own).store(out + a);
+  }
 }
 
 // One term: older = factor product - twice newer - older, added to the two series.
@@ -31,7 +47,9 @@ double Recurrence::cost(const LocalProblem& problem, Among among, double bound,
   const auto members = static_cast<double>(problem.members());
   const auto size = static_cast<double>(problem.observations());
   const auto terms = static_cast<double>(ChebyshevSeries::terms_for(bound) * chunks);
-  if (among == Among::members) return terms * (2 * size * members + 3 * size + 6 * members + 40);
+  if (among == Among::members)
+    return terms * (1.6 * members * members + 10 * members + 20) +
+           0.7 * members * (members + 3) * size;
   return terms * (size * size + 8 * size + 20) + size * size * members / 12;
 }
 
@@ -52,32 +70,41 @@ double Recurrence::bound_among_observations() {
   return std::sqrt(std::ranges::max(norms));
 }
 
-// So does that of S'S with each observation's largest weight, which is one matrix for all lanes.
-double Recurrence::bound_among_members() {
+// Returns the largest of the lanes' Frobenius norms too.
+double Recurrence::form_triangle() {
   const std::size_t members = problem_.members();
-  const std::size_t size = problem_.observations();
-  const std::size_t stride = lanes::padded(members);
-  double* rows = work_.get(size * stride);
-  for (std::size_t j = 0; j < size; ++j) {
-    const double* weights = problem_.weights + j * lanes::count;
-    double largest = 0;
-    for (std::size_t lane = 0; lane < lanes::count; ++lane)
-      largest = std::max(largest, weights[lane]);
-    const double weight = std::sqrt(largest);
-    std::fill_n(rows + (j + 1) * stride - lanes::count, lanes::count, 0.0);
-    for (std::size_t member = 0; member < members; ++member) {
-      rows[j * stride + member] =
-          weight * problem_.anomalies.data[member * problem_.anomalies.row_stride + j];
+  const std::size_t stride = problem_.anomalies.row_stride;
+  const double* rows = problem_.anomalies.data;
+  constexpr std::size_t most = 40;  // Rows of products that are weighed together.
+  double* products = work_.get(most * stride);
+  double* next = gram_buffer_.get(members * (members + 1) / 2 * lanes::count);
+  triangle_ = next;
+  std::size_t waiting = 0;
+  for (std::size_t a = 0; a < members; ++a) {
+    for (std::size_t b = 0; b <= a; ++b) {
+      for (std::size_t j = 0; j < stride; j += lanes::count) {
+        Eight{}
+            .add(Eight::at(rows + a * stride + j), Eight::at(rows + b * stride + j))
+            .store(products + waiting * stride + j);
+      }
+      if (++waiting < most && b + 1 < members) continue;
+      lanes::multiply({products, waiting, problem_.observations(), stride, 1}, problem_.weights,
+                      next);
+      next += std::exchange(waiting, 0) * lanes::count;
     }
   }
-  double* gram = gram_buffer_.get(members * stride);
-  lanes::gram({rows, size, members, stride, 1}, gram);
-  double squares = 0;
-  for (std::size_t member = 0; member < members; ++member) {
-    const ConstSpan row(gram + member * stride, members);
-    squares += dot(row, row);
+
+  Eight squares{};
+  const double* entry = triangle_;
+  for (std::size_t a = 0; a < members; ++a, entry += lanes::count) {
+    Eight beside{};
+    for (std::size_t b = 0; b < a; ++b, entry += lanes::count)
+      beside.add(Eight::at(entry), Eight::at(entry));
+    squares.add(2, beside).add(Eight::at(entry), Eight::at(entry));
   }
-  return std::sqrt(squares);
+  std::array<double, lanes::count> norms{};
+  squares.store(norms.data());
+  return std::sqrt(std::ranges::max(norms));
 }
 
 void Recurrence::prepare(const LocalProblem& problem, Among among, double trace) {
@@ -90,8 +117,8 @@ void Recurrence::prepare(const LocalProblem& problem, Among among, double trace)
     lanes::gram(problem.anomalies, gram);
     gram_ = {gram, size, size, 1, lanes::padded(size)};
     bound = bound_among_observations();
-  } else if (problem.members() >= 16 || trace > 2) {  // Else it costs more than it saves.
-    bound = bound_among_members();
+  } else {
+    bound = form_triangle();
   }
   series_ = &ChebyshevSeries::covering(std::min(bound, trace));
 }
@@ -102,9 +129,7 @@ void Recurrence::multiply(const double* in, double* out, double* spare) const {
     weigh(problem_.weights, in, spare, size);
     lanes::multiply(gram_, spare, out);
   } else {
-    lanes::multiply(problem_.anomalies.transposed(), in, spare);
-    weigh(problem_.weights, spare, spare, size);
-    lanes::multiply(problem_.anomalies, spare, out);
+    multiply_symmetric(triangle_, problem_.members(), in, out);
   }
 }
 

@@ -10,7 +10,7 @@ class Recurrence {
  public:
   /// Among the observations the recurrence multiplies by Y Y', which all eight lanes share, since
   /// f(A) x = x + Y' W g(Y Y' W) Y x with g(s) = (f(1 + s) - 1) / s. Among the members it
-  /// multiplies by Y and by Y'.
+  /// multiplies by Y' W Y, which is formed for each lane.
   enum class Among { observations, members };
 
   /// Processor cycles, roughly, for `chunks` calls of `apply`.
@@ -24,13 +24,14 @@ class Recurrence {
 
  private:
   double bound_among_observations();
-  double bound_among_members();
+  double form_triangle();
   void multiply(const double* in, double* out, double* spare) const;
 
   LocalProblem problem_{};
   Among among_ = Among::members;
   lanes::Strided gram_{};
   const ChebyshevSeries* series_ = nullptr;
+  const double* triangle_ = nullptr;  ///< The lower half of Y' W Y, row by row, in lanes.
   lanes::Buffer gram_buffer_;
   lanes::Buffer work_;
 };

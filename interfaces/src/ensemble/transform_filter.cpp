@@ -69,53 +69,48 @@ void TransformFilter::Settings::declare(Options& options) {
 }
 
 TransformFilter::TransformFilter(const Settings& settings, const Context& context)
-    : EnsembleFilter(settings.filter, context, settings.localization.has_value()),
-      localization_(settings.localization),
+    : EnsembleFilter(settings.filter, context, settings.localization),
       space_(places() ? places()->space() : Space()) {}
 
 MethodTraits TransformFilter::traits() const {
-  return {.members = settings().members, .correlated_errors = !localization_};
+  return {.members = settings().members, .correlated_errors = !localization()};
 }
 
 double TransformFilter::weight(const Location& value, const Location& observation) const {
-  return localization_ ? localization_->weight(space_, value, observation) : 1;
+  return localization() ? localization()->weight(space_, value, observation) : 1;
 }
 
-EnsembleTransform TransformFilter::transform_for(std::size_t size, Locations locations) const {
-  if (!localization_) return {size, context().threads()};
-  return {space_, locations, *localization_, context().threads()};
-}
-
-std::span<const std::uint8_t> TransformFilter::update(const Update& update) {
+void TransformFilter::update(const Update& update) {
+  const Threads& threads = context().threads();
   observations_ = update.window.observations;
-  scaled_.assign(observations_, update.observed, update.observed_mean);
-  if (!of_state_) {
-    of_state_ =
-        transform_for(update.ensemble.columns, places() ? places()->locations() : Locations());
-  }
-  of_state_->analyse(update.ensemble, scaled_);
+  const bool copies = update.update_observed || context().has_readers();
+  if (copies) anomalies_.assign(update.observed);
+  scaled_.assign(observations_, copies ? anomalies_.view() : update.observed, update.observed_mean,
+                 threads);
+  ensemble_transform().analyse(update.ensemble, scaled_);
+  if (!update.update_observed) return;
 
   // The members' values of an observation are analysed as a state value at its place would be.
-  if (update.update_observed) {
-    const Locations network = observations_.locations;
-    if (!of_observed_ ||
-        !std::ranges::equal(std::as_bytes(network), std::as_bytes(Locations(network_)))) {
-      network_.assign(network.begin(), network.end());
-      of_observed_ = transform_for(network.size(), network);
-    }
-    of_observed_->analyse(update.observed, scaled_);
+  const Locations network = observations_.locations;
+  if (!of_observed_ ||
+      !std::ranges::equal(std::as_bytes(network), std::as_bytes(Locations(network_)))) {
+    network_.assign(network.begin(), network.end());
+    of_observed_ = localization() ? EnsembleTransform(space_, network, *localization(), threads)
+                                  : EnsembleTransform(network.size(), threads);
   }
-  return of_state_->reached();
+  of_observed_->analyse(update.observed, scaled_);
 }
 
 void TransformFilter::transform(MatrixView ensemble) {
-  if (!places() || places()->gridded() == nullptr) return of_state_->analyse(ensemble, scaled_);
+  if (!places() || places()->gridded() == nullptr)
+    return ensemble_transform().analyse(ensemble, scaled_);
   Matrix values = places()->values(ensemble);
-  of_state_->analyse(values, scaled_);
+  ensemble_transform().analyse(values, scaled_);
   places()->states(values, ensemble);
 }
 
 std::unique_ptr<Gain> TransformFilter::gain() const {
+  if (!context().has_readers()) throw std::logic_error("a filter with no readers keeps no gain");
   auto gain = std::make_unique<TransformGain>();
   gain->weights = this;
   if (places()) gain->places = &*places();

@@ -7,18 +7,15 @@
 namespace dalab {
 
 ImpactAccount::ImpactAccount(const Context& context, const std::string& suffix)
-    : ledger_(context, "impact", suffix),
-      suffix_(suffix),
-      to_plot_(context.repeat() == 0 ? 400 : 0) {}
+    : ledger_(context, "impact", suffix), suffix_(suffix), plots_(context.repeat() == 0) {}
 
 void ImpactAccount::add(const Observations& observations, ConstSpan impacts, double true_change,
-                        Samples& samples) {
+                        Samples& samples) const {
   ledger_.add(observations, impacts, samples);
   const double total = sum(impacts);
   samples.add("budget" + suffix_, Vector{total, true_change, total * total,
                                          true_change * true_change, total * true_change});
-  if (to_plot_ == 0) return;
-  --to_plot_;
+  if (!plots_ || samples.count_kept("totals" + suffix_) >= 400) return;
   samples.keep("totals" + suffix_, total);
   samples.keep("true changes" + suffix_, true_change);
 }

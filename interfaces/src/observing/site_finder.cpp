@@ -40,6 +40,7 @@ Axis axis_of(std::span<const Location> locations, const Variable& variable, doub
 SiteFinder::SiteFinder(const Model& model)
     : size_(model.size()),
       geometry_(find<Geometry>(model)),
+      interpolation_(find<Interpolation>(model)),
       is_gridded_(find<Gridded>(model) != nullptr),
       variables_(variables_of(model)) {}
 
@@ -71,6 +72,20 @@ std::size_t SiteFinder::element(const Site& site) const {
 
 Stencil SiteFinder::stencil(const Site& site) {
   Stencil stencil{{}, site.location, {}};
+  if (site.location.known() && !site.index && interpolation_ != nullptr) {
+    if (site.variable.empty() && variables_.size() > 1)
+      throw std::invalid_argument("the model has several variables; name the 'variable'");
+    const auto own =
+        std::ranges::find(variables_, variable(site.variable).offset, &Variable::offset);
+    stencil.variable = own->name;
+    if (std::isnan(site.location.y)) stencil.location.y = 0;
+    stencil.declined =
+        interpolation_->interpolate(static_cast<std::size_t>(own - variables_.begin()),
+                                    site.location, [&](std::size_t index, double weight) {
+                                      stencil.terms.push_back({index, weight});
+                                    });
+    return stencil;
+  }
   if (site.location.known() && !site.index) {
     stencil.terms = interpolate(site);
   } else {

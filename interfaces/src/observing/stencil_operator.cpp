@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <numbers>
 
 #include "dalab/kit/stencils.hpp"
@@ -73,7 +74,11 @@ void StencilOperator::add_site(const Stencil& stencil) {
   terms_.insert(terms_.end(), terms.begin(), terms.end());
   starts_.push_back(terms_.size());
   locations_.push_back(stencil.location);
-  variables_.push_back(stencil.variable);
+  const std::pair label(stencil.variable, stencil.declined);
+  const auto known = std::find(labels_.rbegin(), labels_.rend(), label);
+  label_of_.push_back(static_cast<std::uint32_t>(
+      known == labels_.rend() ? std::ssize(labels_) : labels_.rend() - known - 1));
+  if (label_of_.back() == labels_.size()) labels_.push_back(label);
 }
 
 double StencilOperator::sum(std::size_t site, ConstSpan state) const {

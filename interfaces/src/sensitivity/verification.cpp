@@ -58,6 +58,10 @@ Verifier::Verifier(const Settings& settings, Context& context)
   }
 }
 
+Step Verifier::memory() const {
+  return against_ == Settings::Against::analysis ? std::ranges::max(steps_) : 0;
+}
+
 void Verifier::advance(const Cycle& cycle, Samples& samples) {
   while (!waiting_.empty() && waiting_.begin()->first <= cycle.window.end) {
     const auto entry = waiting_.extract(waiting_.begin());

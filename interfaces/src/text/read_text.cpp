@@ -8,6 +8,7 @@
 #include <system_error>
 
 #include "dalab/errors.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/text.hpp"
 
 namespace dalab {
@@ -23,6 +24,11 @@ std::string read_bytes(const std::string& path) {
   const std::uintmax_t size = std::filesystem::file_size(path, error);
   if (error) throw InputError(fmt::format("{}: cannot be read: {}", path, error.message()));
   if (size > largest_file) throw InputError(path + ": a text file may have at most 4 GiB");
+  if (8 * static_cast<double>(size) > usable_memory()) {
+    throw InputError(
+        fmt::format("{}: reading it needs about {:.1f} GB of memory, and there are {:.1f}", path,
+                    8e-9 * static_cast<double>(size), usable_memory() / 1e9));
+  }
   std::string bytes(size, '\0');
   std::ifstream file(path, std::ios::binary);
   if (!file.read(bytes.data(), static_cast<std::streamsize>(size))) {
@@ -62,6 +68,10 @@ std::string decode(std::string bytes, const std::string& path, Warn warn) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0")) {
     throw InputError(path + ": this is a workbook or an archive; save it as CSV");
   }
+  if (bytes.starts_with("\x1F\x8B"))
+    throw InputError(path + ": this file is compressed; unpack it with gunzip");
+  if (bytes.starts_with("MATLAB ") && bytes.find("MAT-file") < 16)
+    throw InputError(path + ": this is a MAT file; save it with writematrix or writetable");
   const auto is_ascii = [](char letter) { return static_cast<unsigned char>(letter) < 0x80; };
   std::optional<std::string> text;
   if (const char* encoding = wide_encoding(bytes)) {

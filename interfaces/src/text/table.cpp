@@ -140,6 +140,17 @@ Table::Table(std::string path, Warn warn) : path_(std::move(path)), text_(read_t
   judge_commas(text.delimiter);
 }
 
+Table::Table(std::string path, std::vector<std::string> header, std::string cells)
+    : path_(std::move(path)),
+      text_(std::move(cells)),
+      header_(std::move(header)),
+      columns_(header_.size()) {
+  for (std::string_view rest = text_; !rest.empty(); rest.remove_prefix(cells_.back().size() + 1)) {
+    if (cells_.size() % columns_ == 0) lines_.push_back(lines_.size() + 1);
+    cells_.push_back(rest.substr(0, rest.find('\0')));
+  }
+}
+
 // A comma is a decimal mark unless the file also uses points, or it could be parting thousands.
 void Table::judge_commas(char delimiter) {
   bool certain = delimiter == ';';

@@ -77,8 +77,8 @@ Analysis FirstGuessMethod::assimilate(const Window& window) {
   }
   guess.covariances = covariances(window, evolves_ ? guess.steps : std::vector{window.end});
   guess.covariances.resize(guess.steps.size(), guess.covariances.back());
-  const Analysis analysis =
-      solve(std::make_shared<FirstGuessMap>(observer(), window.observations, std::move(guess)));
+  const Analysis analysis = solve(
+      window, std::make_shared<FirstGuessMap>(observer(), window.observations, std::move(guess)));
   copy(analysis.posterior.mean, state());
   return analysis;
 }

@@ -22,32 +22,43 @@ void VariationalMethod::Settings::declare(Options& options) {
   options.add("background", background,
               "The background error covariance; without it, the variances of the prior");
   minimiser.declare(options);
+  Bounds::declare(options, bounds);
+  options.add("observed_variance", observed_variance,
+              "Records the prior's variance at each observation, for an adjoint run each");
 }
 
 VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
-    : context_(context), observer_(context), minimiser_(settings.minimiser) {
+    : context_(context),
+      observer_(context),
+      minimiser_(settings.minimiser),
+      bounds_(settings.bounds, context.model()),
+      gives_variance_(settings.observed_variance) {
   observer_.require_derivatives();
   if (!settings.background) return;
   Covariance& given = context.get(settings.background);
   background_ = borrow(given);
-  flow_ = dynamic_cast<FlowDependent*>(&given);
+  flow_ = find<FlowDependent>(given);
 }
 
 const Component* VariationalMethod::provider(std::string_view capability) const {
-  return capability == EnsembleGain::name && flow_ != nullptr ? background_->provider(capability)
-                                                              : this;
+  if (flow_ == nullptr) return this;
+  if (capability == Persistent::name && find<Persistent>(*background_) == nullptr) return nullptr;
+  return capability == EnsembleGain::name ? background_->provider(capability) : this;
 }
 
 MethodTraits VariationalMethod::traits() const {
   const MethodTraits inner =
       flow_ != nullptr ? flow_->filter_traits() : MethodTraits{.correlated_errors = true};
-  return {.members = inner.members, .correlated_errors = inner.correlated_errors};
+  return {.members = inner.members,
+          .correlated_errors = inner.correlated_errors,
+          .further_states = 10 + 10 * static_cast<double>(inner.members)};
 }
 
 void VariationalMethod::start(const Prior& prior) {
   if (!background_)
     background_ = std::make_shared<DiagonalCovariance>(to_vector(prior.deviations()));
   state_ = to_vector(prior.mean());
+  bounds_.clip(state_);
   if (flow_ != nullptr) flow_->start(prior);
 }
 
@@ -61,9 +72,35 @@ std::vector<CovariancePtr> VariationalMethod::covariances(const Window& window,
   return all;
 }
 
-Analysis VariationalMethod::solve(std::shared_ptr<ControlMap> map) {
+void VariationalMethod::clip(const Window& window, Analysis& analysis) {
+  bounded_ = to_vector(analysis.posterior.mean);
+  analysis.clipped =
+      static_cast<double>(bounds_.clip(bounded_)) / static_cast<double>(bounded_.size());
+  departures_ = to_vector(analysis.posterior_departures);
+  observer_.depart(window.observations, window.end, bounded_, departures_);
+  analysis.posterior.mean = bounded_;
+  analysis.posterior_departures = departures_;
+}
+
+// The diagonal of G G', with G linearized at the minimum.
+void VariationalMethod::add_observed_variance(Analysis& analysis) {
+  Vector unit(map_->observations().size());
+  Vector row(map_->control_size());
+  observed_variance_.clear();
+  for (double& one : unit) {
+    one = 1;
+    map_->adjoint(unit, row);
+    observed_variance_.push_back(dot(row, row));
+    one = 0;
+  }
+  analysis.observed_variance = observed_variance_;
+}
+
+Analysis VariationalMethod::solve(const Window& window, std::shared_ptr<ControlMap> map) {
   map_ = std::move(map);
   Analysis analysis = minimiser_.solve(*map_);
+  if (bounds_.is_on()) clip(window, analysis);
+  if (gives_variance_) add_observed_variance(analysis);
   if (flow_ != nullptr) flow_->recentre(analysis);
   return analysis;
 }
@@ -83,7 +120,7 @@ std::unique_ptr<Gain> VariationalMethod::gain() const {
 
 void VariationalMethod::persist(Archive& archive) {
   archive.keep("background", state_);
-  if (flow_ != nullptr) flow_->persist(archive);
+  if (flow_ != nullptr) dynamic_cast<Persistent&>(*flow_).persist(archive);
 }
 
 void DenseCovariance::root(ConstSpan control, Span state) const {

@@ -1,5 +1,5 @@
 #include "dalab/kit/climate.hpp"
-#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/variational.hpp"
 #include "dalab/plugin.hpp"
 

@@ -28,6 +28,8 @@ class Smoother {
       if (!at.known())
         throw std::runtime_error("a localized hybrid needs a location for every value");
       if (!localization->vertical_radius) at.level = 0;
+      if (std::isnan(at.level))
+        throw std::runtime_error("a hybrid's vertical radius needs a level for every value");
       entry_of_.push_back(
           numbers.try_emplace({at.x, at.y, at.level}, distinct.size()).first->second);
       if (numbers.size() > distinct.size()) distinct.push_back(at);
@@ -127,7 +129,7 @@ class Blend final : public Covariance {
   double fixed_share_;
 };
 
-class Hybrid final : public Covariance, public FlowDependent {
+class Hybrid final : public Covariance, public FlowDependent, public Persistent {
  public:
   struct Settings {
     Nested<Covariance> fixed;
@@ -151,7 +153,7 @@ class Hybrid final : public Covariance, public FlowDependent {
         context_(context),
         fixed_(settings.fixed ? &context.get(settings.fixed) : nullptr),
         filter_(context.get(settings.ensemble)),
-        recentred_(dynamic_cast<Recentrable*>(&filter_)),
+        recentred_(find<Recentrable>(filter_)),
         forecaster_(context) {
     if (recentred_ == nullptr)
       throw OptionError("ensemble", "must be a filter that can be recentred, such as 'letkf'");
@@ -168,6 +170,7 @@ class Hybrid final : public Covariance, public FlowDependent {
   }
 
   const Component* provider(std::string_view capability) const override {
+    if (capability == Persistent::name && find<Persistent>(filter_) == nullptr) return nullptr;
     return capability == EnsembleGain::name ? filter_.provider(capability) : this;
   }
 
@@ -208,7 +211,7 @@ class Hybrid final : public Covariance, public FlowDependent {
 
   void persist(Archive& archive) override {
     archive.keep("hybrid members", members_.flat());
-    dynamic_cast<Persistent&>(filter_).persist(archive);
+    find<Persistent>(filter_)->persist(archive);
   }
 
  private:

@@ -51,7 +51,7 @@ class AdjointSensitivity final : public Diagnostic {
       throw OptionError("response", "needs a [truth]");
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     const Model& model = context_.model();

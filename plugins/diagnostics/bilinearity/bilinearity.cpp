@@ -46,7 +46,7 @@ class Bilinearity final : public Diagnostic {
     if (settings.trajectories > 1 && linear_.stages() > 1) require<Differential>(context.model());
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     pairs_.sample(study.start,

@@ -21,6 +21,10 @@ class Desroziers final : public Diagnostic {
     from_ensemble_ = gain != nullptr && !gain->is_relaxed();
   }
 
+  DiagnosticTraits traits() const override {
+    return {.memory = 0, .reads_ensembles = from_ensemble_};
+  }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     const Observations& all = cycle.window.observations;
     if (all.empty()) return;

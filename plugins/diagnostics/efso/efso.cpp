@@ -17,6 +17,8 @@ class Efso final : public Diagnostic {
       accounts_.emplace_back(context, lead_suffix(leads, lead));
   }
 
+  DiagnosticTraits traits() const override { return {.memory = ensemble_.verifier().memory()}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     ensemble_.observe(
         cycle, true,

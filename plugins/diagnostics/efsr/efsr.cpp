@@ -40,6 +40,8 @@ class Efsr final : public Diagnostic {
     }
   }
 
+  DiagnosticTraits traits() const override { return {.memory = ensemble_.verifier().memory()}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     ensemble_.observe(
         cycle, false,

@@ -70,7 +70,9 @@ class EnsembleSensitivity final : public Diagnostic {
     }
   }
 
-  bool needs_method() const override { return settings_.source == Settings::Source::filter; }
+  DiagnosticTraits traits() const override {
+    return {.needs_method = settings_.source == Settings::Source::filter, .memory = 0};
+  }
 
   void study(const Study& study, Samples& samples) override {
     const ConstSpan start = response_.needs_truth() ? study.prior.mean() : study.start;
@@ -151,7 +153,7 @@ class EnsembleSensitivity final : public Diagnostic {
         std::ranges::count_if(chances, [&](double p) { return p < settings_.significance; });
     samples.add("significant_fraction",
                 static_cast<double>(significant) / static_cast<double>(chances.size()));
-    if (context_.repeat() > 0 || std::exchange(has_kept_, true)) return;
+    if (context_.repeat() > 0 || samples.count_kept("full") > 0) return;
     for (std::size_t form = 0; form < forms_.size(); ++form)
       samples.keep(forms_[form], gradients[form]);
     samples.keep("full_se", full.se);
@@ -168,7 +170,6 @@ class EnsembleSensitivity final : public Diagnostic {
   std::vector<std::string> forms_;
   Vector spread_;
   const Geometry* geometry_ = nullptr;
-  bool has_kept_ = false;
 };
 
 }  // namespace

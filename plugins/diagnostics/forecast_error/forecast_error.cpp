@@ -20,6 +20,10 @@ class ForecastError final : public Diagnostic {
     if (variables_.size() == 1) variables_.clear();
   }
 
+  DiagnosticTraits traits() const override {
+    return {.memory = verifier_.memory(), .reads_ensembles = false};
+  }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     verifier_.advance(cycle, samples);
     const Step from = cycle.window.end;

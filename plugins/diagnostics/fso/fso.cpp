@@ -42,6 +42,8 @@ class Fso final : public Diagnostic {
     }
   }
 
+  DiagnosticTraits traits() const override { return {.memory = verifier_.memory()}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     verifier_.advance(cycle, samples);
     if (cycle.window.observations.empty()) return;

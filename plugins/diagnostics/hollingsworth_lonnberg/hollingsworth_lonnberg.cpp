@@ -38,6 +38,8 @@ class HollingsworthLonnberg final : public Diagnostic {
 
   // A sample is the sums of d, d^2, 1 and the assumed variance; then for each bin those of the
   // products, the distances and 1.
+  DiagnosticTraits traits() const override { return {.memory = 0, .reads_ensembles = false}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     const Observations& all = cycle.window.observations;
     std::vector<std::uint32_t> near;

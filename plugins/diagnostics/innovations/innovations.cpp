@@ -20,6 +20,8 @@ class Innovations final : public Diagnostic {
     }
   }
 
+  DiagnosticTraits traits() const override { return {.memory = 0, .reads_ensembles = false}; }
+
   void observe(const Cycle& cycle, Samples& samples) override {
     const Analysis& analysis = cycle.analysis;
     const Observations& all = cycle.window.observations;

@@ -55,7 +55,7 @@ class Lyapunov final : public Diagnostic {
       throw OptionError("count", fmt::format("is {}, but the state has {} values", count_, size_));
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     const auto& linear = require<Tangent>(context_.model());

@@ -41,7 +41,7 @@ class Predictability final : public Diagnostic {
     samples_ = count(settings.length, "length");
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     Vector state = to_vector(study.start);

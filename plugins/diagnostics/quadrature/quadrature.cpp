@@ -32,10 +32,13 @@ class Quadrature final : public Diagnostic {
       : settings_(settings),
         context_(context),
         verifier_(settings.verification, context),
-        has_second_(find<SecondDerivative>(context.model()) != nullptr),
-        has_kept_(verifier_.leads().size(), context.repeat() > 0) {
+        has_second_(find<SecondDerivative>(context.model()) != nullptr) {
     if (context.method()->traits().baseline)
       throw MissingCapability("increments", MissingCapability::Of::method);
+  }
+
+  DiagnosticTraits traits() const override {
+    return {.memory = verifier_.memory(), .reads_ensembles = false};
   }
 
   void observe(const Cycle& cycle, Samples& samples) override {
@@ -105,8 +108,7 @@ class Quadrature final : public Diagnostic {
                    std::max({std::abs(totals[s2]), std::abs(totals[t3]), totals[t4]}) /
                        std::max(std::abs(totals[f1]), totals[s1]));
     }
-    if (has_kept_[lead]) return;
-    has_kept_[lead] = true;
+    if (context_.repeat() > 0 || samples.count_kept("first case" + at) > 0) return;
     samples.keep("first case" + at, found.by_iterate.flat());
   }
 
@@ -201,7 +203,6 @@ class Quadrature final : public Diagnostic {
   const Context& context_;
   Verifier verifier_;
   bool has_second_;
-  std::vector<bool> has_kept_;
 };
 
 }  // namespace

@@ -85,7 +85,7 @@ class Relinearization final : public Diagnostic {
       throw MissingCapability("a variable with bounds");
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     pairs_.sample(

@@ -58,7 +58,7 @@ class SingularVectors final : public Diagnostic {
     }
   }
 
-  bool needs_method() const override { return false; }
+  DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
     for (std::size_t lead = 0; lead < steps_.size(); ++lead) {

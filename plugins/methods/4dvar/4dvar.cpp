@@ -53,7 +53,15 @@ class FourDVar final : public VariationalMethod {
   }
 
   MethodTraits traits() const override {
-    return settings_.overlap.traits(VariationalMethod::traits());
+    const Model& model = context().model();
+    const double stages =
+        static_cast<double>(std::min(settings_.overlap.window, context().schedule().cycles) *
+                            context().schedule().interval) *
+        static_cast<double>(require<Tangent>(model).stages());
+    MethodTraits own = settings_.overlap.traits(VariationalMethod::traits());
+    own.further_states +=
+        std::min(stages, settings_.memory_mb * 0x1p17 / static_cast<double>(model.size()));
+    return own;
   }
 
   Analysis assimilate(const Window& window) override {
@@ -66,16 +74,20 @@ class FourDVar final : public VariationalMethod {
         .relinearizations = settings_.relinearizations};
     const auto map = std::make_shared<WindowMap>(context(), window.observations, state(),
                                                  covariances(window, {&setup.begin, 1})[0], setup);
-    Analysis analysis = solve(map);
+    Analysis analysis = solve(window, map);
     const ConstMatrixView iterates = analysis.minimisation.iterates;
-    analysis.smoothed = {setup.begin, iterates[iterates.rows - 1]};
+    smoothed_ = to_vector(iterates[iterates.rows - 1]);
+    bounds().clip(smoothed_);
+    analysis.smoothed = {setup.begin, smoothed_};
     copy(map->handover_state(), state());
+    bounds().clip(state());
     return analysis;
   }
 
  private:
   Settings settings_;
   const Covariance* model_error_;
+  Vector smoothed_;
 };
 
 }  // namespace

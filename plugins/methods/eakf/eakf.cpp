@@ -18,7 +18,7 @@ class Targets {
 
   /// Adds to each that is near its slope on `anomalies`, tapered, times `increments`.
   void regress(const Localization* taper, const Space& space, const Location& at,
-               ConstSpan anomalies, ConstSpan increments, std::span<std::uint8_t> reached = {}) {
+               ConstSpan anomalies, ConstSpan increments) {
     if (taper != nullptr) {
       if (!index_) index_ = std::make_unique<SpatialIndex>(space, locations_);
       index_->near(at, taper->radius, near_);
@@ -34,7 +34,6 @@ class Targets {
       if (weight == 0) continue;
       add(rows_[i], weight * (dot(rows_[i], anomalies) - rows_[i][0] * residue) / square,
           increments);
-      if (!reached.empty()) reached[i] = 1;
     }
   }
 
@@ -64,18 +63,22 @@ class Eakf final : public EnsembleFilter {
   };
 
   Eakf(const Settings& settings, Context& context)
-      : EnsembleFilter(settings.filter, context, settings.localization.has_value()),
-        localization_(settings.localization) {}
+      : EnsembleFilter(settings.filter, context, settings.localization) {}
+
+  MethodTraits traits() const override {
+    return {.members = settings().members,
+            .further_states = 3 * static_cast<double>(settings().members)};
+  }
 
  private:
-  std::span<const std::uint8_t> update(const Update& update) override {
+  void update(const Update& update) override {
     const Observations& all = update.window.observations;
-    const Localization* taper = localization_ ? &*localization_ : nullptr;
+    const Localization* taper = localization() ? &*localization() : nullptr;
     const Space space = places() ? places()->space() : Space();
     const auto members = static_cast<double>(update.ensemble.rows);
     Targets state(update.ensemble, places() ? places()->locations() : std::span<const Location>());
     Targets observed(update.observed, all.locations);
-    reached_.assign(update.ensemble.columns, 0);
+
     for (std::size_t j = 0; j < all.size(); ++j) {
       Vector anomalies = to_vector(observed[j]);
       const double mean = sum(anomalies) / members;
@@ -87,16 +90,12 @@ class Eakf final : public EnsembleFilter {
           all.error_std[j] / std::sqrt(variance + all.error_std[j] * all.error_std[j]);
       Vector increments(anomalies.size(), gain * (all.values[j] - mean));
       add(increments, shrink - 1, anomalies);
-      state.regress(taper, space, all.locations[j], anomalies, increments, reached_);
+      state.regress(taper, space, all.locations[j], anomalies, increments);
       observed.regress(taper, space, all.locations[j], anomalies, increments);
     }
     state.store();
     observed.store();
-    return reached_;
   }
-
-  std::optional<Localization> localization_;
-  std::vector<std::uint8_t> reached_;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
 #include "dalab/kit/dense.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/member_space.hpp"
 #include "dalab/kit/observation_set.hpp"
 #include "dalab/plugin.hpp"
@@ -33,7 +34,10 @@ class Ekf final : public Method, public Persistent {
     observer_.require_derivatives();
   }
 
-  MethodTraits traits() const override { return {.correlated_errors = true}; }
+  MethodTraits traits() const override {
+    return {.correlated_errors = true,
+            .further_states = 5 * static_cast<double>(context_.model().size())};
+  }
 
   void start(const Prior& prior) override {
     state_ = to_vector(prior.mean());

@@ -1,5 +1,6 @@
 #include "dalab/kit/ensemble_filter.hpp"
 #include "dalab/kit/ensemble_transform.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/member_space.hpp"
 #include "dalab/plugin.hpp"
 
@@ -34,10 +35,11 @@ class Enkf final : public EnsembleFilter {
   }
 
  private:
-  std::span<const std::uint8_t> update(const Update& update) override {
+  void update(const Update& update) override {
     const std::size_t members = update.ensemble.rows;
+    Matrix anomalies(update.observed);
     ScaledObservations scaled;
-    scaled.assign(update.window.observations, update.observed, update.observed_mean);
+    scaled.assign(update.window.observations, anomalies, update.observed_mean);
     const MemberSpace space(scaled.anomalies);
 
     const bool perturbs = form_ == Settings::Form::stochastic;
@@ -61,7 +63,6 @@ class Enkf final : public EnsembleFilter {
     }
     recombine(weights, update.ensemble, context().threads());
     if (update.update_observed) recombine(weights, update.observed, context().threads());
-    return {};
   }
 
   Settings::Form form_;

@@ -1,3 +1,4 @@
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/member_space.hpp"
 #include "dalab/kit/transform_filter.hpp"
 #include "dalab/plugin.hpp"
@@ -30,8 +31,9 @@ class FiniteSize final : public TransformFilter {
  private:
   double inflation(const Observations& observations, ConstMatrixView observed,
                    const Moments& moments) override {
+    Matrix anomalies(observed);
     ScaledObservations scaled;
-    scaled.assign(observations, observed, moments.mean);
+    scaled.assign(observations, anomalies, moments.mean);
     scale(scaled.anomalies.flat(), std::sqrt(settings().inflation));
     return settings().inflation *
            MemberSpace(scaled.anomalies).finite_size_inflation(scaled.departures, certainty_);

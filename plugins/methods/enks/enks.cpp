@@ -27,6 +27,8 @@ class Enks final : public TransformFilter {
   MethodTraits traits() const override {
     MethodTraits own = TransformFilter::traits();
     own.reach = lag_;
+    own.further_states = static_cast<double>(std::min(lag_, context().schedule().cycles)) *
+                         static_cast<double>(own.members);
     return own;
   }
 
@@ -40,6 +42,7 @@ class Enks final : public TransformFilter {
     if (std::ssize(past_) > lag_) past_.pop_front();
     Analysis analysis = TransformFilter::assimilate(window);
     past_.emplace_back(analysis.posterior.ensemble);
+    bounds().clip(past_.front().view());
     oldest_.compute(past_.front());
     analysis.smoothed = {window.end - (std::ssize(past_) - 1) * context().schedule().interval,
                          oldest_.mean};
@@ -56,10 +59,9 @@ class Enks final : public TransformFilter {
   }
 
  private:
-  std::span<const std::uint8_t> update(const Update& update) override {
-    const auto reached = TransformFilter::update(update);
+  void update(const Update& update) override {
+    TransformFilter::update(update);
     for (Matrix& ensemble : past_) transform(ensemble);
-    return reached;
   }
 
   void rotated(ConstMatrixView rotation) override {

@@ -2,6 +2,7 @@
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/ensemble_transform.hpp"
 #include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/kit/member_space.hpp"
 #include "dalab/kit/overlap.hpp"
 #include "dalab/plugin.hpp"
@@ -43,7 +44,9 @@ class Ienks final : public Method, public Persistent {
   }
 
   MethodTraits traits() const override {
-    return settings_.overlap.traits({.members = settings_.members, .correlated_errors = true});
+    return settings_.overlap.traits({.members = settings_.members,
+                                     .correlated_errors = true,
+                                     .further_states = 3 * static_cast<double>(settings_.members)});
   }
 
   void start(const Prior& prior) override { ensemble_ = prior_ensemble(prior, settings_.members); }
@@ -109,7 +112,8 @@ class Ienks final : public Method, public Persistent {
     ScaledObservations scaled;
     for (std::size_t iteration = 1;; ++iteration) {
       const Pass& last = iteration == 1 ? prior_ : posterior_;
-      scaled.assign(whole.observations, last.observed, last.of_observed.mean);
+      Matrix anomalies = last.observed;
+      scaled.assign(whole.observations, anomalies, last.of_observed.mean);
       if (iteration > 1) multiply(untransform, Matrix(scaled.anomalies), scaled.anomalies);
       const MemberSpace space(scaled.anomalies);
       double ridge = 1;

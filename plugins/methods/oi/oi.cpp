@@ -1,6 +1,6 @@
 #include "dalab/kit/climate.hpp"
 #include "dalab/kit/first_guess.hpp"
-#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -3,7 +3,7 @@
 #include "dalab/kit/dense.hpp"
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/limits.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "dalab/kit/equations.hpp"
+#include "dalab/kit/limits.hpp"
 
 namespace {
 
@@ -37,6 +38,7 @@ struct Lorenz96 {
 
   /// The steady state, with the small bump of Lorenz and Emanuel (1998).
   void layout(dalab::Layout& layout) const {
+    dalab::limit_memory(dalab::bytes_per_value * static_cast<double>(size), "size");
     dalab::Vector initial(size, forcing);
     initial[size / 2 - 1] += forcing / 1000;
     layout.add_ring("x", std::move(initial));

@@ -1,4 +1,5 @@
 #include "dalab/kit/equations.hpp"
+#include "dalab/kit/limits.hpp"
 
 namespace {
 
@@ -24,6 +25,7 @@ struct TwoScale {
   }
 
   void layout(dalab::Layout& layout) const {
+    dalab::limit_memory(dalab::bytes_per_value * static_cast<double>(size * (fast + 1)), "size");
     dalab::Vector slow(size, forcing);
     slow[0] += 0.01;
     layout.add_ring("x", slow);

@@ -27,10 +27,12 @@ class InputFields {
   explicit InputFields(const std::string& path) : path_(path), file_(path) {}
 
   Vector read(const std::string& name, const std::vector<std::string>& dimensions) const {
-    if (file_.shape(name).empty()) refuse(name, "is missing");
-    if (file_.dimensions(name) != dimensions) {
-      refuse(name, fmt::format("has the dimensions ({}), and not ({})",
-                               dalab::join(file_.dimensions(name)), dalab::join(dimensions)));
+    if (!file_.has(name)) refuse(name, "is missing");
+    std::vector<std::string> own;
+    for (const auto& dimension : file_.dimensions(name)) own.push_back(dimension.name);
+    if (own != dimensions) {
+      refuse(name, fmt::format("has the dimensions ({}), and not ({})", dalab::join(own),
+                               dalab::join(dimensions)));
     }
     Vector values = file_.values(name);
     if (!dalab::is_sane(values)) refuse(name, "has a value that is missing or not finite");

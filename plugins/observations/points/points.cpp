@@ -53,7 +53,12 @@ class Points final : public StencilOperator {
     return keys;
   }
 
-  void add(const Site& site) { add_site(finder_.stencil(site)); }
+  void add(const Site& site) {
+    const Stencil stencil = finder_.stencil(site);
+    if (!stencil.declined.empty())
+      throw std::invalid_argument(fmt::format("a place has no value, {}", stencil.declined));
+    add_site(stencil);
+  }
 
   void add_from_file(std::span<const Site> sites, const std::vector<std::string>& variables) {
     if (variables.size() > 1) throw OptionError("variable", "cannot be a list with a file");
@@ -64,7 +69,7 @@ class Points final : public StencilOperator {
         site.variable = variables[0];
       }
       try {
-        add(site);
+        add_site(finder_.stencil(site));
       } catch (const std::invalid_argument& error) {
         throw SiteError(number, error.what());
       }

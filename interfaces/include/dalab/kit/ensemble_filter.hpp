@@ -1,21 +1,25 @@
 #pragma once
 
-#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/bounds.hpp"
+#include "dalab/kit/ensemble_transform.hpp"
 #include "dalab/kit/forecaster.hpp"
 #include "dalab/kit/places.hpp"
 
 namespace dalab {
 
-/// The cycle that ensemble filters share: forecast, inflate, update, relax, rotate, record. A
+/// The cycle that ensemble filters share: forecast, inflate, update, relax, rotate, clip, record. A
 /// filter derives from it and writes `update`.
 class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persistent {
  public:
   /// One factor for the whole state, which follows what the departures imply (Li et al. 2009).
-  struct AdaptiveInflation {
+  struct DALAB_API AdaptiveInflation {
     double std = 0.04;
     double least = 1;
 
     void declare(Options& options);
+
+    /// The next inflation, given the moments of the members' values of the observations.
+    double next(double last, const Observations& observations, const Moments& observed) const;
   };
 
   struct Settings {
@@ -24,12 +28,15 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     std::optional<AdaptiveInflation> adaptive;
     Relaxation relaxation;
     bool rotate = false;
+    std::optional<Bounds::Settings> bounds;
 
     void declare(Options& options);
   };
 
-  /// A filter that `is_localized` updates the values of `places()`, and not the state itself.
-  EnsembleFilter(const Settings& settings, const Context& context, bool is_localized = false);
+  /// A localized filter updates the values of `places()`, and not the state itself. Those that no
+  /// observation reaches are not inflated, or an unobserved region would widen without bound.
+  EnsembleFilter(const Settings& settings, const Context& context,
+                 const std::optional<Localization>& localization = {});
 
   MethodTraits traits() const override { return {.members = settings_.members}; }
   void start(const Prior& prior) override;
@@ -46,14 +53,13 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     ConstSpan observed_mean;
 
     /// Whether `observed` must be turned into the posterior's too. That is so when observations
-    /// precede the analysis; otherwise the posterior is simply observed again.
+    /// precede the analysis; otherwise the posterior is simply observed again, and
+    /// `observed` may be overwritten.
     bool update_observed;
   };
 
-  /// Called for a window that has observations. Returns, for each value, whether any observation
-  /// reached it, or nothing if all were reached. The others are given back their uninflated
-  /// forecast, or inflation would widen an unobserved region without bound.
-  virtual std::span<const std::uint8_t> update(const Update& update) = 0;
+  /// Called for a window that has observations.
+  virtual void update(const Update& update) = 0;
 
   /// The inflation for a window that has observations, given the members' values of them.
   virtual double inflation(const Observations& observations, ConstMatrixView observed,
@@ -66,19 +72,30 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   const Settings& settings() const { return settings_; }
   const std::optional<Places>& places() const { return places_; }
 
-  /// Of the last analysis: the prior before inflation, and the inflation.
+  const std::optional<Localization>& localization() const { return localization_; }
+  const Bounds& bounds() const { return bounds_; }
+
+  /// For the values that `update` is given.
+  EnsembleTransform& ensemble_transform();
+
+  /// Of the last analysis: the prior before inflation, if the method has readers, and the
+  /// inflation.
   ConstMatrixView last_forecast() const { return forecast_; }
   double last_inflation() const { return inflation_; }
 
  private:
-  void analyse(const Window& window);
+  void analyse(const Window& window, ConstMatrixView forecast);
   void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
                       MatrixView ensemble);
 
   Settings settings_;
   const Context& context_;
   Forecaster forecaster_;
+  std::optional<Localization> localization_;
   std::optional<Places> places_;
+  std::optional<EnsembleTransform> transform_;
+  Bounds bounds_;
+  bool keeps_forecast_;
   double inflation_;
   Matrix ensemble_;
   Matrix forecast_;

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "dalab/context.hpp"
+#include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/localization.hpp"
 #include "dalab/kit/vectors.hpp"
 
@@ -13,12 +13,13 @@ namespace dalab {
 /// With Y the members' anomalies in observation space and d the departures of their mean, both
 /// whitened, and divided by sqrt(members - 1).
 struct DALAB_API ScaledObservations {
-  Matrix anomalies;  ///< Y, a member in each row.
+  MatrixView anomalies;  ///< Y, a member in each row.
   Vector departures;
   std::span<const Location> locations;
 
-  /// From the members' values and their mean.
-  void assign(const Observations& observations, ConstMatrixView observed, ConstSpan mean);
+  /// From the members' values and their mean. It turns `observed` itself into the anomalies.
+  void assign(const Observations& observations, MatrixView observed, ConstSpan mean,
+              const Threads& threads = one_thread());
 };
 
 class DALAB_API EnsembleTransform {
@@ -41,8 +42,17 @@ class DALAB_API EnsembleTransform {
   void analyse(MatrixView ensemble, const ScaledObservations& observations,
                Solver solver = Solver::cheapest);
 
-  /// For each value, whether any observation reached it in the last analysis. Others are unchanged.
-  std::span<const std::uint8_t> reached() const;
+  /// Leaves this object one of `count` compact parts of its values, which it analyses to the same
+  /// bits as before. Returns their rising numbers; an ensemble then has only those columns.
+  std::vector<std::uint32_t> narrow(std::size_t part, std::size_t count);
+
+  struct Reach {
+    Reached values;        ///< The others are left unchanged.
+    Reached observations;  ///< Those that reach any value.
+  };
+
+  /// Valid until the next call with observations at other places.
+  Reach reach(std::span<const Location> observations);
 
  private:
   class Implementation;

@@ -16,8 +16,8 @@
 
 #include <tuple>
 
+#include "dalab/detail/option_log.hpp"
 #include "dalab/kit/automatic.hpp"
-#include "dalab/kit/option_log.hpp"
 #include "dalab/kit/stepped_model.hpp"
 #include "dalab/plugin.hpp"
 

@@ -52,13 +52,13 @@ class DALAB_API ImpactAccount {
   ImpactAccount(const Context& context, const std::string& suffix);
 
   void add(const Observations& observations, ConstSpan impacts, double true_change,
-           Samples& samples);
+           Samples& samples) const;
   void report(const Pool& pool, Report& report) const;
 
  private:
   Ledger ledger_;
   std::string suffix_;
-  std::size_t to_plot_;
+  bool plots_;
 };
 
 /// The sensitivity of the forecast error to a factor on each observation's error variance, which is

@@ -18,6 +18,11 @@ constexpr double radius_per_length_scale = 3.6514837167011076;
 DALAB_API double taper_weight(Taper taper, double fraction);
 
 struct DALAB_API Localization {
+  /// The warning for observations that have no weight anywhere.
+  static constexpr std::string_view out_of_reach =
+      "some observations change nothing, since no value of the state is within the localization's "
+      "radius of them";
+
   Taper taper = Taper::gaspari_cohn;
   double radius = 0;
   std::optional<double> vertical_radius;

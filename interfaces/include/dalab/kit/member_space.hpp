@@ -7,10 +7,6 @@
 
 namespace dalab {
 
-/// Throws an `OptionError` about `key` if `size` is too large for a dense matrix.
-DALAB_API void limit_dense(std::size_t size, const std::string& key, std::string_view what,
-                           std::string_view instead);
-
 class DALAB_API MemberSpace {
  public:
   /// Y, whitened and scaled as in `ScaledObservations`, with a member in each row. Throws if the

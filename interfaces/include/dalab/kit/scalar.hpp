@@ -13,7 +13,7 @@
 #include <limits>
 #include <numbers>
 
-#include "dalab/kit/tape.hpp"
+#include "dalab/detail/tape.hpp"
 
 namespace dalab::ad {
 

@@ -13,7 +13,8 @@ struct Term {
 struct Stencil {
   std::vector<Term> terms;
   Location location = Location::nowhere();
-  std::string_view variable;  ///< Must outlive the operator.
+  std::string_view variable;    ///< Must outlive the operator.
+  std::string_view declined{};  ///< Why there are no terms, if there are none.
 };
 
 /// Turns a `Site` into the values that it is made of.
@@ -31,6 +32,7 @@ class DALAB_API SiteFinder {
 
   std::size_t size_;
   const Geometry* geometry_;
+  const Interpolation* interpolation_;
   bool is_gridded_;
   std::vector<Variable> variables_;
 
@@ -60,7 +62,12 @@ class DALAB_API StencilOperator : public ObservationOperator, public Observation
   double convert(double file_value) const override;
   std::size_t size() const override { return locations_.size(); }
   Location location(std::size_t site) const override { return locations_[site]; }
-  std::string_view variable(std::size_t site) const override { return variables_[site]; }
+  std::string_view variable(std::size_t site) const override {
+    return labels_[label_of_[site]].first;
+  }
+  std::string_view declined(std::size_t site) const override {
+    return labels_[label_of_[site]].second;
+  }
 
   void observe(ConstSpan state, double time, SiteNumbers sites, Span values) const override;
   void tangent(ConstSpan state, double time, SiteNumbers sites, ConstSpan perturbation,
@@ -80,7 +87,9 @@ class DALAB_API StencilOperator : public ObservationOperator, public Observation
   std::vector<Term> terms_;
   std::vector<std::size_t> starts_{0};
   std::vector<Location> locations_;
-  std::vector<std::string_view> variables_;
+  /// Each variable and reason to decline that occurs, and each site's place among them.
+  std::vector<std::pair<std::string_view, std::string_view>> labels_;
+  std::vector<std::uint32_t> label_of_;
   bool direct_ = true;  ///< Every site is one value as it stands.
 };
 

@@ -10,6 +10,11 @@ namespace dalab {
 class DALAB_API Table {
  public:
   Table(std::string path, Warn warn);
+
+  /// For what was not read as text. `cells` are row after row, each ended by a zero byte. A row's
+  /// line is its number, from 1.
+  Table(std::string path, std::vector<std::string> header, std::string cells);
+
   Table(const Table&) = delete;
   Table& operator=(const Table&) = delete;
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "dalab/kit/ensemble_filter.hpp"
-#include "dalab/kit/ensemble_transform.hpp"
 
 namespace dalab {
 
@@ -22,24 +21,21 @@ class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, pub
 
   std::unique_ptr<Gain> gain() const override;
 
-  double radius() const override { return localization_ ? localization_->radius : 0; }
+  double radius() const override { return localization() ? localization()->radius : 0; }
   double weight(const Location& value, const Location& observation) const override;
   bool is_relaxed() const override { return settings().relaxation.is_on(); }
 
  protected:
-  std::span<const std::uint8_t> update(const Update& update) override;
+  void update(const Update& update) override;
 
-  /// Gives another ensemble of states the transform of the last `update`.
+  /// Gives another ensemble of states the same transform. Call it at the end of `update`.
   void transform(MatrixView ensemble);
 
  private:
-  EnsembleTransform transform_for(std::size_t size, std::span<const Location> locations) const;
-
-  std::optional<Localization> localization_;
   Space space_;
   Observations observations_;
   ScaledObservations scaled_;
-  std::optional<EnsembleTransform> of_state_;
+  Matrix anomalies_;  ///< For `scaled_`, where it must outlast the members' values.
   std::optional<EnsembleTransform> of_observed_;
   std::vector<Location> network_;
 };

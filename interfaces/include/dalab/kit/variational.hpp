@@ -6,6 +6,7 @@
 #pragma once
 
 #include "dalab/covariance.hpp"
+#include "dalab/kit/bounds.hpp"
 #include "dalab/kit/minimise.hpp"
 #include "dalab/kit/observation_set.hpp"
 #include "dalab/kit/vectors.hpp"
@@ -115,6 +116,8 @@ class DALAB_API VariationalMethod : public Method,
   struct Settings {
     Nested<Covariance> background;
     Minimiser::Settings minimiser;
+    std::optional<Bounds::Settings> bounds;
+    bool observed_variance = false;
 
     void declare(Options& options);
   };
@@ -133,6 +136,7 @@ class DALAB_API VariationalMethod : public Method,
  protected:
   const Context& context() const { return context_; }
   const Observer& observer() const { return observer_; }
+  const Bounds& bounds() const { return bounds_; }
   bool is_flow_dependent() const { return flow_ != nullptr; }
 
   /// The background of the next window, which the method keeps up to date.
@@ -140,9 +144,12 @@ class DALAB_API VariationalMethod : public Method,
 
   /// Call these two once for each window, in this order.
   std::vector<CovariancePtr> covariances(const Window& window, std::span<const Step> steps);
-  Analysis solve(std::shared_ptr<ControlMap> map);
+  Analysis solve(const Window& window, std::shared_ptr<ControlMap> map);
 
  private:
+  void clip(const Window& window, Analysis& analysis);
+  void add_observed_variance(Analysis& analysis);
+
   const Context& context_;
   Observer observer_;
   Minimiser minimiser_;
@@ -150,6 +157,11 @@ class DALAB_API VariationalMethod : public Method,
   FlowDependent* flow_ = nullptr;
   Vector state_;
   std::shared_ptr<ControlMap> map_;
+  Bounds bounds_;
+  bool gives_variance_;
+  Vector bounded_;
+  Vector departures_;
+  Vector observed_variance_;
 };
 
 /// `factor` times U U', for a matrix U' that another owns.

@@ -48,6 +48,9 @@ class DALAB_API Verifier {
   ConstSpan leads() const { return leads_; }
   Step steps(std::size_t lead) const { return steps_[lead]; }
 
+  /// For `DiagnosticTraits`: how long a job may wait.
+  Step memory() const;
+
   /// Call it first in every cycle. It runs the jobs that have waited for this analysis.
   void advance(const Cycle& cycle, Samples& samples);
 

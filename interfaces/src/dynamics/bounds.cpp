@@ -1,0 +1,59 @@
+#include "dalab/kit/bounds.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace dalab {
+
+void Bounds::Settings::declare(Options& options) {
+  options.add("low", low, "The lowest values; a table may leave variables out");
+  options.add("high", high, "The highest values");
+}
+
+void Bounds::declare(Options& options, std::optional<Settings>& settings) {
+  options.add("bounds", settings,
+              "Clips each analysis to these and to the model's own; {} for the latter alone");
+}
+
+Bounds::Bounds(const std::optional<Settings>& settings, const Model& model) {
+  if (!settings) return;
+  if (find<Gridded>(model) != nullptr) {
+    throw OptionError("bounds", "cannot hold a model whose state is not its fields");
+  }
+  const auto expand = [&](const std::optional<PerVariable>& given, const char* key, double open) {
+    return given ? given->expand(model, key, open) : Vector(model.size(), open);
+  };
+  low_ = expand(settings->low, "bounds.low", -HUGE_VAL);
+  high_ = expand(settings->high, "bounds.high", HUGE_VAL);
+  bool binds = false;
+  for (const Variable& variable : variables_of(model)) {
+    for (std::size_t i = variable.offset; i < variable.offset + variable.size; ++i) {
+      low_[i] = std::max(low_[i], variable.low);
+      high_[i] = std::min(high_[i], variable.high);
+      binds = binds || std::isfinite(low_[i]) || std::isfinite(high_[i]);
+      if (low_[i] < high_[i]) continue;
+      throw OptionError("bounds", fmt::format("leave '{}' no room, between {} and {}",
+                                              variable.name, low_[i], high_[i]));
+    }
+  }
+  if (!binds) throw OptionError("bounds", "needs 'low' or 'high', since the model has none");
+}
+
+std::size_t Bounds::clip(MatrixView states, std::span<const std::uint32_t> places) const {
+  std::size_t moved = 0;
+  for (std::size_t row = 0; is_on() && row < states.rows; ++row) {
+    for (std::size_t column = 0; column < states.columns; ++column) {
+      const std::size_t i = places.empty() ? column : places[column];
+      double& value = states[row][column];
+      // An infinity is left for the host to find: it is a blow-up, and no overshoot.
+      if (!(value < low_[i] || value > high_[i]) || std::isinf(value)) continue;
+      value = std::clamp(value, low_[i], high_[i]);
+      ++moved;
+    }
+  }
+  return moved;
+}
+
+}  // namespace dalab

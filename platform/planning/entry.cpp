@@ -1,0 +1,78 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "dalab/kit/limits.hpp"
+#include "dalab/kit/text.hpp"
+#include "planning/plan.hpp"
+
+namespace dalab::host {
+
+std::string Entry::title() const {
+  std::string title = label();
+  for (const auto& [key, value] : swept) {
+    const std::size_t own = key.starts_with("method.") ? label().size() + 8 : 0;
+    title += fmt::format(" {}={}", key.substr(own),
+                         value.type == Node::Type::text ? value.text : value.value_text());
+  }
+  return title;
+}
+
+std::string Entry::setting() const {
+  std::vector<std::string> parts;
+  for (const auto& [key, value] : swept) {
+    if (!key.starts_with("method.")) parts.push_back(key + " = " + value.value_text());
+  }
+  return join(parts);
+}
+
+std::size_t Entry::observation_count() const {
+  std::size_t count = 0;
+  for (std::size_t group = 0; group < uses.size(); ++group) {
+    if (uses[group].use != GroupUse::Use::off) count += world->groups()[group].count();
+  }
+  return count;
+}
+
+Cadence Entry::cadence() const {
+  const std::int64_t cycles = world->schedule().cycles;
+  const bool observed = std::ranges::any_of(
+      world->groups(), [](const ObservationGroup& group) { return group.next_step(0) == 0; });
+  return {cycles == 0 || (observed && !traits.smoother), traits.shift, cycles};
+}
+
+double Entry::bytes(std::size_t ranks) const {
+  const Model& model = world->model();
+  const auto values = static_cast<double>(model.size());
+  const double observations = method == nullptr ? 0
+                                                : static_cast<double>(observation_count()) /
+                                                      static_cast<double>(cadence().analyses());
+  const auto members = static_cast<double>(traits.members);
+  const double copies = ranks > 1 ? 3 / static_cast<double>(ranks) : diagnostics.empty() ? 1 : 2;
+  return 1.25 * bytes_per_value * (values + observations) +
+         sizeof(double) *
+             (copies * members * (values + observations) + traits.further_states * values);
+}
+
+Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter* meter) const {
+  Surroundings lent =
+      world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat);
+  lent.threads = threads;
+  lent.meter = meter;
+  if (meter != nullptr) lent.model = &meter->model;
+  lent.has_readers = meter == nullptr || !diagnostics.empty();
+  return {*method->plugin, lent};
+}
+
+Instance Entry::make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
+                                std::uint64_t repeat, const Threads* threads, Meter* meter) const {
+  const std::string of = reads != nullptr ? " of " + label() : "";
+  Surroundings lent = world->surroundings(diagnostic.settings.label + of, "diagnostic/", repeat);
+  lent.method = reads;
+  lent.meter = meter;
+  if (meter != nullptr) lent.model = &meter->model;
+  lent.threads = threads;
+  return {*diagnostic.plugin, lent};
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "config/node.hpp"
+#include "results/folder.hpp"
+
+namespace dalab::host {
+
+/// Throws an `InputError` that names each difference between an experiment and the one that began
+/// the folder's results. `given` is the user's document, and `resolved` has all defaults too. Files
+/// go by their content, so that they may have moved.
+void check_same_experiment(const ResultFolder& folder, const Node& given, const Node& resolved,
+                           const Checksums& inputs);
+
+}  // namespace dalab::host

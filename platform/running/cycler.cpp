@@ -1,0 +1,96 @@
+#include "running/cycler.hpp"
+
+#include <utility>
+
+#include "running/record_check.hpp"
+
+namespace dalab::host {
+
+Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const Team* team,
+               Stopwatch& stopwatch)
+    : entry_(entry),
+      repeat_(repeat),
+      team_(team),
+      stopwatch_(stopwatch),
+      cadence_(entry.cadence()),
+      meter_(entry.world->model()),
+      nature_(*entry.world, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
+      screen_(entry) {}
+
+// A diagnostic may use the method's model too, by way of its gain, so only these calls count.
+template <class Work>
+double Cycler::timed(Work work) {
+  meter_.model.set_counting(true);
+  work();
+  meter_.model.set_counting(false);
+  const double shared = std::exchange(meter_.shared_seconds, 0);
+  stopwatch_.set_aside(Phase::setup, shared);
+  meter_.set_aside(stopwatch_);
+  return stopwatch_.lap(method_ == nullptr ? Phase::setup : Phase::analysis) - shared;
+}
+
+void Cycler::start() {
+  meter_.model.set_counting(false);
+  instance_ = std::make_unique<Instance>(entry_.make_method(repeat_, nullptr, &meter_));
+  instance_->prepare();
+  if (team_ != nullptr) part_ = require<Distributable>(method()).distribute(*team_);
+  meter_.shared_seconds = 0;
+  stopwatch_.lap(Phase::setup);
+
+  nature_.advance(0, observations_);
+  Vector truth;
+  prior_ = entry_.world->prior()->draw(repeat_, truth_at(0, truth));
+  stopwatch_.lap(Phase::truth);
+
+  screen_.start(*prior_);
+  Method& own = part_ ? *part_ : instance_->as<Method>();
+  timed([&] { own.start(*prior_); });
+  method_ = &own;
+}
+
+double Cycler::advance() {
+  if (analyses_ > 0) observations_.clear();
+  window_.cycle = cadence_.cycle(analyses_);
+  window_.begin = std::exchange(window_.end, window_.cycle * entry_.world->schedule().interval);
+  nature_.advance(window_.cycle, observations_);
+  stopwatch_.lap(Phase::truth);
+  window_.observations = screen_.admit(observations_.view(), window_.begin);
+  if (!screen_.is_idle()) stopwatch_.lap(Phase::screening);
+
+  const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
+  check_record(analysis_, window_, entry_.world->model().size());
+  ++analyses_;
+  screen_.conclude(analysis_, window_.end);
+  if (!screen_.is_idle()) stopwatch_.lap(Phase::screening);
+  return seconds;
+}
+
+bool Cycler::counts() const {
+  const std::int64_t burn_in = entry_.world->schedule().burn_in;
+  return burn_in == 0 || window_.cycle > burn_in;
+}
+
+Cycle Cycler::cycle() const {
+  return {window_, analysis_, entry_.world->truth() != nullptr ? &nature_ : nullptr,
+          screen_.passive()};
+}
+
+ConstSpan Cycler::truth_at(Step step, Vector& buffer) const {
+  if (entry_.world->truth() == nullptr) return {};
+  buffer.resize(entry_.world->model().size());
+  if (nature_.state(step, buffer)) return buffer;
+  fill(buffer, std::numeric_limits<double>::quiet_NaN());
+  return {};
+}
+
+void Cycler::persist(Keeper& keeper) {
+  keeper.within("cycler").keep("analyses", analyses_);
+  if (analyses_ == 0) return;
+  keeper.keep("cycle", window_.cycle);
+  keeper.keep("step", window_.end);
+  nature_.persist(keeper.within("truth"));
+  screen_.persist(keeper.within("screen"));
+  find<Persistent>(*method_)->persist(keeper.within("method"));
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,65 @@
+#pragma once
+
+#include "ranks/team.hpp"
+#include "running/nature_run.hpp"
+#include "running/screen.hpp"
+
+namespace dalab::host {
+
+/// Takes a method from window to window. It is all that decides a run's analyses, so from its
+/// saved state they can be made again.
+class Cycler {
+ public:
+  /// With a `team` it has this rank's part of the method.
+  Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const Team* team,
+         Stopwatch& stopwatch);
+
+  void start();
+
+  /// Makes the next analysis, and returns the seconds that the method took.
+  double advance();
+
+  std::size_t analyses() const { return analyses_; }
+  bool is_done() const { return analyses_ == cadence_.analyses(); }
+
+  /// These are of the last analysis.
+  const Window& window() const { return window_; }
+  const Analysis& analysis() const { return analysis_; }
+  bool counts() const;  ///< Whether it is after the burn-in.
+  Cycle cycle() const;
+
+  /// Empty if there is none; `buffer` then has NaN, unless the experiment has no truth at all.
+  ConstSpan truth_at(Step step, Vector& buffer) const;
+
+  /// As it was constructed, and so not this rank's part.
+  const Method& method() const { return instance_->as<Method>(); }
+  const Prior& prior() const { return *prior_; }
+  Screen& screen() { return screen_; }
+  CountingModel& model() { return meter_.model; }
+
+  bool is_persistent() const { return find<Persistent>(*method_) != nullptr; }
+  void persist(Keeper& keeper);
+
+ private:
+  template <class Work>
+  double timed(Work work);
+
+  const Entry& entry_;
+  std::size_t repeat_;
+  const Team* team_;
+  Stopwatch& stopwatch_;
+  Cadence cadence_;
+  Meter meter_;
+  Nature nature_;
+  Screen screen_;
+  std::unique_ptr<Prior> prior_;
+  std::unique_ptr<Instance> instance_;
+  std::unique_ptr<Method> part_;
+  Method* method_ = nullptr;
+  std::size_t analyses_ = 0;
+  ObservationSet observations_;
+  Window window_;
+  Analysis analysis_;
+};
+
+}  // namespace dalab::host

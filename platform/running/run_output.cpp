@@ -1,0 +1,98 @@
+#include "running/run_output.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace dalab::host {
+namespace {
+
+std::string rejections_name(const Entry& entry, std::size_t repeat) {
+  return fmt::format("diagnostics/{}.{}.rejected.csv", entry.stem, repeat);
+}
+
+std::string analysis_name(const Entry& entry, std::size_t repeat, const std::string& file) {
+  return fmt::format("analysis/{}.{}/{}", entry.stem, repeat, file);
+}
+
+}  // namespace
+
+std::vector<std::string> output_names(const Entry& entry, std::size_t repeat) {
+  if (entry.method == nullptr) return {};
+  std::vector<std::string> names{run_file_name(entry.stem, repeat)};
+  if (std::ranges::any_of(entry.experiment->groups, [](const auto& group) {
+        return group.settings.gross_check.has_value();
+      })) {
+    names.push_back(rejections_name(entry, repeat));
+  }
+  if (const auto* stored = find<StoredEnsemble>(entry.world->model())) {
+    for (const std::string& file : stored->file_names())
+      names.push_back(analysis_name(entry, repeat, file));
+  }
+  return names;
+}
+
+RunOutput::RunOutput(ResultFolder& folder, const Entry& entry, std::size_t repeat,
+                     const std::string& checksums, bool writes)
+    : folder_(folder),
+      entry_(entry),
+      repeat_(repeat),
+      draws_maps_(entry.experiment->output.fields &&
+                  find<Gridded>(entry.world->model()) != nullptr) {
+  if (writes) file_.emplace(folder, entry, repeat, checksums);
+}
+
+void RunOutput::add(Cycler& cycler, Members& members, const CycleScores& scores, ConstSpan truth) {
+  const Vector grid_variance = draws_maps_ && members.count() > 0 ? members.variance() : Vector();
+  if (file_) {
+    const Screen& screen = cycler.screen();
+    file_->add(cycler.window(), cycler.analysis(), scores, truth, grid_variance);
+    file_->add_withheld(screen.passive(), screen.passive_variance(), RunFile::Usage::passive);
+    file_->add_withheld(screen.rejected(), screen.rejected_variance(), RunFile::Usage::rejected);
+  }
+  if (cycler.is_done()) add_last(cycler.analysis(), cycler.prior(), members);
+}
+
+void RunOutput::add_last(const Analysis& analysis, const Prior& prior, Members& members) {
+  if (entry_.experiment->output.fields) {
+    Vector state(analysis.posterior.mean.size());
+    for (std::size_t member = 0; member < members.count(); ++member) {
+      members.fetch(member, state);
+      if (file_) file_->add_last_member(state, members.count());
+    }
+    if (file_) file_->add_last_path(analysis.minimisation);
+  }
+  if (const auto* stored = find<StoredEnsemble>(entry_.world->model()))
+    write_like_the_prior(*stored, analysis.posterior.mean, prior, members);
+}
+
+void RunOutput::write_like_the_prior(const StoredEnsemble& stored, ConstSpan mean,
+                                     const Prior& prior, Members& members) {
+  // A method with no ensemble moves all of the files' members alike.
+  const auto fetch = [&](std::size_t member, Span state) {
+    if (stored.members() == 1) return copy(mean, state);
+    if (members.count() == stored.members()) return members.fetch(member, state);
+    stored.read(member, state);
+    dalab::add(state, 1, difference(mean, prior.mean()));
+  };
+  if (!file_) {
+    Vector unused(mean.size());
+    for (std::size_t member = 0; member < stored.members(); ++member) fetch(member, unused);
+    return;
+  }
+  std::deque<Draft> drafts;
+  std::vector<std::string> paths;
+  for (const std::string& file : stored.file_names())
+    paths.push_back(
+        drafts.emplace_back(folder_.path() / analysis_name(entry_, repeat_, file)).path());
+  stored.write(paths, fetch);
+  for (Draft& draft : drafts) draft.commit(true);
+}
+
+void RunOutput::finish(const RunResult& result, const Screen& screen, bool durable) {
+  if (!file_) return;
+  if (result.rejected > 0) folder_.write(rejections_name(entry_, repeat_), screen.rejection_list());
+  file_->finish(result, durable);
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,228 @@
+#include "distributed.hpp"
+
+#include <algorithm>
+
+#include "dalab/kit/transposition.hpp"
+
+namespace letkf {
+namespace {
+
+using namespace dalab;
+using Locations = std::span<const Location>;
+
+struct Setup {
+  const EnsembleFilter::Settings& settings;
+  const Localization& localization;
+  const Threads& threads;
+  const Ranks& ranks;
+  Places places;
+};
+
+/// This rank's domains of values at given places, and the observations that reach them.
+class Domains {
+ public:
+  Domains(const Setup& setup, Locations locations)
+      : setup_(setup),
+        transform_(setup.places.space(), locations, setup.localization, setup.threads),
+        values_(setup.ranks, setup.settings.members, locations.size(),
+                transform_.narrow(setup.ranks.rank(), setup.ranks.count())) {}
+
+  const Transposition& values() const { return values_; }
+  const Transposition& observations() const { return *observations_; }
+
+  void set_network(Locations network) {
+    const Reached used = transform_.reach(network).observations;
+    std::vector<std::uint32_t> wanted;
+    for (std::uint32_t j = 0; j < network.size(); ++j) {
+      if (used.empty() || used[j] != 0) wanted.push_back(j);
+    }
+    observations_.emplace(setup_.ranks, setup_.settings.members, network.size(), wanted);
+    network_ = pick(network);
+  }
+
+  /// Fetches all members' values of its observations, and returns their moments.
+  const Moments& fetch(ConstMatrixView own_observed) {
+    observations_->to_columns(own_observed, observed_);
+    observed_moments_.compute(observed_, setup_.threads);
+    return observed_moments_;
+  }
+
+  /// Inflates, updates and relaxes all members of its values, by what was last fetched.
+  void analyse(MatrixView ensemble, const Moments& prior, const Observations& all,
+               double inflation) {
+    const Threads& threads = setup_.threads;
+    const Relaxation& relaxation = setup_.settings.relaxation;
+    const Matrix forecast = relaxation.rtpp != 0 ? Matrix(ensemble) : Matrix();
+    const Reached reached = transform_.reach(network_).values;
+    inflate(ensemble, prior.mean, inflation, ensemble, threads, reached);
+    inflate(observed_, observed_moments_.mean, inflation, observed_, threads);
+    const Vector values = pick(all.values);
+    const Vector errors = pick(all.error_std);
+    scaled_.assign({{}, values, errors, network_}, observed_, observed_moments_.mean, threads);
+    transform_.analyse(ensemble, scaled_);
+    relaxation.apply(forecast, prior, inflation, ensemble, threads, reached);
+  }
+
+ private:
+  template <class T>
+  std::vector<T> pick(std::span<const T> all) const {
+    std::vector<T> own;
+    own.reserve(observations_->columns().size());
+    for (const std::uint32_t j : observations_->columns()) own.push_back(all[j]);
+    return own;
+  }
+
+  const Setup& setup_;
+  EnsembleTransform transform_;
+  Transposition values_;
+  std::optional<Transposition> observations_;
+  std::vector<Location> network_;
+  Matrix observed_;
+  Moments observed_moments_;
+  ScaledObservations scaled_;
+};
+
+class DistributedFilter final : public Method, public Persistent {
+ public:
+  DistributedFilter(const Setup& setup, const Context& context)
+      : setup_(setup),
+        context_(context),
+        own_(setup.ranks.share(setup.settings.members)),
+        forecaster_(context),
+        bounds_(setup.settings.bounds, context.model()),
+        domains_(setup_, setup_.places.locations()),
+        states_(setup_.places.gridded() != nullptr
+                    ? Transposition(setup.ranks, setup.settings.members, context.model().size())
+                    : domains_.values()),
+        inflation_(setup.settings.inflation) {}
+
+  void start(const Prior& prior) override {
+    members_ = prior_ensemble(prior, own_.size, setup_.threads, own_.first);
+    bounds_.clip(members_.view());
+  }
+
+  Analysis assimilate(const Window& window) override {
+    const Observations& all = window.observations;
+    const bool has_earlier = !all.empty() && all.batches.front().step < window.end;
+    forecaster_.advance(members_, window, work_);
+    if (!all.empty()) take_observed(window, has_earlier);
+
+    states_.to_columns(members_, work_);
+    moments_.compute(work_, setup_.threads);
+    states_.assemble(moments_, prior_);
+    if (!all.empty()) {
+      analyse_state(all);
+      rotate(window, work_);
+    }
+    const auto clipped = static_cast<double>(bounds_.clip(work_, states_.columns()));
+    moments_.compute(work_, setup_.threads);
+    states_.assemble(moments_, posterior_);
+    states_.to_members(work_, members_);
+
+    Analysis analysis;
+    analysis.prior = prior_.of({});
+    analysis.posterior = posterior_.of(members_);
+    analysis.inflation = inflation_;
+    if (bounds_.is_on()) {
+      analysis.clipped = sum(gather(setup_.ranks, clipped)) /
+                         static_cast<double>(setup_.settings.members * members_.columns());
+    }
+    if (!all.empty()) add_departures(window, has_earlier, analysis);
+    return analysis;
+  }
+
+  void persist(Archive& archive) override {
+    keep_members(archive, members_, own_.first);
+    archive.keep("inflation", inflation_);
+  }
+
+ private:
+  void take_observed(const Window& window, bool has_earlier) {
+    const Observations& all = window.observations;
+    if (!std::ranges::equal(std::as_bytes(all.locations), std::as_bytes(Locations(network_)))) {
+      network_.assign(all.locations.begin(), all.locations.end());
+      domains_.set_network(network_);
+      if (domains_.observations().has_unwanted()) context_.warn(Localization::out_of_reach);
+      sites_.reset();
+    }
+    domains_.observations().assemble(domains_.fetch(work_), prior_observed_);
+    if (const auto& adaptive = setup_.settings.adaptive)
+      inflation_ = adaptive->next(inflation_, all, prior_observed_);
+    if (!has_earlier) return;
+
+    // The members' values of an observation are analysed as a state value at its place would be.
+    if (!sites_) sites_.emplace(setup_, network_).set_network(network_);
+    sites_->fetch(work_);
+    sites_->values().to_columns(work_, at_sites_);
+    moments_.compute(at_sites_, setup_.threads);
+    sites_->analyse(at_sites_, moments_, all, inflation_);
+    rotate(window, at_sites_);
+  }
+
+  void analyse_state(const Observations& all) {
+    if (setup_.places.gridded() == nullptr)
+      return domains_.analyse(work_, moments_, all, inflation_);
+    Matrix on_grid = setup_.places.values(members_);
+    domains_.values().to_columns(on_grid, work_);
+    moments_.compute(work_, setup_.threads);
+    domains_.analyse(work_, moments_, all, inflation_);
+    domains_.values().to_members(work_, on_grid);
+    setup_.places.states(on_grid, members_);
+    states_.to_columns(members_, work_);
+  }
+
+  void rotate(const Window& window, MatrixView ensemble) const {
+    if (!setup_.settings.rotate) return;
+    const Random random = context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0);
+    recombine(random_rotation(ensemble.rows, random), ensemble, setup_.threads);
+  }
+
+  void add_departures(const Window& window, bool has_earlier, Analysis& analysis) {
+    const Observations& all = window.observations;
+    work_.resize(own_.size, all.size());
+    if (has_earlier) sites_->values().to_members(at_sites_, work_);
+    for (const Batch& batch : all.batches) {
+      if (batch.step == window.end) forecaster_.observe(members_, batch, work_);
+    }
+    domains_.observations().assemble(domains_.fetch(work_).mean, departures_);
+    for (std::size_t j = 0; j < all.size(); ++j) {
+      departures_[j] = all.values[j] - departures_[j];
+      prior_observed_.mean[j] = all.values[j] - prior_observed_.mean[j];
+    }
+    scale(prior_observed_.variance, inflation_);
+    analysis.prior_departures = prior_observed_.mean;
+    analysis.posterior_departures = departures_;
+    analysis.observed_variance = prior_observed_.variance;
+  }
+
+  Setup setup_;
+  const Context& context_;
+  Ranks::Share own_;
+  Forecaster forecaster_;
+  Bounds bounds_;
+  Domains domains_;
+  Transposition states_;
+  double inflation_;
+  Matrix members_;
+  /// In turn, the own members' values of the observations, and all members of the own columns.
+  Matrix work_;
+  std::vector<Location> network_;
+  std::optional<Domains> sites_;  ///< For observations that precede the analysis.
+  Matrix at_sites_;
+  Moments moments_;  ///< Of the own columns.
+  Moments prior_;
+  Moments posterior_;
+  Moments prior_observed_;
+  Vector departures_;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> distributed(const EnsembleFilter::Settings& settings,
+                                    const Localization& localization, const Context& context,
+                                    const Ranks& ranks) {
+  return std::make_unique<DistributedFilter>(
+      Setup{settings, localization, context.threads(), ranks, Places(context.model())}, context);
+}
+
+}  // namespace letkf

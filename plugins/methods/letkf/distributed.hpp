@@ -1,0 +1,15 @@
+#pragma once
+
+#include "dalab/kit/transform_filter.hpp"
+#include "dalab/ranks.hpp"
+
+namespace letkf {
+
+/// The cycle of `TransformFilter` on several ranks, which forecast by member and analyse by domain.
+/// Every value meets the same arithmetic as on one, so the bits are the same.
+std::unique_ptr<dalab::Method> distributed(const dalab::EnsembleFilter::Settings& settings,
+                                           const dalab::Localization& localization,
+                                           const dalab::Context& context,
+                                           const dalab::Ranks& ranks);
+
+}  // namespace letkf

@@ -1,0 +1,205 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <filesystem>
+
+#include "dalab/kit/text.hpp"
+#include "dalab/plugin.hpp"
+#include "editor.hpp"
+#include "mesh.hpp"
+
+namespace grid {
+namespace {
+
+using namespace dalab;
+
+/// An outside model, known only by the fields of an ensemble. The state is their unmasked points.
+class Grid final : public Model,
+                   public Variables,
+                   public Geometry,
+                   public Interpolation,
+                   public StoredEnsemble {
+ public:
+  struct Settings {
+    std::optional<InputFile> file;
+    std::vector<std::string> files;
+    InputFolder folder;
+    std::vector<std::string> variables;
+    Names names;
+    std::optional<double> period_x;
+    double radius = 6371;
+
+    void declare(Options& options) {
+      options.add("file", file, "An ensemble in NetCDF, with a dimension for the members");
+      options.add("files", files, "In place of that: a file for each member");
+      options.add("folder", folder, "Where those are; else the experiment's folder");
+      options.require("variables", variables, "The fields to analyse");
+      names.declare(options);
+      options.add("period_x", period_x, "In a plane: the length after which x wraps", positive);
+      options.add("sphere_radius", radius,
+                  "On a sphere: in the unit that distances shall have, by default km", positive);
+    }
+  };
+
+  explicit Grid(const Settings& settings) {
+    open(settings);
+    check_names(settings);
+    for (const std::string& name : settings.variables) {
+      const Field& field = fields_.emplace_back(files_[0], name, settings.names, locations_.size());
+      if (field.members != fields_[0].members || field.on_sphere != fields_[0].on_sphere) {
+        files_[0].reject(
+            fmt::format("'{}' has other members, or another kind of coordinates, than '{}'", name,
+                        fields_[0].name));
+      }
+      variables_.push_back({field.name, locations_.size(), field.size});
+      const std::size_t points = field.x.size();
+      for (std::size_t i = 0; i < field.in_state.size(); ++i) {
+        if (field.in_state[i] == Field::masked) continue;
+        locations_.push_back({field.x[i % points], field.y[i % points],
+                              field.z.empty() ? NAN : field.z[i / points]});
+      }
+      check_alike(field, settings.names);
+    }
+    if (fields_[0].on_sphere && settings.period_x)
+      throw OptionError("period_x", "has no meaning on a sphere");
+    space_ = {settings.period_x.value_or(0), 0, fields_[0].on_sphere ? settings.radius : 0};
+    for (const Field& field : fields_) meshes_.emplace_back(field, space_);
+  }
+
+  std::size_t size() const override { return locations_.size(); }
+  void initial_state(Span state) const override { read(0, state); }
+
+  /// It has no dynamics: a forecast is persistence.
+  void step(Span /*state*/, double /*time*/) const override {}
+
+  std::span<const Variable> variables() const override { return variables_; }
+  Space space() const override { return space_; }
+  std::span<const Location> locations() const override { return locations_; }
+
+  std::string_view interpolate(std::size_t number, const Location& at, Term term) const override {
+    return meshes_[number].interpolate(at, term);
+  }
+
+  std::size_t members() const override { return files_.size() * per_file(); }
+  std::span<const std::string> file_names() const override { return file_names_; }
+
+  void read(std::size_t member, Span state) const override {
+    const NetcdfReader& file = files_[member / per_file()];
+    for (const Field& field : fields_) {
+      const Vector values = file.section(field.name, field.members.name, member % per_file());
+      for (std::size_t i = 0; i < values.size(); ++i) {
+        const double value = values[field.in_file[i]];
+        const bool is_masked = field.in_state[i] == Field::masked;
+        if (!is_masked) state[field.in_state[i]] = value;
+        if (is_masked ? field.is_hidden[i] || std::isnan(value) : std::isfinite(value)) continue;
+        file.reject(
+            fmt::format("'{}' is {} in member {}, counted from 0, at x = {}, y = {}; all members "
+                        "must have values at the same points",
+                        field.name, std::isnan(value) ? "missing" : fmt::format("{}", value),
+                        member, field.x[i % field.x.size()], field.y[i % field.x.size()]));
+      }
+    }
+  }
+
+  void write(std::span<const std::string> paths,
+             FunctionRef<void(std::size_t, Span)> fetch) const override {
+    Vector state(size());
+    for (std::size_t number = 0; number < files_.size(); ++number) {
+      Editor copy(files_[number], paths[number]);
+      for (std::size_t place = 0; place < per_file(); ++place) {
+        fetch(number * per_file() + place, state);
+        for (const Field& field : fields_) copy.replace(field, place, state);
+      }
+      copy.close();
+    }
+  }
+
+ private:
+  std::size_t per_file() const { return fields_[0].members.size; }
+
+  void open(const Settings& settings) {
+    if (settings.file.has_value() == !settings.files.empty())
+      throw OptionError("file", "or else 'files' is needed, and not both");
+    if (settings.file) files_.emplace_back(settings.file->path);
+    for (const std::string& name : settings.files)
+      files_.emplace_back(std::filesystem::path(settings.folder.path) / name);
+    for (const NetcdfReader& file : files_)
+      file_names_.push_back(std::filesystem::path(file.path()).filename());
+    // Members often have one name in folders of their own.
+    if (std::ranges::none_of(file_names_, [&](const auto& name) {
+          return std::ranges::count(file_names_, name) > 1;
+        }))
+      return;
+    for (std::size_t i = 0; i < file_names_.size(); ++i) {
+      if (std::ranges::count(settings.files, settings.files[i]) > 1)
+        throw OptionError("files", fmt::format("has \"{}\" twice", settings.files[i]));
+      file_names_[i] = fmt::format("{}.{}", i, file_names_[i]);
+    }
+  }
+
+  void check_names(const Settings& settings) const {
+    const std::vector<std::string> variables = files_[0].variables();
+    std::vector<std::string> dimensions;
+    for (const std::string& variable : settings.variables) {
+      if (std::ranges::count(settings.variables, variable) > 1)
+        throw OptionError("variables", fmt::format("has \"{}\" twice", variable));
+      for (const auto& dimension : files_[0].dimensions(variable))
+        dimensions.push_back(dimension.name);
+    }
+    const auto check = [](const char* key, const std::vector<std::string>& names,
+                          const std::vector<std::string>& known) {
+      for (const std::string& name : names) {
+        if (std::ranges::count(known, name) == 0)
+          throw OptionError(key, fmt::format("names '{}', which the file or its fields lack{}",
+                                             name, suggest(name, known)));
+      }
+    };
+    const Names& names = settings.names;
+    check("variables", settings.variables, variables);
+    if (!names.member_dimension.empty())
+      check("member_dimension", {names.member_dimension}, dimensions);
+    // These must run along the fields' dimensions, or they would be passed over.
+    std::vector<std::string> usable = dimensions;
+    std::ranges::copy_if(variables, std::back_inserter(usable), [&](const std::string& name) {
+      return std::ranges::all_of(files_[0].dimensions(name), [&](const auto& each) {
+        return each.size == 1 || std::ranges::count(dimensions, each.name) > 0;
+      });
+    });
+    check("x", names.x, usable);
+    check("y", names.y, usable);
+    check("z", names.z, usable);
+    check("mask", names.masks, usable);
+  }
+
+  void check_alike(const Field& field, const Names& names) const {
+    const auto same = [](const Vector& a, const Vector& b) {
+      return std::ranges::equal(std::as_bytes(std::span(a)), std::as_bytes(std::span(b)));
+    };
+    for (std::size_t number = 1; number < files_.size(); ++number) {
+      const NetcdfReader& file = files_[number];
+      const bool has_shape = file.dimensions(field.name) == files_[0].dimensions(field.name);
+      const std::optional<Field> other =
+          has_shape ? std::optional(Field(file, field.name, names, 0)) : std::nullopt;
+      if (other && same(other->x, field.x) && same(other->y, field.y) && same(other->z, field.z))
+        continue;
+      file.reject(fmt::format("'{}' is absent, or on another grid than in {}", field.name,
+                              files_[0].path()));
+    }
+  }
+
+  std::deque<NetcdfReader> files_;
+  std::vector<std::string> file_names_;
+  std::deque<Field> fields_;
+  std::deque<Mesh> meshes_;
+  std::vector<Variable> variables_;
+  std::vector<Location> locations_;
+  Space space_;
+};
+
+}  // namespace
+}  // namespace grid
+
+DALAB_PLUGIN(grid::Grid, "grid",
+             "An outside model's gridded ensemble in NetCDF, for an offline analysis");

@@ -1,0 +1,31 @@
+# `./dev fuzz` builds this folder as a project of its own, with clang, so that only the parsers are
+# compiled again.
+cmake_minimum_required(VERSION 3.22)
+project(dalab_fuzz CXX)
+set(CMAKE_CXX_STANDARD 20)
+cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
+find_package(fmt CONFIG REQUIRED)
+find_package(tomlplusplus CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(netcdf REQUIRED IMPORTED_TARGET netcdf)
+add_compile_options(-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer,address,undefined
+  -fno-sanitize-recover=all)
+add_link_options(-fsanitize=fuzzer,address,undefined)
+
+file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/text/*.cpp ${root}/platform/inputs/*.cpp)
+foreach(name IN ITEMS algebra/vectors authoring/layout dynamics/runge_kutta dynamics/stepped_model
+                      sphere/places limits model options)
+  list(APPEND sources ${root}/interfaces/src/${name}.cpp)
+endforeach()
+foreach(name IN ITEMS config/node config/overrides config/parse_toml results/output_file
+                      resuming/checkpoint resuming/records terminal/text_table)
+  list(APPEND sources ${root}/platform/${name}.cpp)
+endforeach()
+add_library(parsers STATIC ${sources})
+target_include_directories(parsers PUBLIC ${root}/interfaces/include ${root}/platform)
+target_link_libraries(parsers PUBLIC fmt::fmt PkgConfig::netcdf tomlplusplus::tomlplusplus)
+
+foreach(name IN ITEMS checkpoints observations words)
+  add_executable(${name} ${name}.cpp entry.cpp)
+  target_link_libraries(${name} PRIVATE parsers)
+endforeach()

@@ -1,0 +1,10 @@
+#include "fuzz.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  try {
+    dalab::fuzz::parse({reinterpret_cast<const char*>(data), size});
+  } catch (const dalab::InputError& error) {
+    dalab::fuzz::insist(*error.what() != 0);
+  }
+  return 0;
+}
