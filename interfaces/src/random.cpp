@@ -50,8 +50,26 @@ double Random::normal() {
   }
 }
 
+// The same numbers as by `normal`. The rejections come first, so that no branch breaks up the
+// logarithms.
 void Random::fill_normal(Span values) {
-  for (double& value : values) value = normal();
+  if (has_spare_ && !values.empty()) {
+    values[0] = normal();
+    values = values.subspan(1);
+  }
+  const std::size_t even = values.size() / 2 * 2;
+  for (std::size_t i = 0; i < even;) {
+    const double u = values[i] = 2 * uniform() - 1;
+    const double v = values[i + 1] = 2 * uniform() - 1;
+    i += u * u + v * v < 1 ? 2 : 0;
+  }
+  for (std::size_t i = 0; i < even; i += 2) {
+    const double square = values[i] * values[i] + values[i + 1] * values[i + 1];
+    const double factor = std::sqrt(-2 * std::log(square) / square);
+    values[i] *= factor;
+    values[i + 1] *= factor;
+  }
+  if (even < values.size()) values[even] = normal();
 }
 
 }  // namespace dalab

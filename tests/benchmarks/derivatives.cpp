@@ -35,7 +35,7 @@ const Suite suite("derivatives", [] {
     compare(fmt::format("Lorenz-96, {} values, by hand", size), hand, hand, "3");
     compare(fmt::format("Lorenz-96, {} values, automatic", size),
             fmt::format("plugin = '{}/test_plugins/automatic96.so'\nsize = {}", BUILD_FOLDER, size),
-            hand, "30");
+            hand, "");
   }
 });
 

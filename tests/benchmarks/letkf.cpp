@@ -18,35 +18,34 @@ struct Case {
   const char* target;
   double radius = 14.56;
   double spread_to_error = 0;  ///< 0 leaves the error at 1.
+  int cycles = 100;
 };
 
-// The forecast and the observations of the 100th cycle of a filter that follows its truth.
+// The inflated forecasts and the observations of a filter that follows its truth, from cycle 100
+// on.
 struct SpunUp {
-  explicit SpunUp(const Case& given)
-      : bench(fmt::format(
-            "[model]\nplugin = 'lorenz96'\nsize = {}\n[time]\ninterval = 0.05\ncycles = 100\n"
-            "[truth]\nspinup = 20\n[[observations]]\nerror_std = 1\n[[method]]\nplugin = 'letkf'\n"
-            "members = {}\ninflation = 1.06\nlocalization.radius = 14.56",
-            given.size, given.members)) {
+  explicit SpunUp(const Case& given) : bench(letkf_twin(given.size, given.members, given.cycles)) {
     const host::Instance instance = bench.entry().make_method(0);
     auto& filter = instance.as<Method>();
     host::NatureRun source(bench.world(), 0, 1, ".");
     host::Nature nature(bench.world(), 0, source, 1);
     Vector truth(given.size);
+    ObservationSet observations;
     nature.advance(0, observations);
     nature.state(0, truth);
     filter.start(*bench.world().prior()->draw(0, truth));
-    for (std::int64_t cycle = 1; cycle <= 100; ++cycle) {
+    for (std::int64_t cycle = 1; cycle <= given.cycles; ++cycle) {
       observations.clear();
       nature.advance(cycle, observations);
       const Analysis analysis = filter.assimilate({cycle, cycle - 1, cycle, observations.view()});
-      if (cycle == 100) forecast.assign(analysis.prior.ensemble);
+      if (cycle < 100) continue;
+      cases.emplace_back(Matrix(analysis.prior.ensemble), ObservationSet(observations.view()));
+      inflate(cases.back().first, analysis.prior.mean, analysis.inflation, cases.back().first);
     }
   }
 
   test::Workbench bench;
-  ObservationSet observations;
-  Matrix forecast;
+  std::vector<std::pair<Matrix, ObservationSet>> cases;
 };
 
 /// The analysis as the filter makes it, from the forecast and the observations on.
@@ -72,21 +71,22 @@ struct Tuned {
 
 void compare(const Case& given) {
   const SpunUp start(given);
+  const Matrix& forecast = start.cases[0].first;
   Moments moments;
-  moments.compute(start.forecast);
+  moments.compute(forecast);
   const double spread = std::sqrt(sum(moments.variance) / static_cast<double>(given.size));
   const Vector errors(given.size, given.spread_to_error > 0 ? spread / given.spread_to_error : 1);
-  Observations observations = start.observations.view();
+  Observations observations = start.cases[0].second.view();
   observations.error_std = errors;
 
   Matrix plain;
   const test::Nearby nearby = test::on_ring(given.size, given.size, given.radius);
   Tuned tuned(start, given.radius);
   const auto times = seconds({[&] {
-                                test::textbook_letkf(plain = start.forecast, start.forecast,
+                                test::textbook_letkf(plain = forecast, forecast,
                                                      observations.values, errors, nearby);
                               },
-                              [&] { tuned.analyse(start.forecast, observations); }},
+                              [&] { tuned.analyse(forecast, observations); }},
                              given.size > 40 ? 3 : 7);
   const double baseline = times[0];
   const double ours = times[1];
@@ -104,12 +104,14 @@ void compare(const Case& given) {
 
 const Suite whole("run", [] {
   constexpr int cycles = 100'000;
-  SpunUp start({40, 7, ""});
+  SpunUp start({.size = 40, .members = 7, .target = "", .cycles = 200});
   Tuned tuned(start, 14.56);
   Forecaster forecaster(start.bench.context());
   const auto kernels = [&] {
     for (int cycle = 0; cycle < cycles; ++cycle) {
-      tuned.analyse(start.forecast, start.observations.view());
+      const auto& [forecast, observations] =
+          start.cases[static_cast<std::size_t>(cycle) % start.cases.size()];
+      tuned.analyse(forecast, observations.view());
       forecaster.advance(tuned.ensemble, 0, 1);
     }
   };

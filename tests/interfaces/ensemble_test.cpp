@@ -74,6 +74,29 @@ TEST_CASE("Rotations favour no direction: on average each member becomes the mea
   CHECK(gap(total, Vector(16, 0.25)) < 0.03);
 }
 
+TEST_CASE("Filling an array gives a stream's numbers, as drawing them one by one does") {
+  Random together(1, "test");
+  Random singly = together;
+  for (const std::size_t size : {5, 0, 8, 1, 101}) {
+    Vector values(size);
+    together.fill_normal(values);
+    for (const double value : values) CHECK_THAT(value, WithinAbs(singly.normal(), 1e-14));
+  }
+}
+
+TEST_CASE("A column's moments have the same bits in a small ensemble and in a large one") {
+  Matrix large(9, 1003);
+  Random(1, "test").fill_normal(large.flat());
+  Matrix small;
+  for (std::size_t member = 0; member < 9; ++member) small.append(large[member].first(21));
+  Moments of_large;
+  Moments of_small;
+  of_large.compute(large);
+  of_small.compute(small);
+  CHECK(of_small.mean == to_vector(ConstSpan(of_large.mean).first(21)));
+  CHECK(of_small.variance == to_vector(ConstSpan(of_large.variance).first(21)));
+}
+
 TEST_CASE("A random stream is standard normal, and every part of its key matters") {
   const Vector values = noise(200000, 1);
   double fourth = 0;

@@ -75,7 +75,7 @@ TEST_CASE("Fifty kills at random moments are each resumed to the same bits", "[s
           shell(fmt::format("timeout --foreground -s KILL {:.4f} {}run '{}' --out '{}' --resume "
                             "--checkpoint-every {}",
                             0.001 + whole * (0.5 + 0.05 * life) * random.uniform(), program(),
-                            box / "test.toml", box / "broken", whole / 100));
+                            box / "test.toml", box / "broken", whole / 500));
       INFO(reply.out);
       REQUIRE((reply.status == 0 || reply.status == 128 + SIGKILL));
       CHECK_THAT(reply.out, !says("starts again"));

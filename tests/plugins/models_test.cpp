@@ -31,6 +31,17 @@ TEST_CASE("An Euler step adds the tendency of Lorenz's equations") {
   CHECK(after(ring, {1, 2, 3, 4, 5}, 1) == Vector{0, 8, 16, 19, 2});
 }
 
+TEST_CASE("The tuned step of Lorenz-96 has the bits of the kit's") {
+  const Workbench bench("[model]\nplugin = 'lorenz96'\nforcing = 7.3\nsize = " +
+                        std::to_string(GENERATE(4, 5, 40, 1003)));
+  Vector tuned = bench.spun_up(100);
+  Vector plain = tuned;
+  Vector stages(4 * plain.size());
+  bench.model().step(tuned, 0);
+  require<Tangent>(bench.model()).record(plain, 0, stages);
+  CHECK(tuned == plain);
+}
+
 TEST_CASE("Each scheme converges at its order") {
   const auto [scheme, order] =
       GENERATE(table<std::string, double>({{"rk4", 4}, {"heun", 2}, {"euler", 1}}));

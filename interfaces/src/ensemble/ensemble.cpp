@@ -30,6 +30,21 @@ void block_variance(ConstMatrixView ensemble, std::size_t first, ConstSpan mean,
   scale(variance, 1 / static_cast<double>(ensemble.rows - 1));
 }
 
+void eight_moments(ConstMatrixView ensemble, std::size_t first, double* mean, double* variance) {
+  using lanes::Eight;
+  Eight total{};
+  for (std::size_t member = 0; member < ensemble.rows; ++member)
+    total.add(1, Eight::at(&ensemble[member][first]));
+  const Eight centre = Eight{}.add(1 / static_cast<double>(ensemble.rows), total);
+  Eight squares{};
+  for (std::size_t member = 0; member < ensemble.rows; ++member) {
+    const Eight anomaly = Eight::at(&ensemble[member][first]).add(-1, centre);
+    squares.add(anomaly, anomaly);
+  }
+  centre.store(mean);
+  Eight{}.add(1 / static_cast<double>(ensemble.rows - 1), squares).store(variance);
+}
+
 void fill_where_reached(Span factors, double factor, Reached reached, std::size_t first) {
   fill(factors, factor);
   for (std::size_t i = 0; i < factors.size() && !reached.empty(); ++i)
@@ -41,6 +56,14 @@ void fill_where_reached(Span factors, double factor, Reached reached, std::size_
 void Moments::compute(ConstMatrixView ensemble, const Threads& threads) {
   mean.resize(ensemble.columns);
   variance.resize(ensemble.rows > 1 ? ensemble.columns : 0);
+  // A small ensemble is in the cache, so its sums can stay in registers, to the same bits.
+  if (!variance.empty() && ensemble.columns >= lanes::count && ensemble.flat().size() <= 2048) {
+    for (std::size_t next = 0; next < ensemble.columns; next += lanes::count) {
+      const std::size_t first = std::min(next, ensemble.columns - lanes::count);
+      eight_moments(ensemble, first, &mean[first], &variance[first]);
+    }
+    return;
+  }
   for_each_block(ensemble, threads, [&](std::size_t first, std::size_t size) {
     const Span part = Span(mean).subspan(first, size);
     block_mean(ensemble, first, part);

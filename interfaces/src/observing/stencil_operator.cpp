@@ -71,6 +71,7 @@ std::vector<std::size_t> numbered_sites(std::span<const Site> file_sites, std::s
 void StencilOperator::add_site(const Stencil& stencil) {
   const std::vector<Term>& terms = stencil.terms;
   direct_ = direct_ && terms.size() == 1 && terms[0].weight == 1;
+  in_order_ = in_order_ && direct_ && terms[0].index == terms_.size();
   terms_.insert(terms_.end(), terms.begin(), terms.end());
   starts_.push_back(terms_.size());
   locations_.push_back(stencil.location);
@@ -95,7 +96,9 @@ double StencilOperator::slope(std::size_t site, ConstSpan state) const {
 
 void StencilOperator::observe(ConstSpan state, double /*time*/, SiteNumbers sites,
                               Span values) const {
-  if (direct_) {
+  if (in_order_) {
+    for (std::size_t i = 0; i < sites.size(); ++i) values[i] = state[sites[i]];
+  } else if (direct_) {
     for (std::size_t i = 0; i < sites.size(); ++i) values[i] = state[terms_[sites[i]].index];
   } else {
     for (std::size_t i = 0; i < sites.size(); ++i) values[i] = sum(sites[i], state);

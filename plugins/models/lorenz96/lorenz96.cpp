@@ -2,6 +2,7 @@
 
 #include "dalab/kit/equations.hpp"
 #include "dalab/kit/limits.hpp"
+#include "dalab/kit/vectors.hpp"
 
 namespace {
 
@@ -17,6 +18,23 @@ void around(std::size_t size, At at) {
   for (std::size_t i = 2; i < size - 2; ++i) at(i, i - 2, i - 1, i + 1, i + 2);
   at(size - 2, size - 4, size - 3, size - 1, 0);
   at(size - 1, size - 3, size - 2, 0, 1);
+}
+
+/// Stage `Number` of the classical Runge-Kutta scheme, with its tendency, in one pass.
+template <int Number>
+void stage(std::size_t size, double forcing, double dt, const double* __restrict x,
+           const double* __restrict in, double* __restrict total, double* __restrict out) {
+  const double weight = dt * (Number == 0 || Number == 3 ? 1.0 / 6 : 1.0 / 3);
+  const double reach = dt * (Number == 2 ? 1 : 0.5);
+  around(size, [&](auto i, auto west2, auto west, auto east, auto /*east2*/) {
+    const double rate = (in[east] - in[west2]) * in[west] - in[i] + forcing;
+    if constexpr (Number == 3) {
+      out[i] += total[i] + weight * rate;
+    } else {
+      total[i] = Number == 0 ? weight * rate : total[i] + weight * rate;
+      out[i] = x[i] + reach * rate;
+    }
+  });
 }
 
 /// Waves round a circle of latitude (Lorenz 1996).
@@ -51,6 +69,20 @@ struct Lorenz96 {
     if (trilinear == 0) return;
     const T growth = trilinear * (1 - dot(x, x) / energy());
     for (std::size_t i = 0; i < size; ++i) dxdt[i] += growth * x[i];
+  }
+
+  bool rk4_step(Span x, double step) const {
+    if (trilinear != 0) return false;
+    const std::size_t stride = size + 8;
+    const dalab::Scratch scratch(3 * stride);
+    double* a = scratch.span().data() + 6;  // So the inner loop's stores start on a cache line.
+    double* b = a + stride;
+    double* total = b + stride;
+    stage<0>(size, forcing, step, x.data(), x.data(), total, a);
+    stage<1>(size, forcing, step, x.data(), a, total, b);
+    stage<2>(size, forcing, step, x.data(), b, total, a);
+    stage<3>(size, forcing, step, nullptr, a, total, x.data());
+    return true;
   }
 
   void tangent(ConstSpan x, ConstSpan dx, Span out) const {

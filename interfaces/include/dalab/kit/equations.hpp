@@ -9,6 +9,7 @@
 //   prepare(), or prepare(const Context&)    to derive constants from the options
 //   tangent(x, dx, out), adjoint(x, w, out)  derivatives of the function, in place of the automatic
 //   dissipation(dx, out)                     the linear part of the tendency that only damps
+//   bool rk4_step(x, dt)                     a tuned step in place, with the kit's bits, or false
 //
 // Each function of the state may take the time as a last argument, and finds its output zeroed
 // unless the struct has `static constexpr bool writes_all = true`.
@@ -171,6 +172,8 @@ class EquationFunction final : public Function {
     return layout;
   }
 
+  const Equations& equations() const { return plain().equations; }
+
   Derivatives derivatives() const override {
     if (chosen_.empty()) return Is::derivatives;
     bool all = Is::automatic && Is::is_template;
@@ -263,6 +266,13 @@ class EquationModel final : public SteppedModel {
   EquationModel(const Settings& settings, const Context& context)
       : EquationModel(settings.stepping, std::make_unique<Source>(settings, context)) {}
 
+  void step(Span state, double time) const override {
+    if constexpr (requires { tuned_->rk4_step(state, time); }) {
+      if (tuned_ != nullptr && tuned_->rk4_step(state, time_step())) return;
+    }
+    SteppedModel::step(state, time);
+  }
+
   static void offers(Needs<>::Visitor visit) {
     if (Is::derivatives.tangent) Needs<Tangent>::each(visit);
     if (Is::derivatives.adjoint) Needs<Adjoint>::each(visit);
@@ -272,12 +282,16 @@ class EquationModel final : public SteppedModel {
 
  private:
   EquationModel(const Stepping& stepping, std::unique_ptr<Source> source)
-      : EquationModel(stepping, source->layout(), source) {}
+      : EquationModel(stepping, source->layout(), source->equations(), source) {}
 
-  EquationModel(const Stepping& stepping, Layout layout, std::unique_ptr<Source>& source)
+  EquationModel(const Stepping& stepping, Layout layout, const Equations& equations,
+                std::unique_ptr<Source>& source)
       : SteppedModel(std::move(source),
                      Is::is_tendency ? std::optional(Scheme::named(stepping.scheme)) : std::nullopt,
-                     stepping.dt, std::move(layout)) {}
+                     stepping.dt, std::move(layout)),
+        tuned_(stepping.scheme == Scheme::Name::rk4 ? &equations : nullptr) {}
+
+  const Equations* tuned_;
 };
 
 namespace detail {

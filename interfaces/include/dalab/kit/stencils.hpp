@@ -90,7 +90,8 @@ class DALAB_API StencilOperator : public ObservationOperator, public Observation
   /// Each variable and reason to decline that occurs, and each site's place among them.
   std::vector<std::pair<std::string_view, std::string_view>> labels_;
   std::vector<std::uint32_t> label_of_;
-  bool direct_ = true;  ///< Every site is one value as it stands.
+  bool direct_ = true;    ///< Every site is one value as it stands.
+  bool in_order_ = true;  ///< And that is the value of its own number.
 };
 
 }  // namespace dalab
