@@ -135,7 +135,7 @@ class StateReader {
         if (std::isfinite(values[places[i]])) continue;
         file_.reject(
             fmt::format("value {} of '{}' is missing or infinite in state {}, counted from 0; for "
-                        "masked fields use the model 'grid'",
+                        "masked fields use the model 'offline'",
                         i, name, row));
       }
     }

@@ -40,8 +40,7 @@ const Suite ranks("ranks", [] {
   const Command two(letkf_twin(200'000, 40, cycles), {"run", "--threads", "1"}, 2);
   const auto times = seconds({one, two}, 2);
   report("Two ranks, one run of 200,000 points",
-         fmt::format("{:.2f} x one, with {:.2f} of its memory each", times[0] / times[1],
-                     two.timing("peak_bytes") / one.timing("peak_bytes")));
+         fmt::format("{:.2f} x one, with mpirun's start", times[0] / times[1]));
   for (const auto& [what, command] : {std::pair("one rank", &one), {"rank 0 of two", &two}}) {
     const auto each = [&, own = command](const char* column) {
       return own->timing(column) / (values * cycles);
@@ -51,6 +50,13 @@ const Suite ranks("ranks", [] {
                        "{:.0f} ns; {:.0f} bytes sent",
                        1e9 * each("model"), 1e9 * each("analysis"), 1e9 * each("truth"),
                        1e9 * each("scores"), 1e9 * each("communication"), each("bytes_sent")));
+  }
+  for (const int count : {1, 2, 4, 8}) {
+    const Command wide(letkf_twin(100'000, 400, 1),
+                       {"run", "--threads", "1", "--set", "observations.all.stride=10"}, count);
+    wide();
+    report(fmt::format("Memory of rank 0 of {}, 100,000 points, 400 members", count),
+           fmt::format("{:.2f} x the ensemble", wide.timing("peak_bytes") / 320e6));
   }
   const auto dealt = seconds({Command(sweep()), Command(sweep(), {"run", "--threads", "1"}, 2)}, 2);
   report("Two ranks, a sweep of 24 runs",

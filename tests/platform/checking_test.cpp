@@ -19,7 +19,7 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
         "localization.radius = 6}"}},
       {"sphere", {"count=20", "variable=['u', 'thickness']"}},
       {"spectral", {"length_scale=700"}},
-      {"grid", {"file=" + source_path("experiments/data/basin.nc"), "variables=temp"}},
+      {"offline", {"file=" + source_path("experiments/data/basin.nc"), "variables=temp"}},
       {"hybrid",
        {"static={plugin = 'diagonal', std = 0.3}", "ensemble={plugin = 'letkf', members = 5}"}}};
   std::ostringstream messages;

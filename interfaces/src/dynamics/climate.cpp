@@ -49,7 +49,7 @@ void Climate::declare(Options& options) {
   options.add("spinup_steps", spinup_steps, "Model steps before the first", at_least(0));
 }
 
-Climate::Moments Climate::moments(const Context& context) const {
+Estimate Climate::moments(const Context& context) const {
   const std::size_t size = context.model().size();
   const auto count = static_cast<double>(samples);
   const ConstSpan both =
@@ -65,7 +65,7 @@ Climate::Moments Climate::moments(const Context& context) const {
         }
         add(mean, 1, origin);
       });
-  return {both.first(size), both.last(size)};
+  return {both.first(size), both.last(size), {}};
 }
 
 ConstMatrixView Climate::root(const Context& context) const {

@@ -75,7 +75,8 @@ double Recurrence::form_triangle() {
   const std::size_t members = problem_.members();
   const std::size_t stride = problem_.anomalies.row_stride;
   const double* rows = problem_.anomalies.data;
-  constexpr std::size_t most = 40;  // Rows of products that are weighed together.
+  // So many rows of products are weighed together. They should stay in the nearest cache.
+  const std::size_t most = 10 * std::clamp<std::size_t>(160 / stride, 1, 4);
   double* products = work_.get(most * stride);
   double* next = gram_buffer_.get(members * (members + 1) / 2 * lanes::count);
   triangle_ = next;

@@ -23,7 +23,7 @@ class Climatology final : public Method, public Persistent {
       observer_.depart(window.observations, batch.step, moments_.mean, departures_);
     }
     Analysis analysis;
-    analysis.prior = analysis.posterior = {moments_.mean, moments_.variance, {}};
+    analysis.prior = analysis.posterior = moments_;
     analysis.prior_departures = analysis.posterior_departures = departures_;
     return analysis;
   }
@@ -34,7 +34,7 @@ class Climatology final : public Method, public Persistent {
   Climate climate_;
   const Context& context_;
   Observer observer_;
-  Climate::Moments moments_;
+  Estimate moments_;
   Vector departures_;
 };
 

@@ -11,11 +11,6 @@ namespace dalab {
 DALAB_API void jitter(Span state, double fraction, Random random);
 
 struct DALAB_API Climate {
-  struct Moments {
-    ConstSpan mean;
-    ConstSpan variance;
-  };
-
   std::size_t samples = 10000;
   Step spacing_steps = 5;
   Step spinup_steps = 2000;
@@ -23,7 +18,7 @@ struct DALAB_API Climate {
   void declare(Options& options);
 
   /// These are computed once for all runs, and throw if the free run blows up.
-  Moments moments(const Context& context) const;
+  Estimate moments(const Context& context) const;
 
   /// U', where U U' is the covariance.
   ConstMatrixView root(const Context& context) const;

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace grid {
+namespace offline {
 namespace {
 
 using namespace dalab;
@@ -163,4 +163,4 @@ std::string_view Mesh::interpolate(const Location& at, Interpolation::Term term)
   return {};
 }
 
-}  // namespace grid
+}  // namespace offline

@@ -10,7 +10,7 @@
 #include "dalab/kit/limits.hpp"
 #include "dalab/kit/text.hpp"
 
-namespace grid {
+namespace offline {
 namespace {
 
 using namespace dalab;
@@ -204,4 +204,4 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
   if (size == 0) file.reject(fmt::format("all of '{}' is masked", name));
 }
 
-}  // namespace grid
+}  // namespace offline

@@ -6,7 +6,7 @@
 #include "dalab/model.hpp"
 #include "field.hpp"
 
-namespace grid {
+namespace offline {
 
 class Mesh {
  public:
@@ -37,4 +37,4 @@ class Mesh {
   std::unique_ptr<dalab::SpatialIndex> index_;
 };
 
-}  // namespace grid
+}  // namespace offline

@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <utility>
 
-namespace grid {
+namespace offline {
 
 using namespace dalab;
 namespace fs = std::filesystem;
@@ -72,4 +72,4 @@ void Editor::close() {
   check(nc_close(std::exchange(id_, -1)));
 }
 
-}  // namespace grid
+}  // namespace offline

@@ -57,7 +57,7 @@ std::string offline(
     const std::string& method =
         "plugin = 'letkf'\nmembers = 5\nlocalization = { radius = 6000, vertical_radius = 150 }") {
   return fmt::format(
-      "[model]\nplugin = 'grid'\n{}\n[time]\ncycles = 0\n[[observations]]\nfile = "
+      "[model]\nplugin = 'offline'\n{}\n[time]\ncycles = 0\n[[observations]]\nfile = "
       "'obs.csv'\n[[method]]\nlabel = 'm'\n{}\n",
       model, method);
 }

@@ -4,7 +4,7 @@
 #include "dalab/kit/netcdf_reader.hpp"
 #include "dalab/options.hpp"
 
-namespace grid {
+namespace offline {
 
 /// The names that the experiment gives, where the file's own do not say.
 struct Names {
@@ -41,4 +41,4 @@ struct Field {
   std::size_t size = 0;               ///< Of the points that are not masked.
 };
 
-}  // namespace grid
+}  // namespace offline

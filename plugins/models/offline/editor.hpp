@@ -2,7 +2,7 @@
 
 #include "field.hpp"
 
-namespace grid {
+namespace offline {
 
 /// A copy of one of the ensemble's files, in which members are replaced. All else keeps its bits.
 class Editor {
@@ -24,4 +24,4 @@ class Editor {
   int id_ = -1;
 };
 
-}  // namespace grid
+}  // namespace offline

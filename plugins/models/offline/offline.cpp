@@ -10,17 +10,17 @@
 #include "editor.hpp"
 #include "mesh.hpp"
 
-namespace grid {
+namespace offline {
 namespace {
 
 using namespace dalab;
 
 /// An outside model, known only by the fields of an ensemble. The state is their unmasked points.
-class Grid final : public Model,
-                   public Variables,
-                   public Geometry,
-                   public Interpolation,
-                   public StoredEnsemble {
+class Offline final : public Model,
+                      public Variables,
+                      public Geometry,
+                      public Interpolation,
+                      public StoredEnsemble {
  public:
   struct Settings {
     std::optional<InputFile> file;
@@ -43,7 +43,7 @@ class Grid final : public Model,
     }
   };
 
-  explicit Grid(const Settings& settings) {
+  explicit Offline(const Settings& settings) {
     open(settings);
     check_names(settings);
     for (const std::string& name : settings.variables) {
@@ -199,7 +199,7 @@ class Grid final : public Model,
 };
 
 }  // namespace
-}  // namespace grid
+}  // namespace offline
 
-DALAB_PLUGIN(grid::Grid, "grid",
+DALAB_PLUGIN(offline::Offline, "offline",
              "An outside model's gridded ensemble in NetCDF, for an offline analysis");
