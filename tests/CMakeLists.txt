@@ -25,7 +25,8 @@ endforeach()
 
 # These are built on demand when they are used. Here they meet the warnings and the linter.
 file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/interfaces/templates/*.cpp
-  ${PROJECT_SOURCE_DIR}/experiments/*.cpp ${PROJECT_SOURCE_DIR}/experiments/*.c)
+  ${PROJECT_SOURCE_DIR}/experiments/*.cpp ${PROJECT_SOURCE_DIR}/experiments/*.c
+  fixtures/releases/*.cpp fixtures/releases/*.c)
 add_library(examples OBJECT ${examples})
 target_link_libraries(examples PRIVATE dalab::dalab)
 target_compile_options(examples PRIVATE -O0)

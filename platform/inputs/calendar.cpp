@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "dalab/kit/text.hpp"
+
 namespace dalab::host {
 
 Calendar::Calendar(const TimeSettings& settings)
@@ -30,7 +32,11 @@ Calendar::Calendar(const TimeSettings& settings)
 
 double Calendar::time_of(std::string_view date) const {
   const auto seconds = parse_date(date, order_);
-  if (!seconds) throw std::invalid_argument("which is no number and no date");
+  if (!seconds) {
+    throw std::invalid_argument(
+        parse_number(date) ? "which is no date; numbers in the model's unit go in a column 'time'"
+                           : "which is no number and no date");
+  }
   if (!is_declared())
     throw std::invalid_argument("and a date needs 'start_date' and 'unit' in [time]");
   return time_at(*seconds);

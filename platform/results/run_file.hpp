@@ -1,4 +1,4 @@
-// runs/*.nc: one run's record, written as it goes. docs/results.md lists the variables.
+// runs/*.nc: one run's record, written as it goes. docs/formats.md lists the variables.
 #pragma once
 
 #include "planning/plan.hpp"

@@ -8,6 +8,7 @@ TEST_CASE("Every shipped experiment runs, and meets what it expects", "[slow]") 
   for (const auto& entry :
        std::filesystem::recursive_directory_iterator(source_path("experiments"))) {
     if (entry.path().extension() != ".toml") continue;
+    CHECK(dalab({"validate", entry.path()}).status == 0);
     // Assimilation in the atmosphere takes minutes, so it runs for a day, which shows no scores.
     const std::string text = file_text(entry.path());
     const bool is_long = text.find("qg3") != text.npos && text.find("[time]") != text.npos;

@@ -45,7 +45,8 @@ TEST_CASE("A table reads the same however it was saved") {
 TEST_CASE("A matrix keeps its first row unless that is a header") {
   const std::string saved =
       GENERATE("0.0,1\n2.5,3.5\n", "a,b\n0,1\n2.5,3.5\n", "0,1\n0.0,1.0\n2.5,3.5\n",
-               ",0,1\n0,0,1\n1,2.5,3.5\n", "Run 12 of the model\n0.0 1\n2.5 3.5\n");
+               ",0,1\n0,0,1\n1,2.5,3.5\n", "Run 12 of the model\n0.0 1\n2.5 3.5\n",
+               "My matrix,\n\n0.0,1\n2.5,3.5\n", "sep=;\n0,0;1\n2,5;3,5\n");
   CAPTURE(saved);
   const Sandbox box;
   CHECK(Table(box.write("t.csv", saved), silent).numbers().flat() == Vector{0, 1, 2.5, 3.5});

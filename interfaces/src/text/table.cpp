@@ -67,6 +67,12 @@ std::size_t usual_width(const DelimitedText& text) {
   return width;
 }
 
+// R puts its row names in quotes.
+bool has_row_names(const DelimitedText& text) {
+  const std::string_view first = text[text.rows.size() - 1][0];
+  return text.rows.size() > 1 && !first.empty() && first.data()[-1] == '"';
+}
+
 // Passes over titles. A row that could be data is never passed over.
 Start find_start(const DelimitedText& text, const std::string& path, Warn warn) {
   const std::size_t width = usual_width(text);
@@ -80,7 +86,10 @@ Start find_start(const DelimitedText& text, const std::string& path, Warn warn) 
       const auto is_name = [](std::string_view cell) { return std::ranges::count(cell, ' ') <= 1; };
       const bool settled = width > 1 && filled(start.header) == width &&
                            std::ranges::all_of(start.header, is_name) && text.delimiter != ' ';
-      if (!settled && filled(cells) + 1 >= width) start.header = cells;
+      // A header may lack a name for its index. A lone word above two columns is a title, though.
+      const bool is_lone =
+          width == 2 && filled(cells) == 1 && !cells[0].empty() && !has_row_names(text);
+      if (!settled && !is_lone && filled(cells) + 1 >= width) start.header = cells;
       continue;
     }
     if (!start.header.empty()) break;
