@@ -95,7 +95,8 @@ void override_key(Node& document, std::string_view key, Node value) {
 void override_from_argument(Node& document, const std::string& argument) {
   const Place place{"--set " + argument};
   const std::size_t equals = argument.find('=');
-  const std::string_view key = trim(std::string_view(argument).substr(0, equals));
+  std::string key(trim(std::string_view(argument).substr(0, equals)));
+  std::erase(key, '"');  // As a sweep's keys have them in a file.
   if (equals == npos || key.empty()) throw InputError(place.text() + ": write it as KEY=VALUE");
   const std::string_view text = trim(std::string_view(argument).substr(equals + 1));
   Node value = Node::of_text(text);

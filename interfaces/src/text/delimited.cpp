@@ -109,7 +109,7 @@ DelimitedText::DelimitedText(std::string_view text, const std::string& path)
   for (std::size_t line = 1; !text.empty(); ++line) {
     const std::string_view whole = first_line(text);
     if (is_comment(whole) || (line == 1 && lowercase(whole.substr(0, 4)) == "sep=")) {
-      if (rows.empty()) {
+      if (rows.empty() && is_comment(whole)) {
         std::string_view comment = trim(whole).substr(1);
         leading_comment.clear();
         split_row(comment, delimiter, leading_comment);
