@@ -97,8 +97,8 @@ ExitStatus conduct(const Plan& plan, const Machinery& machinery, ResultFolder& f
   const Tuned tuned = tune(plan, machinery, folder);
   folder.write("tuned.toml", tuned.toml);
   folder.write("tuning.csv", tuned.rounds);
-  return carry_out(make_plan(tuned.verification, ".", machinery.registry, machinery.services),
-                   &tuned, machinery, folder, prints_timing);
+  return carry_out(machinery.plan_again(tuned.verification), &tuned, machinery, folder,
+                   prints_timing);
 }
 
 }  // namespace dalab::host

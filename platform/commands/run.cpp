@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <sched.h>
 
+#include <chrono>
 #include <thread>
 
 #include "commands/conduct.hpp"
@@ -59,8 +60,10 @@ int lead(const RunRequest& request, Machinery& machinery) {
                       request.resume      ? Old::resume
                       : request.overwrite ? Old::overwrite
                                           : Old::refuse,
-                      planned_files(plan));
-  if (folder.inputs()) {
+                      planned_files(plan), machinery.inputs);
+  const bool resumes = folder.inputs().has_value();
+  const auto began = std::chrono::steady_clock::now();
+  if (resumes) {
     check_same_experiment(folder, document, plan.resolved, machinery.inputs);
     if (folder.exit_status()) return show_finished(folder, console);
     if (folder.version() != DALAB_VERSION)
@@ -78,7 +81,8 @@ int lead(const RunRequest& request, Machinery& machinery) {
     if (status == went_wrong) {
       console.note(advice + " tries the rest again.");
     } else {
-      folder.finish(status);
+      folder.finish(status,
+                    resumes || std::chrono::steady_clock::now() - began > std::chrono::seconds(10));
     }
     return status;
   } catch (const Interrupted&) {

@@ -104,7 +104,7 @@ Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& res
   for (std::size_t round = 0; round < settings.rounds; ++round) {
     document.set("seed", seed(round));
     apply(entry, scales, document.find("method")->children[0]);
-    const Plan trial = make_plan(document, ".", machinery.registry, services);
+    const Plan trial = machinery.plan_again(document);
     ResultFolder folder(results.checkpoints() / fmt::format("round-{}", round + 1));
     const Outcome outcome =
         conclude(trial.entries, execute(trial, trial.entries, machinery, folder), folder,

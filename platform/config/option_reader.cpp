@@ -68,15 +68,16 @@ const Node* OptionReader::checked(const OptionSpec& spec) {
   return nullptr;
 }
 
-// A command's script, for instance, decides the results as any input does.
-void OptionReader::note_files_among(const Node& texts) {
-  const Node* own = table_.find("folder");
-  const fs::path folder = reading_.folder / (own != nullptr ? own->text : "");
-  for (const Node& word :
-       texts.children.empty() ? std::span(&texts, 1) : std::span(texts.children)) {
-    std::error_code error;
-    if (fs::is_regular_file(folder / word.text, error))
-      reading_.inputs.insert(weakly_canonical(absolute(folder / word.text)));
+// A plugin with a folder names files there in its lists, such as a command's script. They decide
+// the results as any input does.
+void OptionReader::note_files_in_folder() {
+  if (!own_folder_) return;
+  for (const Node& list : resolved_.children) {
+    for (const Node& word : list.children) {
+      std::error_code error;
+      if (fs::is_regular_file(*own_folder_ / word.text, error))
+        reading_.inputs.insert(weakly_canonical(*own_folder_ / word.text));
+    }
   }
 }
 
@@ -86,6 +87,7 @@ OptionValue OptionReader::read(const OptionSpec& spec) {
   if (spec.type == OptionType::folder) {
     const auto path = node != nullptr ? reading_.locate(*node)
                                       : fs::canonical(fs::absolute(reading_.folder / "."));
+    own_folder_ = path;
     return path ? buffer_.view(spec, resolved_.set(spec.name, Node::of_text(path->string())))
                 : OptionValue();
   }
@@ -99,7 +101,7 @@ OptionValue OptionReader::read(const OptionSpec& spec) {
     reading_.inputs.insert(*path);
     return buffer_.view(spec, resolved_.set(spec.name, Node::of_text(path->string())));
   }
-  if (spec.type == OptionType::texts) note_files_among(*node);
+
   const OptionValue value = buffer_.view(spec, *node);
   resolved_.set(spec.name, to_node(spec, value));
   return value;
@@ -201,6 +203,7 @@ ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
   } catch (const std::exception& error) {
     reading_.problems.add(table_.place, configured->subject() + ": " + error.what());
   }
+  note_files_in_folder();
   configured->nested = nested_;
   configured->fingerprint = resolved_.value_text();
   const bool sound = reading_.problems.count() == before && missing_.size() == missing &&

@@ -61,7 +61,7 @@ class OptionReader final : public Options {
   void reject(std::string_view name, const std::string& problem);
 
  private:
-  void note_files_among(const Node& texts);
+  void note_files_in_folder();
   const Node* checked(const OptionSpec& spec);
   OptionValue read_nested(const OptionSpec& spec);
   const Plugin* find_plugin(Kind kind, const Node& name);
@@ -74,6 +74,7 @@ class OptionReader final : public Options {
   std::vector<std::string> missing_;
   bool keys_unknowable_ = false;
   std::vector<ConfiguredPtr> nested_;
+  std::optional<std::filesystem::path> own_folder_;
   ValueBuffer buffer_;
 };
 

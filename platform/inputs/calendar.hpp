@@ -14,6 +14,9 @@ class Calendar {
 
   bool is_declared() const { return unit_ > 0; }
 
+  double start_date() const { return start_date_; }
+  double unit() const { return unit_; }
+
   /// From seconds since 1970 to the model's time, and back.
   double time_at(double seconds) const { return start_ + (seconds - start_date_) / unit_; }
   double seconds_at(double time) const { return start_date_ + (time - start_) * unit_; }

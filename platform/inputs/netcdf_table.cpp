@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "dalab/kit/limits.hpp"
 #include "inputs/dates.hpp"
@@ -43,12 +44,23 @@ struct Column {
 
 }  // namespace
 
-std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::string& variable) {
+std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::string& variable,
+                                      const Calendar& calendar) {
   if (file.is_text(variable)) return file.texts(variable);
   std::vector<std::string> cells;
   try {
     const std::optional<Epoch> epoch = epoch_of(file, variable);
-    for (const double value : file.values(variable)) {
+    const std::string units = lowercase(file.text("units", variable));
+    if (lowercase(variable) == "time" && calendar.is_declared() &&
+        parse_duration(units).value_or(calendar.unit()) != calendar.unit()) {
+      throw std::invalid_argument("which is not the 'unit' of [time], and is counted from no date");
+    }
+    Vector values = file.values(variable);
+    const std::string standard = file.text("standard_name", variable) + lowercase(variable);
+    const bool is_angle =
+        standard.find("lon") != std::string::npos || standard.find("lat") != std::string::npos;
+    if (is_angle && units.starts_with("radian")) scale(values, 180 / std::numbers::pi);
+    for (const double value : values) {
       cells.push_back(std::isnan(value) ? ""
                       : epoch           ? date_text(epoch->date + value * epoch->unit)
                                         : fmt::format("{}", value));
@@ -60,7 +72,8 @@ std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::strin
   return cells;
 }
 
-std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumns& columns) {
+std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumns& columns,
+                                    const Calendar& calendar) {
   const Dimensions whole = file.dimensions(columns.variable);
   double rows = 1;
   for (const auto& dimension : whole) rows *= static_cast<double>(dimension.size);
@@ -69,7 +82,7 @@ std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumn
                             columns.variable, rows));
 
   std::vector<std::string> header{columns.heading};
-  std::vector<Column> all{{netcdf_cells(file, columns.variable), whole}};
+  std::vector<Column> all{{netcdf_cells(file, columns.variable, calendar), whole}};
   const auto add = [&](const std::string& heading, Column column) {
     header.push_back(heading);
     all.push_back(std::move(column));
@@ -92,10 +105,11 @@ std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumn
     if (!fits || name == columns.variable || name == columns.index_dimension ||
         std::ranges::count(columns.others, name) > 0)
       continue;
+    const std::string& heading = columns.headings.contains(name) ? columns.headings.at(name) : name;
     const bool is_wanted =
-        std::ranges::count(columns.wanted, lowercase(name),
+        std::ranges::count(columns.wanted, lowercase(heading),
                            [](const std::string& each) { return lowercase(each); }) > 0;
-    add(name, is_wanted ? Column{netcdf_cells(file, name), own} : Column{{""}, {}});
+    add(heading, is_wanted ? Column{netcdf_cells(file, name, calendar), own} : Column{{""}, {}});
   }
 
   std::vector<std::vector<std::size_t>> places;

@@ -1,16 +1,19 @@
 // A NetCDF variable as a table, with a row for each of its values.
 #pragma once
 
+#include <map>
 #include <memory>
 
 #include "dalab/kit/netcdf_reader.hpp"
 #include "dalab/kit/table.hpp"
+#include "inputs/calendar.hpp"
 
 namespace dalab::host {
 
 /// A variable's values as a table's cells. Those in a unit such as "hours since 2024-01-01" become
-/// dates.
-std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::string& variable);
+/// dates, and radians degrees.
+std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::string& variable,
+                                      const Calendar& calendar);
 
 struct NetcdfColumns {
   std::string variable;  ///< Its column is called `heading`.
@@ -19,10 +22,13 @@ struct NetcdfColumns {
   std::vector<std::string> others;  ///< Variables that make no column.
   std::string index_dimension{};    ///< Its places become the column `index_heading`.
   std::string index_heading{};
+  std::map<std::string, std::string>
+      headings{};                ///< For variables whose attributes say what they are.
   std::string model_variable{};  ///< Fills a column `variable`.
 };
 
 /// Every variable along some of the same dimensions, in whatever order, is a column too.
-std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumns& columns);
+std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumns& columns,
+                                    const Calendar& calendar);
 
 }  // namespace dalab::host

@@ -160,7 +160,6 @@ void ObservationCollector::add(const Record& record) {
                                     *record.value));
   }
   if (request_.needs_errors) {
-    if (!record.error_std) reject(record.line, "the observation has no error");
     if (!(*record.error_std > 0)) {
       reject(record.line, fmt::format("the error is {}, but must be above 0", *record.error_std));
     }

@@ -72,7 +72,11 @@ class TableReader {
       if (!used_[column]) unused.push_back("'" + table_.header()[column] + "'");
     }
     if (unused.empty()) return;
-    if (!time_ && request_.schedule.cycles > 0) {
+    const bool may_be_time = std::ranges::any_of(unused, [](const std::string& name) {
+      return lowercase(name).find("time") != std::string::npos ||
+             lowercase(name).find("date") != std::string::npos;
+    });
+    if (!time_ && (request_.schedule.cycles > 0 || may_be_time)) {
       refuse(
           fmt::format("there is no column 'time', but there is {}; name the times with columns "
                       "= {{ time = \"...\" }}, or remove what is not needed",
@@ -87,9 +91,22 @@ class TableReader {
     record.line = table_.line(row);
     record.value = table_.optional_number(row, value_column);
     if (record.value) {
+      if (time_ && time_.is_missing(row)) return collector_.skip(record.line, "having no time");
       if (time_) record.time = time_.at(row);
-      if (error_ && request_.needs_errors) record.error_std = table_.optional_number(row, *error_);
+      if (error_ && request_.needs_errors) {
+        record.error_std = table_.optional_number(row, *error_);
+        if (!record.error_std) return collector_.skip(record.line, "having no error");
+      }
       record.site = site();
+      const auto lacks = [&](Column column) {
+        return column && !table_.optional_number(row, *column);
+      };
+      const bool is_lost = (lacks(x_) || lacks(y_) || lacks(index_)) && !record.site.index &&
+                           !record.site.location.known();
+      // A variable with one value needs no place.
+      const auto own = std::ranges::find(variables_, record.site.variable, &Variable::name);
+      if (is_lost && (own == variables_.end() || own->size > 1))
+        return collector_.skip(record.line, "having no place");
       if (pressure_) record.pressure = table_.optional_number(row, *pressure_);
     }
     collector_.add(record);
@@ -117,20 +134,27 @@ class TableReader {
       refuse("the columns 'lat' and 'lon' go together");
     if (!x_) return;
     level_ = claim("level", own_level);
-    if (!level_ && interpolates) level_ = claim_any({"depth", "height", "z"});
+    for (const char* name : {"depth", "height", "z"}) {
+      if (!interpolates || !own_level.empty() || !table_.column(name) ||
+          std::ranges::count(variables_, name, &Variable::name) > 0)
+        continue;
+      if (level_)
+        throw OptionError("columns.level",
+                          fmt::format("must say whether '{}' or '{}' is the model's level",
+                                      table_.header()[*level_], name));
+      level_ = claim(name);
+    }
     if (!interpolates) pressure_ = claim("pressure");
     if (level_ && pressure_) refuse("there is both a column 'level' and a column 'pressure'");
     has_levels_ = true;
   }
 
   Location location_in(std::size_t row) const {
-    const auto x = !x_  ? std::nullopt
-                   : y_ ? table_.number(row, *x_)
-                        : table_.optional_number(row, *x_);
-    if (!x) return Location::nowhere();
-    if (!has_levels_) return {.x = *x};
-    return {*x, y_ ? table_.number(row, *y_) : NAN,
-            level_ ? table_.optional_number(row, *level_).value_or(NAN) : NAN};
+    const auto at = [&](Column column) {
+      return column ? table_.optional_number(row, *column).value_or(NAN) : NAN;
+    };
+    if (std::isnan(at(x_)) || (y_ && std::isnan(at(y_)))) return Location::nowhere();
+    return has_levels_ ? Location{at(x_), at(y_), at(level_)} : Location{.x = at(x_)};
   }
 
   // As an export has them: the place and the variable are there to be checked.
@@ -156,7 +180,7 @@ class TableReader {
 
   void read_long() {
     if (const Column numbers = claim("site_number")) return read_numbered(*numbers);
-    const Column index = claim("index", request_.settings.columns.index);
+    index_ = claim("index", request_.settings.columns.index);
     const Column variable = claim("variable");
     claim_coordinates();
     account_for_columns();
@@ -165,13 +189,15 @@ class TableReader {
         Site site;
         if (variable) site.variable = table_.text(row, *variable);
         site.location = location_in(row);
-        if (const auto number = index ? table_.optional_number(row, *index) : std::nullopt) {
+        if (const auto number = index_ ? table_.optional_number(row, *index_) : std::nullopt) {
           if (*number != std::round(*number) || std::abs(*number) > 1e15) {
             table_.reject(row, fmt::format("the index is {}, but must be a whole number; a "
                                            "'location' may lie between points",
                                            *number));
           }
-          if (site.location.known()) table_.reject(row, "the row has both an index and a location");
+          if (site.location.known())
+            table_.reject(row,
+                          "the row has both an index and a location; remove or rename one column");
           site.index = static_cast<std::int64_t>(*number);
         }
         return site;
@@ -179,24 +205,40 @@ class TableReader {
     }
   }
 
+  // Beside columns of places, a header is a whole variable's name.
+  std::optional<Site> field_named(const std::string& name) const {
+    auto found = std::ranges::find(variables_, name, &Variable::name);
+    if (found == variables_.end())
+      found = std::ranges::find(variables_, lowercase(name),
+                                [](const Variable& each) { return lowercase(each.name); });
+    return found == variables_.end() ? std::nullopt : std::optional(Site{{}, found->name});
+  }
+
   void read_wide() {
+    claim_coordinates();
     std::vector<std::pair<std::size_t, Site>> sites;
     for (std::size_t column = 0; column < used_.size(); ++column) {
-      const auto site =
-          used_[column] ? std::nullopt : site_named(table_.header()[column], variables_);
+      const std::string& name = table_.header()[column];
+      const auto site = used_[column] ? std::nullopt
+                        : x_          ? field_named(name)
+                                      : site_named(name, variables_);
       if (!site) continue;
       sites.emplace_back(column, *site);
       used_[column] = true;
     }
     if (sites.empty()) {
       refuse(
-          fmt::format("no column is called 'value', or after a variable of the model; the header "
+          fmt::format("no column is called 'value', or after a value of the model, or after a "
+                      "variable beside columns of places; the header "
                       "has {}",
                       join(table_.header())));
     }
     account_for_columns();
     for (std::size_t row = 0; row < table_.rows(); ++row) {
-      for (const auto& named : sites) add(row, named.first, [&] { return named.second; });
+      for (const auto& named : sites)
+        add(row, named.first, [&] {
+          return x_ ? Site{{}, named.second.variable, location_in(row)} : named.second;
+        });
     }
   }
 
@@ -208,6 +250,7 @@ class TableReader {
   TimeColumn time_;
   Column value_;
   Column error_;
+  Column index_;
   Column x_;
   Column y_;
   Column level_;

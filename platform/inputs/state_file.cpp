@@ -85,6 +85,11 @@ StateFile read_states(const StateRequest& request) {
   file.states.resize(table.rows(), size);
   for (std::size_t row = 0; row < table.rows(); ++row) {
     if (time && is_truth) file.times.push_back(time.at(row));
+    if (time && !is_truth && table.text(row, of_time[0]) != table.text(0, of_time[0])) {
+      table.reject(
+          row,
+          "a prior is at one time; to take these states as members, remove the column of times");
+    }
     for (std::size_t i = 0; i < size; ++i) file.states[row][i] = table.number(row, columns[i]);
   }
   return file;

@@ -33,7 +33,8 @@ class StateReader {
       throw OptionError("member_dimension",
                         fmt::format("is \"{}\", which the file's states do not have", given));
     }
-    if (request_.is_truth && result.states.rows() > 1) result.times = times();
+    if (request_.is_truth && result.states.rows() > 1) result.times = times(rows_.name);
+    if (result.times.empty()) check_date();
     return result;
   }
 
@@ -141,11 +142,23 @@ class StateReader {
     }
   }
 
-  Vector times() const {
-    if (file_.dimensions(rows_.name) != Dimensions{rows_})
-      file_.reject(fmt::format("there is no variable '{}' with the times", rows_.name));
+  // A time that is no date may count from anything, as DART's does.
+  void check_date() const {
+    if (!request_.calendar.is_declared() ||
+        file_.text("units", "time").find(" since ") == std::string::npos)
+      return;
+    const Vector own = times("time");
+    const double seconds = own.size() == 1 ? request_.calendar.seconds_at(own[0]) : NAN;
+    if (std::abs(seconds - request_.calendar.start_date()) > 1)
+      file_.reject(fmt::format("its time is {}, and not the 'start_date'", date_text(seconds)));
+  }
+
+  Vector times(const std::string& name) const {
+    if (!rows_.name.empty() && name == rows_.name && file_.dimensions(name) != Dimensions{rows_})
+      file_.reject(fmt::format("there is no variable '{}' with the times", name));
     std::string cells;
-    for (const std::string& cell : netcdf_cells(file_, rows_.name)) cells += cell + '\0';
+    for (const std::string& cell : netcdf_cells(file_, name, request_.calendar))
+      cells += cell + '\0';
     const Table table(file_.path(), {"time"}, cells);
     const TimeColumn column(table, request_.calendar);
     Vector all;

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "dalab/errors.hpp"
+
 namespace dalab::host {
 
 TimeColumn::TimeColumn(const Table& table, const Calendar& calendar, std::optional<std::size_t> own)
@@ -16,10 +18,20 @@ TimeColumn::TimeColumn(const Table& table, const Calendar& calendar, std::option
       if (table.text(row, *main_).find(':') < 3) clock_ = std::exchange(main_, date);
     }
   }
+  if (main_ && date && main_ != date && !own) {
+    throw InputError(table.path() +
+                     ": there is both a 'date' and a 'time' that is no time of day; write that as "
+                     "06:00, or remove one of them");
+  }
   for (const char* name : {"datetime", "date_time", "timestamp", "date"}) {
     if (!main_) main_ = table.column(name);
   }
   is_date_ = main_ && lowercase(table.header()[*main_]).starts_with("date");
+  if (is_date_ && !clock_ && !own && (table.column("hour") || table.column("hours"))) {
+    throw InputError(
+        table.path() +
+        ": a column of hours is not read; write it as a 'time' such as 06:00, beside the 'date'");
+  }
 }
 
 std::vector<std::size_t> TimeColumn::columns() const {
@@ -28,6 +40,12 @@ std::vector<std::size_t> TimeColumn::columns() const {
     if (column) all.push_back(*column);
   }
   return all;
+}
+
+bool TimeColumn::is_missing(std::size_t row) const {
+  const std::string_view text = table_.text(row, *main_);
+  if (text.find_first_of("0123456789") != std::string_view::npos) return false;
+  return text == "NaT" || !table_.optional_number(row, *main_);
 }
 
 double TimeColumn::at(std::size_t row) const {

@@ -15,6 +15,7 @@ class TimeColumn {
   std::vector<std::size_t> columns() const;
   explicit operator bool() const { return main_.has_value(); }
 
+  bool is_missing(std::size_t row) const;
   double at(std::size_t row) const;
 
  private:

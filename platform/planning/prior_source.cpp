@@ -101,6 +101,9 @@ void PriorSource::check_members(std::size_t members) const {
     throw OptionError("members", fmt::format("is {}, but {} has only {}", members, path_, count_));
   }
   if (members < 2) return;
+  if (stored_ != nullptr && count_ == 0)
+    throw OptionError("members",
+                      "needs an ensemble, and the model's file has a single state; use '3dvar'");
   if (stored_ != nullptr && members < count_) {
     throw OptionError(
         "members",

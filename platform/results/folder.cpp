@@ -63,7 +63,8 @@ std::optional<fs::path> ResultFolder::newest(const std::string& name) {
   return last;
 }
 
-ResultFolder::ResultFolder(fs::path path, Old old, const std::vector<std::string>& planned)
+ResultFolder::ResultFolder(fs::path path, Old old, const std::vector<std::string>& planned,
+                           const Checksums& inputs)
     : path_(std::move(path)) {
   make_folders(path_);
   lock_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -73,7 +74,7 @@ ResultFolder::ResultFolder(fs::path path, Old old, const std::vector<std::string
     if (flock(lock_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
       throw WriteError(path_.string() + ": another dalab is writing to this folder");
     }
-    take(old, planned);
+    take(old, planned, inputs);
   } catch (...) {
     close(lock_);
     throw;
@@ -84,7 +85,7 @@ ResultFolder::~ResultFolder() {
   if (lock_ >= 0) close(lock_);
 }
 
-void ResultFolder::take(Old old, const std::vector<std::string>& planned) {
+void ResultFolder::take(Old old, const std::vector<std::string>& planned, const Checksums& inputs) {
   if (is_there(path_ / manifest_name)) {
     read_manifest();
     if (old == Old::refuse) {
@@ -94,6 +95,13 @@ void ResultFolder::take(Old old, const std::vector<std::string>& planned) {
                       path_.string(), exit_status_ ? "" : "finish them with --resume, "));
     }
     if (old == Old::resume && inputs_) return;
+  }
+  for (const auto& [input, checksum] : inputs) {
+    if (!files_.contains(fs::path(input).lexically_relative(weakly_canonical(absolute(path_)))))
+      continue;
+    throw InputError(
+        input +
+        ": the experiment reads this file, and --overwrite would remove it; choose another --out");
   }
   std::set<std::string> names(planned.begin(), planned.end());
   names.insert(checkpoints().filename());
@@ -167,11 +175,15 @@ void ResultFolder::begin(Checksums inputs) {
   write_manifest();
 }
 
-void ResultFolder::finish(int exit_status) {
+void ResultFolder::finish(int exit_status, bool durable) {
+  for (const std::string& name : files_) {
+    if (durable && is_there(path_ / name)) make_durable(path_ / name);
+  }
   if (!exit_status_) {
     exit_status_ = exit_status;
     write_manifest();
   }
+  if (durable) make_durable(path_);
   if (!files_.contains(checkpoints().filename())) return;
   remove_tree(checkpoints());
   std::erase_if(files_, [&](const std::string& name) { return !is_there(path_ / name); });

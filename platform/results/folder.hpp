@@ -22,8 +22,9 @@ class ResultFolder {
   enum class Old : std::uint8_t { refuse, overwrite, resume };
 
   /// Takes the folder for this process. Throws an `InputError` if that would replace a result
-  /// without leave, or a file that is not dalab's among `planned`.
-  ResultFolder(std::filesystem::path path, Old old, const std::vector<std::string>& planned);
+  /// without leave, one of `inputs`, or a file that is not dalab's among `planned`.
+  ResultFolder(std::filesystem::path path, Old old, const std::vector<std::string>& planned,
+               const Checksums& inputs = {});
 
   /// A folder that another object has taken, perhaps on another rank. It has no manifest to keep.
   explicit ResultFolder(std::filesystem::path path) : path_(std::move(path)) {}
@@ -47,7 +48,9 @@ class ResultFolder {
   std::optional<int> exit_status() const { return exit_status_; }
   const std::string& version() const { return version_; }
   void begin(Checksums inputs);
-  void finish(int exit_status);
+
+  /// With `durable`, all files are on the disk before the checkpoints go.
+  void finish(int exit_status, bool durable = false);
 
   /// Lists files in the manifest before they are written. Any thread may call these.
   void claim(const std::vector<std::string>& names);
@@ -55,7 +58,7 @@ class ResultFolder {
   void write(const std::string& name, std::string_view content);
 
  private:
-  void take(Old old, const std::vector<std::string>& planned);
+  void take(Old old, const std::vector<std::string>& planned, const Checksums& inputs);
   void read_manifest();
   void write_manifest() const;
 

@@ -19,6 +19,37 @@ std::string shown(const Node* value) {
   return text.size() > 60 ? text.substr(0, text.rfind(' ', 56)) + " ..." : text;
 }
 
+std::vector<std::string> keys_in_both(const Node& table, const Node& other) {
+  std::vector<std::string> keys;
+  for (const Node& child : table.children) {
+    if (other.find(child.key) != nullptr) keys.push_back(child.key);
+  }
+  return keys;
+}
+
+// Files go by their content.
+std::vector<std::string> input_differences(const Checksums& before, const Checksums& now) {
+  const auto lacks = [](const Checksums& all, const Checksums::value_type& input) {
+    if (all.contains(input.first)) return all.at(input.first) != input.second;
+    return std::ranges::count(all, input.second, &Checksums::value_type::second) == 0;
+  };
+  const auto has_namesake = [](const Checksums& all, const std::string& path) {
+    return std::ranges::any_of(
+        all, [&](const auto& other) { return file_name(other.first) == file_name(path); });
+  };
+  std::vector<std::string> lines;
+  for (const auto& input : now) {
+    if (lacks(before, input))
+      lines.push_back(input.first +
+                      (has_namesake(before, input.first) ? " has changed" : " was not read"));
+  }
+  for (const auto& input : before) {
+    if (lacks(now, input) && (lines.empty() || !has_namesake(now, input.first)))
+      lines.push_back(input.first + " is no longer read");
+  }
+  return lines;
+}
+
 struct Differences {
   const Checksums& old_inputs;
   const Checksums& inputs;
@@ -26,7 +57,8 @@ struct Differences {
 
   void compare(const std::string& key, const Node* old, const Node* now, const Node* given) {
     // A default that the old results lack is that of an option which dalab has gained since.
-    if ((old == nullptr && given == nullptr) || key == "plugin_path") return;
+    if ((old == nullptr && given == nullptr && !key.starts_with("sweep.")) || key == "plugin_path")
+      return;
     if (old != nullptr && now != nullptr && old->type == now->type) {
       if (now->type == Node::Type::table)
         return compare_tables(key.empty() ? "" : key + ".", *old, *now, given);
@@ -45,6 +77,12 @@ struct Differences {
 
   void compare_tables(const std::string& prefix, const Node& old, const Node& now,
                       const Node* given) {
+    // The order of a sweep's keys, or of a model's variables, decides which result is which.
+    if (!prefix.empty() && keys_in_both(old, now) != keys_in_both(now, old)) {
+      lines.push_back(fmt::format("the keys of '{}' were in the order {}",
+                                  prefix.substr(0, prefix.size() - 1),
+                                  join(keys_in_both(old, now))));
+    }
     for (const Node& child : old.children) {
       if (now.find(child.key) == nullptr) compare(prefix + child.key, &child, nullptr, nullptr);
     }
@@ -63,19 +101,6 @@ struct Differences {
               is_listed && i < given->children.size() ? &given->children[i] : given);
     }
   }
-
-  void compare_inputs() {
-    for (const auto& input : inputs) {
-      const auto before = old_inputs.find(input.first);
-      const auto is_twin = [&](const auto& old) { return old.second == input.second; };
-      if (before != old_inputs.end() ? is_twin(*before) : std::ranges::any_of(old_inputs, is_twin))
-        continue;
-      const bool was_read = std::ranges::any_of(old_inputs, [&](const auto& old) {
-        return file_name(old.first) == file_name(input.first);
-      });
-      lines.push_back(fmt::format("{} {}", input.first, was_read ? "has changed" : "was not read"));
-    }
-  }
 };
 
 }  // namespace
@@ -86,11 +111,19 @@ void check_same_experiment(const ResultFolder& folder, const Node& given, const 
   const Node old = parse_toml(read_text(path, [](std::string_view) {}), path);
   Differences differences{*folder.inputs(), inputs};
   differences.compare("", &old, &resolved, &given);
-  differences.compare_inputs();
+  std::ranges::move(input_differences(*folder.inputs(), inputs),
+                    std::back_inserter(differences.lines));
   if (differences.lines.empty()) return;
   throw InputError(fmt::format(
       "{}: these results cannot be resumed, since they are of another experiment:\n  {}",
       folder.path().string(), join(differences.lines, "\n  ")));
+}
+
+void check_same_inputs(const Checksums& expected, const std::set<std::string>& inputs) {
+  const std::vector<std::string> lines = input_differences(expected, checksums_of(inputs));
+  if (lines.empty()) return;
+  throw std::runtime_error("the inputs and plugins are not those that the command began with: " +
+                           join(lines, "; "));
 }
 
 }  // namespace dalab::host

@@ -11,4 +11,7 @@ namespace dalab::host {
 void check_same_experiment(const ResultFolder& folder, const Node& given, const Node& resolved,
                            const Checksums& inputs);
 
+/// For a plan that is made again within a command, or on another rank. Throws if they differ.
+void check_same_inputs(const Checksums& expected, const std::set<std::string>& inputs);
+
 }  // namespace dalab::host

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "results/folder.hpp"
 #include "resuming/keeper.hpp"
 
 namespace dalab::host {
@@ -13,7 +14,7 @@ struct Order {
 
   std::string experiment;  ///< Resolved, so that each rank makes the same plan of it.
   std::string folder;
-  std::string checksums;
+  Checksums inputs;
 
   /// For each entry: its place in the plan, and its first repeat. One that does not start at 0 has
   /// no diagnostics.
@@ -26,7 +27,7 @@ struct Order {
   void persist(Keeper& keeper) {
     keeper.keep_text("experiment", experiment);
     keeper.keep_text("folder", folder);
-    keeper.keep_text("checksums", checksums);
+    keep_inputs(keeper);
     keeper.keep("places", places);
     keeper.keep("first repeats", first_repeats);
     keep_jobs(keeper, "distributed", distributed);
@@ -34,6 +35,18 @@ struct Order {
   }
 
  private:
+  void keep_inputs(Keeper& keeper) {
+    std::vector<std::pair<std::string, std::string>> list(inputs.begin(), inputs.end());
+    std::size_t count = list.size();
+    keeper.keep("inputs", count);
+    list.resize(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      keeper.keep_text("input " + std::to_string(i), list[i].first);
+      keeper.keep_text("checksum " + std::to_string(i), list[i].second);
+    }
+    inputs = {list.begin(), list.end()};
+  }
+
   static void keep_jobs(Keeper& keeper, std::string_view name, std::vector<Job>& jobs) {
     Vector numbers;
     for (const auto& [entry, repeat] : jobs)

@@ -14,11 +14,15 @@ bool is_there(const fs::path& path) {
   return exists(path, error);
 }
 
-// By this a result knows its run file, which a user or a power cut may have taken since.
-std::uintmax_t run_file_size(const ResultFolder& folder, const Entry& entry, std::size_t repeat) {
-  std::error_code error;
-  const std::uintmax_t size = file_size(folder.path() / run_file_name(entry.stem, repeat), error);
-  return error ? 0 : size;
+// By this a result knows its files, which a user or a power cut may have taken since.
+std::uintmax_t output_size(const ResultFolder& folder, const Entry& entry, std::size_t repeat) {
+  std::uintmax_t total = 0;
+  for (const std::string& name : output_names(entry, repeat)) {
+    std::error_code error;
+    const std::uintmax_t size = file_size(folder.path() / name, error);
+    total += error ? 0 : size;
+  }
+  return total;
 }
 
 }  // namespace
@@ -33,10 +37,10 @@ std::optional<RunResult> load_result(const ResultFolder& folder, const Entry& en
   if (!is_there(path)) return std::nullopt;
   try {
     CheckpointReader file(path);
-    if (!file.has("finished/file size")) return std::nullopt;
+    if (!file.has("finished/output size")) return std::nullopt;
     std::uintmax_t size = 0;
-    file.within("finished").keep("file size", size);
-    if (size != run_file_size(folder, entry, repeat)) return std::nullopt;
+    file.within("finished").keep("output size", size);
+    if (size != output_size(folder, entry, repeat)) return std::nullopt;
     RunResult result;
     result.persist_all(file);
     return result;
@@ -49,8 +53,8 @@ void save_result(const ResultFolder& folder, const Entry& entry, std::size_t rep
                  RunResult& result, bool durable) {
   const fs::path path = checkpoint_path(folder, entry, repeat);
   CheckpointWriter file(path);
-  std::uintmax_t size = run_file_size(folder, entry, repeat);
-  file.within("finished").keep("file size", size);
+  std::uintmax_t size = output_size(folder, entry, repeat);
+  file.within("finished").keep("output size", size);
   result.persist_all(file);
   file.commit(durable);
   std::error_code ignored;
@@ -83,7 +87,8 @@ bool Restarts::is_sound(Console& console) const {
   try {
     CheckpointReader file(path_);
     file.verify();
-    if (file.has("finished/file size")) throw Damaged(path_.string() + " lacks its run file");
+    if (file.has("finished/output size"))
+      throw Damaged(path_.string() + " no longer has its run's files");
     std::uint64_t size = 0;
     file.within("journal").keep("size", size);
     RecordReader(journal_of(path_), size).verify();

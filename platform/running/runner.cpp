@@ -8,6 +8,7 @@
 #include "dalab/kit/limits.hpp"
 #include "ranks/dealing.hpp"
 #include "resuming/interruption.hpp"
+#include "resuming/sameness.hpp"
 #include "running/order.hpp"
 #include "running/restarts.hpp"
 #include "running/run.hpp"
@@ -46,6 +47,14 @@ bool is_distributed(const Entry& entry, std::size_t runs, const Machinery& machi
   return wanted && entry.undistributable.empty();
 }
 
+std::string as_lines(const Checksums& inputs) {
+  std::vector<std::string> lines;
+  for (const auto& [path, checksum] : inputs)
+    lines.push_back(
+        fmt::format("crc32 {} {}", checksum, std::filesystem::path(path).filename().string()));
+  return join(lines, "\n");
+}
+
 [[noreturn]] void end_all_ranks(const Machinery& machinery, const std::exception_ptr& failure) {
   try {
     std::rethrow_exception(failure);
@@ -68,7 +77,7 @@ class Shift {
         machinery_(machinery),
         results_(results),
         progress_(machinery.services.console, order.distributed.size() + order.dealt.size()),
-        shared_{machinery.services, folder, progress_, order.checksums,
+        shared_{machinery.services, folder, progress_, as_lines(order.inputs),
                 machinery.checkpoint_seconds} {}
 
   void work() {
@@ -213,6 +222,7 @@ void obey(const Order& order, const Machinery& machinery) {
   const Plan plan = make_plan(parse_toml(order.experiment, "the experiment"), ".",
                               machinery.registry, machinery.services);
   console.set_warning(true);
+  check_same_inputs(order.inputs, plan.inputs);
   std::vector<Entry> entries;
   for (std::size_t i = 0; i < order.places.size(); ++i) {
     Entry& entry = entries.emplace_back(plan.entries.at(static_cast<std::size_t>(order.places[i])));
@@ -226,6 +236,18 @@ void obey(const Order& order, const Machinery& machinery) {
 }
 
 }  // namespace
+
+Checksums Machinery::inputs_of(const Plan& plan) const {
+  Checksums own = inputs;
+  std::erase_if(own, [&](const auto& input) { return !plan.inputs.contains(input.first); });
+  return own;
+}
+
+Plan Machinery::plan_again(const Node& document) const {
+  Plan plan = make_plan(document, ".", registry, services);
+  check_same_inputs(inputs_of(plan), plan.inputs);
+  return plan;
+}
 
 RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machinery& machinery,
                    ResultFolder& folder) {
@@ -253,10 +275,7 @@ RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machi
 
   Order order;
   order.folder = absolute(folder.path());
-  for (const auto& [path, checksum] : machinery.inputs) {
-    order.checksums += fmt::format("{}crc32 {} {}", order.checksums.empty() ? "" : "\n", checksum,
-                                   std::filesystem::path(path).filename().string());
-  }
+  order.inputs = machinery.inputs_of(plan);
   for (const Job& job : pending)
     (is_distributed(entries[job.entry], pending.size(), machinery) ? order.distributed
                                                                    : order.dealt)

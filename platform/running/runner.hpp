@@ -24,7 +24,12 @@ struct Machinery {
   Transport* ranks = nullptr;
   Distribution distribution = Distribution::automatic;
   double checkpoint_seconds = 120;
-  Checksums inputs{};
+  Checksums inputs{};  ///< As they were when the command began.
+
+  Checksums inputs_of(const Plan& plan) const;
+
+  /// Of a resolved experiment. Throws if an input has changed meanwhile.
+  Plan plan_again(const Node& document) const;
 };
 
 /// `entries` are the plan's own, or copies of them. Runs that the folder has finished are not made

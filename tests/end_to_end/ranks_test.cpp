@@ -166,6 +166,13 @@ TEST_CASE("An error on one rank ends the job with its message") {
   CHECK(unlike.status == 2);
   CHECK_THAT(unlike.out, says("the same arguments"));
 
+  box.write("own/.keep", "");
+  std::filesystem::copy(build_path("lib/dalab/plugins/models/lorenz96.so"), box / "own");
+  const Reply foreign =
+      shell(mpirun(1) + "env DALAB_PLUGIN_PATH='" + box / "own' " + command + " : -n 1 " + command);
+  CHECK(foreign.status == 1);
+  CHECK_THAT(foreign.out, says("rank 1: the inputs and plugins are not those"));
+
   // The run file is too large for the limit, and MPI's own shared memory is not.
   const Reply full =
       shell("ulimit -f 40000 && " + mpirun(2) + command + " --set time.cycles=20000");

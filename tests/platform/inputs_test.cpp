@@ -153,7 +153,12 @@ TEST_CASE("No observation is dropped, doubled or moved in silence") {
       {"time,index,value,error_std\n0,0,1,1\n0,-1,1,1\n", "obs:3: the index is -1"},
       {"time,index,value,error_std\n0,0.5,1,1\n", "obs:2: the index is 0.5"},
       {"time,index,value,error_std\n0,0,-inf,1\n", "obs:2: 'value' is infinite"},
-      {"time,index,value,error_std\n,0,1,1\n", "obs:2: 'time' is missing"},
+      {"time,index,value,error_std\n,0,1,1\n0,NA,1,1\n0,0,1,\n",
+       "having no error (the first at line 4); 1 observation skipped, having no place (the first "
+       "at line 3); 1 observation skipped, having no time (the first at line 2)"},
+      {"date,time,index,value,error_std\n20240102,0600,0,1,1\n",
+       "both a 'date' and a 'time' that is no time of day"},
+      {"date,hour,index,value,error_std\n20240102,6,0,1,1\n", "a column of hours is not read"},
       {"time,index,value,error_std\n9,0,1,1\n", "no observation can be used"},
       {"tiem,index,value,error_std\n0.1,0,1,1\n", "there is no column 'time', but there is 'tiem'"},
       {"time,index,value\n0,0,1\n", "there is no column 'error_std'"},
@@ -190,6 +195,8 @@ TEST_CASE("An ensemble's columns go by their names, and a wrong shape is explain
              says("e.csv has only 3"));
   box.write("e.csv", "1,4\n2,5\n3,6\n");
   CHECK_THAT(box.refusal(experiment), says("it looks transposed"));
+  box.write("e.csv", "time,x,y,z\n0,1,2,3\n1,4,5,6\n");
+  CHECK_THAT(box.refusal(experiment), says("e.csv:3: a prior is at one time"));
   box.write("e.csv", "1,2,3\n1,2,3\n");
   CHECK_THAT(box.refusal(experiment), says("the prior has no spread"));
   box.write("e.csv", "z,y,w\n1,2,3\n4,5,6\n");

@@ -82,6 +82,19 @@ TEST_CASE("States in NetCDF that are missing, misshapen or cut off are refused")
   CHECK_THAT(box.refusal(prior(three)), says(message));
 }
 
+TEST_CASE("A state's date must be the start's") {
+  const Sandbox box;
+  box.write_netcdf("e.nc",
+                   "dimensions: member = 2; i = 3; variables: double state(member, i); int time; "
+                   "time:units = \"days since 2024-01-01\"; data: time = 2; state = 1,2,3,4,5,6;");
+  const auto starting = [](const std::string& date) {
+    return replaced(prior(three), "cycles", "unit = 'days'\nstart_date = " + date + "\ncycles");
+  };
+  box.must_run(starting("2024-01-03"));
+  CHECK_THAT(box.refusal(starting("2024-01-01")),
+             says("its time is 2024-01-03T00:00:00, and not the 'start_date'"));
+}
+
 TEST_CASE(
     "Observations in NetCDF are read as points, as stations in time, or as the model's variable") {
   const auto [cdl, keys] = GENERATE(table<std::string, std::string>({
@@ -93,7 +106,7 @@ TEST_CASE(
        "12:00:00\"; double location(station); short sst(station, t); sst:scale_factor = 0.5; "
        "sst:_FillValue = -1s; double error_std;"
        "data: t = 24,36; location = 0,3; sst = 10,_,12,16; error_std = 2;",
-       "columns = { time = 't', value = 'sst' }"},
+       "columns.value = 'sst'"},
       {"dimensions: time = 2; i = 4; variables: double time(time); double x(time, i); data: time = "
        "0.5,1; x = 5,_,_,6, _,_,NaN,8;",
        "error_std = 2"},
@@ -120,6 +133,11 @@ TEST_CASE("Times in NetCDF that cannot be placed are refused") {
        "in the calendar \"noleap\""},
       {"double time(time); time:units = \"months since 2024-01-01\"; data: time = 0,1;",
        "which cannot be read"},
+      {"double time(time); time:units = \"hours\"; data: time = 0,12;",
+       "is not the 'unit' of [time]"},
+      {"double time(time); time:units = \"days since 2024-01-01\"; double valid(time); valid:units "
+       "= \"days since 2024-01-01\"; data:",
+       "must name one of the file's times: time, valid"},
       {"data:", "there is no column 'time'"},
   }));
   const Sandbox box;

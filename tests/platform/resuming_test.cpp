@@ -132,6 +132,26 @@ TEST_CASE("A changed experiment or input is not resumed, and the difference is n
   CHECK_THAT(again.out, says("finished already") && says("analysis RMSE"));
 }
 
+TEST_CASE("Nor is one whose sweep is reordered or longer, or whose plugin is now another") {
+  const Sandbox box;
+  const std::string first = "method.letkf.inflation = [1.0, 1.1]\n";
+  const std::string second = "method.letkf.rtps = [0.0, 0.5]\n";
+  fs::create_directory(box / "own");
+  fs::copy(build_path("lib/dalab/plugins/models/lorenz96.so"), box / "own");
+  const auto attempt = [&](const std::string& top, const std::string& axes) {
+    box.write("test.toml", top + filter() + "[sweep]\n" + axes);
+    return run(box, "out", "--resume", 10).out;
+  };
+  const std::string own = "plugin_path = 'own'\n";
+  CHECK_THAT(attempt(own, first + second), says("Interrupted"));
+  CHECK_THAT(
+      attempt(own, second + first),
+      says("the keys of 'sweep' were in the order method.letkf.inflation, method.letkf.rtps"));
+  CHECK_THAT(attempt(own, first + second + "method.letkf.members = [20, 30]"),
+             says("'sweep.method.letkf.members' was not given"));
+  CHECK_THAT(attempt("", first + second), says("lorenz96.so is no longer read"));
+}
+
 TEST_CASE("Without --out, the newest folder is resumed") {
   const Sandbox box;
   box.write("test.toml", filter());

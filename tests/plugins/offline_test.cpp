@@ -123,6 +123,78 @@ xr.Dataset({"u": (("ens", "eta", "xi"), u)}, {"lon_rho": (("eta", "xi"), (lon + 
 }
 
 TEST_CASE(
+    "A region across the seam is interpolated within itself, and not across the rest of the "
+    "globe") {
+  const Sandbox box;
+  box.write_netcdf(
+      "e.nc",
+      "dimensions: member = 2; lon = 6; lat = 2; variables: float lon(lon); float lat(lat); double "
+      "u(member, lat, lon); data: lon = 0,10,20,330,340,350; lat = 0,10;"
+      "u = 0,1,4,9,4,1, 0,1,4,9,4,1, 2,3,6,11,6,3, 2,3,6,11,6,3;");
+  box.write("obs.csv",
+            "lon,lat,U,error_std\n-25,5,0,1\n355,5,0,1\n15,5,0,1\n100,5,0,1\nNA,5,0,1\n");
+  const Reply reply =
+      box.must_run(offline("file = 'e.nc'\nvariables = 'u'", "plugin = 'letkf'\nmembers = 2"));
+  CHECK(gap(box.field("m", "forecast_departure"), Vector{-7.5, -1.5, -3.5}) < 1e-12);
+  CHECK_THAT(reply.err,
+             says("being outside the grid (the first at line 5)") && says("having no place"));
+}
+
+TEST_CASE("A grid about the pole, in radians, is observed from a pandas frame") {
+  const Sandbox box;
+  python(box / "", R"(import numpy as np, pandas as pd, xarray as xr
+place = lambda x, y: (np.arctan2(y, x), np.pi / 2 - np.hypot(x, y) / 6371)
+y, x = np.mgrid[-350:351:100, -350:351:100]
+lon, lat = place(x, y)
+xr.Dataset({"u": (("ens", "j", "i"), x + 2 * y + np.array([-1, 1])[:, None, None])},
+           {"clon": (("j", "i"), lon, {"units": "radian"}), "clat": (("j", "i"), lat, {"units": "radian"})}).to_netcdf("e.nc")
+x, y = np.random.default_rng(1).uniform(-120, 120, (2, 50))
+lon, lat = np.degrees(place(x, y))
+frame = pd.DataFrame({"a": lon, "b": lat, "value": x + 2 * y, "error_std": 1.0}).to_xarray()
+frame.a.attrs["units"], frame.b.attrs["units"] = "degrees_east", "degrees_north"
+frame.to_netcdf("obs.csv"))");
+  box.must_run(offline("file = 'e.nc'\nvariables = 'u'", "plugin = 'letkf'\nmembers = 2"));
+  CHECK(gap(box.field("m", "forecast_departure"), Vector(50)) < 0.1);
+}
+
+TEST_CASE("A single level is observed only there, and a mask with levels serves a field without") {
+  const Sandbox box;
+  box.write_netcdf("e.nc",
+                   "dimensions: member = 2; x = 3; depth = 1; k = 2; variables: double x(x); float "
+                   "depth(depth); float c(member, depth, x); byte wet(k, x);"
+                   "data: x = 0,1,2; depth = 0.1; wet = 1,1,0, 1,0,0; c = 0,1,0, 2,3,0;");
+  box.write("obs.csv", "x,depth,value,error_std\n0.5,0.1,5,1\n1,,5,1\n0,1000,5,1\n1.5,0.1,5,1\n");
+  const std::string experiment =
+      offline("file = 'e.nc'\nvariables = 'c'\nmask = 'wet'", "plugin = 'letkf'\nmembers = 2");
+  CHECK_THAT(box.must_run(experiment).err,
+             says("levels (the first at line 4)") && says("masked point (the first at line 5)"));
+  CHECK(box.field("m", "forecast_departure") == Vector{3.5, 3});
+  box.write("obs.csv", "x,level,depth,value,error_std\n0,0,0.1,5,1\n");
+  CHECK_THAT(box.refusal(experiment), says("must say whether 'level' or 'depth'"));
+}
+
+TEST_CASE("Bounds hold in a packed file, and its analysis is not overwritten while it is read") {
+  const Sandbox box;
+  box.write_netcdf(
+      "e.nc",
+      line +
+          std::string(
+              "short c(member, x); c:add_offset = -0.3; data: x = 0,1,2,3; c = 1,1,2,3, 9,3,4,5;"));
+  box.write("obs.csv", "x,value,error_std\n0,-50,1\n");
+  const std::string experiment =
+      offline("file = 'e.nc'\nvariables = 'c'", "plugin = 'letkf'\nmembers = 2\nbounds.low = 0");
+  box.must_run(experiment);
+  CHECK(netcdf_values(box / "out/analysis/m.0/e.nc", "c") == Vector(8, 1));
+  CHECK_THAT(
+      box.run(offline("file = 'out/analysis/m.0/e.nc'\nvariables = 'c'", "plugin = 'free'")).err,
+      says("--overwrite would remove it"));
+  CHECK(std::filesystem::exists(box / "out/analysis/m.0/e.nc"));
+  CHECK_THAT(
+      box.refusal(offline("file = 'e.nc'\nvariables = 'c'", "plugin = '3dvar'\nbounds.low = 0")),
+      says("not for the members"));
+}
+
+TEST_CASE(
     "Points under a mask keep their values, and a method with no ensemble moves all members") {
   const Sandbox box;
   box.write_netcdf("e.nc", line + std::string("float c(member, x); byte wet(x); data: x = 0,1,2,3; "
@@ -147,6 +219,11 @@ TEST_CASE("An ensemble that does not fit an offline analysis is refused with the
       {"dimensions: member = 3; x = 2; variables: double x(x); float c(member, x); data: x = 0,1; "
        "c = 0,1,2,4,5,7;",
        "'members' is 2, but must be 3"},
+      {line + std::string("float c(member, x); data: x = 0,2,1,3; c = 0,1,2,3, 2,3,4,5;"),
+       "'x' must rise or fall throughout"},
+      {"dimensions: member = 2; x = 2; s = 2; variables: double x(x); double s(s); s:positive = "
+       "\"up\"; s:formula_terms = \"s: s\"; float c(member, s, x);",
+       "follow the terrain"},
       {line + std::string("float C(member, x);"), "did you mean 'C'?"},
   }));
   const Sandbox box;

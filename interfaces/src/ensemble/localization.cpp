@@ -24,7 +24,8 @@ void Localization::declare(Options& options) {
   options.require("radius", radius, "The horizontal distance from which the weight is zero",
                   positive);
   options.add("vertical_radius", vertical_radius,
-              "The same in levels; without it, levels make no difference", positive);
+              "The same in the unit of the model's levels; without it, they make no difference",
+              positive);
 }
 
 double Localization::weight(const Space& space, const Location& a, const Location& b) const {

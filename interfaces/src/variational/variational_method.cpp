@@ -34,10 +34,17 @@ VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
       bounds_(settings.bounds, context.model()),
       gives_variance_(settings.observed_variance) {
   observer_.require_derivatives();
-  if (!settings.background) return;
-  Covariance& given = context.get(settings.background);
-  background_ = borrow(given);
-  flow_ = find<FlowDependent>(given);
+  if (settings.background) {
+    Covariance& given = context.get(settings.background);
+    background_ = borrow(given);
+    flow_ = find<FlowDependent>(given);
+  }
+  if (const auto* stored = find<StoredEnsemble>(context.model());
+      stored != nullptr && stored->members() > 1 && bounds_.is_on()) {
+    throw OptionError(
+        "bounds",
+        "would hold for the mean, and not for the members in the files; give them to a filter");
+  }
 }
 
 const Component* VariationalMethod::provider(std::string_view capability) const {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <netcdf.h>
 
+#include <algorithm>
 #include <cmath>
 #include <filesystem>
 #include <utility>
@@ -44,13 +45,25 @@ void Editor::replace(const Field& field, std::size_t place, ConstSpan state) {
   Vector stored(field.in_file.size());
   check(nc_get_vara_double(id_, variable, start.data(), count.data(), stored.data()));
 
+  // Rounding must not carry a value past the extremes, which may be the analysis's bounds. With
+  // no integer between them, it goes toward the prior.
+  const auto first = std::ranges::min(field.in_state);
+  const auto [least, most] = std::ranges::minmax(state.subspan(first, field.size));
+  const auto pack = [&](double value) { return (value - packing.offset) / packing.factor; };
+  const double lowest = std::ceil(std::min(pack(least), pack(most)) - 1e-6);
+  const double highest = std::floor(std::max(pack(least), pack(most)) + 1e-6);
+
   bool fits = true;
   for (std::size_t i = 0; i < stored.size(); ++i) {
     double& own = stored[field.in_file[i]];
     if (field.in_state[i] == Field::masked || state[field.in_state[i]] == packing.unpack(own))
       continue;
-    own = (state[field.in_state[i]] - packing.offset) / packing.factor;
-    if (packing.is_integer) own = std::round(own);
+    const double before = own < 0 ? own + packing.wrap : own;
+    own = pack(state[field.in_state[i]]);
+    if (packing.is_integer) {
+      own = lowest <= highest ? std::clamp(std::round(own), lowest, highest)
+                              : std::clamp(before, highest, lowest);
+    }
     if (packing.wrap > 0) {
       fits = fits && own >= 0 && own < packing.wrap;
       if (own >= packing.wrap / 2) own -= packing.wrap;

@@ -4,108 +4,30 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <sstream>
 
+#include "coordinates.hpp"
 #include "dalab/kit/limits.hpp"
-#include "dalab/kit/text.hpp"
 
 namespace offline {
 namespace {
 
 using namespace dalab;
-using Dimension = NetcdfReader::Dimension;
-using Dimensions = std::vector<Dimension>;
 
-enum class Axis { none, lon, lat, x, y, z };
-
-bool is_among(std::string_view word, std::initializer_list<std::string_view> words) {
-  return std::ranges::count(words, word) > 0;
-}
-
-// By the CF conventions first, and else by the names that models use.
-Axis axis_of(const NetcdfReader& file, const std::string& variable) {
-  const std::string units = lowercase(file.text("units", variable));
-  const std::string standard = file.text("standard_name", variable);
-  const std::string axis = lowercase(file.text("axis", variable));
-  const std::string name = lowercase(variable);
-  if (standard == "longitude" ||
-      is_among(units, {"degrees_east", "degree_east", "degrees_e", "degree_e"}))
-    return Axis::lon;
-  if (standard == "latitude" ||
-      is_among(units, {"degrees_north", "degree_north", "degrees_n", "degree_n"}))
-    return Axis::lat;
-  if (units.empty() || units.starts_with("degree")) {
-    if (is_among(name, {"lon", "longitude", "nav_lon", "xlong"})) return Axis::lon;
-    if (is_among(name, {"lat", "latitude", "nav_lat", "xlat"})) return Axis::lat;
-  }
-  if (axis == "x" || name == "x") return Axis::x;
-  if (axis == "y" || name == "y") return Axis::y;
-  const bool is_vertical =
-      axis == "z" || !file.text("positive", variable).empty() ||
-      is_among(name, {"z", "depth", "height", "altitude", "level", "lev", "plev", "pressure"});
-  return is_vertical ? Axis::z : Axis::none;
-}
-
-Dimensions long_dimensions(const NetcdfReader& file, const std::string& variable) {
-  Dimensions all = file.dimensions(variable);
-  std::erase_if(all, [](const Dimension& dimension) { return dimension.size == 1; });
-  return all;
-}
-
-/// Finds the variables that give a field's coordinates.
-struct Coordinates {
-  const NetcdfReader& file;
-  const std::string& field;
-  Dimensions dimensions;  ///< The field's, in space.
-
-  bool fits(const std::string& variable) const {
-    const Dimensions own = long_dimensions(file, variable);
-    return variable != field && !own.empty() && !file.is_text(variable) &&
-           std::ranges::all_of(own, [&](const Dimension& each) {
-             return std::ranges::count(dimensions, each) > 0;
-           });
-  }
-
-  std::string find(Axis axis) const {
-    std::vector<std::string> candidates;
-    std::istringstream listed(file.text("coordinates", field));
-    for (std::string name; listed >> name;) candidates.push_back(name);
-    for (const Dimension& dimension : dimensions) candidates.push_back(dimension.name);
-    for (const std::string& name : file.variables()) candidates.push_back(name);
-    const auto found = std::ranges::find_if(candidates, [&](const std::string& name) {
-      return fits(name) && axis_of(file, name) == axis &&
-             (axis != Axis::z || long_dimensions(file, name).size() == 1);
-    });
-    return found == candidates.end() ? "" : *found;
-  }
-
-  /// The first of the given names that fits. A dimension with no variable counts from 0.
-  std::string choose(const std::vector<std::string>& given) const {
-    const auto found = std::ranges::find_if(given, [&](const std::string& name) {
-      return file.has(name) ? fits(name) : !along(name).empty();
-    });
-    return found == given.end() ? "" : *found;
-  }
-
-  Dimensions along(const std::string& name) const {
-    if (file.has(name)) return long_dimensions(file, name);
-    const auto found = std::ranges::find(dimensions, name, &Dimension::name);
-    return found == dimensions.end() ? Dimensions() : Dimensions{*found};
-  }
-
-  Vector spread_over(const std::string& name, const Dimensions& whole) const {
-    Vector values = file.values(name);
-    if (!file.has(name)) {
-      values.resize(name.empty() ? 1 : along(name)[0].size);
-      std::iota(values.begin(), values.end(), 0);
+// A longitude may wrap once, as in a region across the seam, and a few halo points may follow.
+bool is_in_order(ConstSpan axis, bool wraps) {
+  for (const double direction : {1.0, -1.0}) {
+    double travelled = 0;
+    bool is_sound = true;
+    for (std::size_t i = 1; i < axis.size(); ++i) {
+      double step = direction * (axis[i] - axis[i - 1]);
+      if (wraps && step < 0) step += 360;
+      is_sound = is_sound && step > 0;
+      travelled += step;
     }
-    Vector spread;
-    for (const std::size_t place : places_within(along(name), whole))
-      spread.push_back(values[place]);
-    return spread;
+    if (is_sound && (!wraps || travelled < 400)) return true;
   }
-};
+  return false;
+}
 
 }  // namespace
 
@@ -150,7 +72,15 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
         name));
   on_sphere = axis_of(file, along_x) == Axis::lon;
   if (along_y.empty()) along_y = coordinates.find(on_sphere ? Axis::lat : Axis::y);
-  if (along_z.empty()) along_z = coordinates.find(Axis::z);
+  if (along_z.empty()) {
+    along_z = coordinates.find(Axis::z);
+    if (!along_z.empty() && !file.text("formula_terms", along_z).empty()) {
+      file.reject(
+          fmt::format("the levels '{0}' follow the terrain or the surface pressure; with z = "
+                      "\"{0}\", observations and the vertical radius are in its own values",
+                      along_z));
+    }
+  }
   has_y = !along_y.empty();
   if (on_sphere && !has_y)
     file.reject(fmt::format("'{}' has longitudes but no latitudes; name them with 'y'", name));
@@ -167,7 +97,7 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
                     "all its points",
                     name));
   }
-  if (!whole.empty()) z = coordinates.spread_over(along_z, whole);
+  if (!along_z.empty()) z = coordinates.spread_over(along_z, whole);
   whole.insert(whole.end(), level.begin(), level.end());
   for (const Dimension& dimension : space) {
     if (std::ranges::count(whole, dimension) > 0) continue;
@@ -176,21 +106,29 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
                     "'member_dimension', 'y' or 'z', or cut the file to one of its places",
                     name, dimension.name, dimension.size));
   }
-  columns = level.back().size;
+  columns = level.empty() ? 1 : level.back().size;
+  is_curved = coordinates.along(along_x).size() > 1 || coordinates.along(along_y).size() > 1;
   rows = level.size() > 1 ? level[0].size : 1;
   x = coordinates.spread_over(along_x, level);
   y = coordinates.spread_over(along_y, level);
   in_file = places_within(space, whole);
-  const auto is_unordered = [&](double a, double b) { return !((b - a) * (z[1] - z[0]) > 0); };
-  if (std::ranges::adjacent_find(z, is_unordered) != z.end())
-    file.reject(fmt::format("the levels '{}' must rise or fall throughout", along_z));
+  const bool is_scattered = has_y && rows == 1;
+  for (const std::string& axis : {along_x, along_y, along_z}) {
+    if (axis != along_z && (is_curved || is_scattered)) continue;
+    if (is_in_order(coordinates.spread_over(axis, coordinates.along(axis)),
+                    on_sphere && axis == along_x))
+      continue;
+    file.reject(fmt::format("the coordinate '{}' must rise or fall throughout", axis));
+  }
 
   is_hidden.resize(in_file.size());
   for (const std::string& mask : names.masks) {
-    const Vector marks = coordinates.fits(mask) ? coordinates.spread_over(mask, whole) : Vector();
-    for (std::size_t i = 0; i < marks.size(); ++i)
-      is_hidden[i] = is_hidden[i] || marks[i] == 0 || std::isnan(marks[i]);
+    const std::vector<bool> hidden = coordinates.hidden_by(mask, level, whole);
+    if (!hidden.empty()) masks.push_back(mask);
+    for (std::size_t i = 0; i < hidden.size(); ++i) is_hidden[i] = is_hidden[i] || hidden[i];
   }
+  if (masks.empty() && !names.masks.empty())
+    throw OptionError("mask", fmt::format("has none on the grid of '{}'", name));
   const Vector first = file.section(name, members.name, 0);
   for (std::size_t i = 0; i < in_file.size(); ++i) {
     in_state.push_back(is_hidden[i] || std::isnan(first[in_file[i]]) ? masked : offset + size++);

@@ -26,12 +26,14 @@ struct Field {
         std::size_t offset);
 
   std::string name;
+  std::vector<std::string> masks;  ///< Those that fit it.
   dalab::NetcdfReader::Dimension members{"", 1};
   std::size_t rows = 1;
   std::size_t columns = 1;
   bool on_sphere = false;
   bool has_y = false;
-  dalab::Vector x;  ///< For each point of a level.
+  bool is_curved = false;  ///< Its x and y each vary along both rows and columns.
+  dalab::Vector x;         ///< For each point of a level.
   dalab::Vector y;
   dalab::Vector z;  ///< For each level; empty if it has none.
 

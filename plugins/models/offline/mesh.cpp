@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 namespace offline {
 namespace {
@@ -26,12 +27,12 @@ Mesh::Mesh(const Field& field, const Space& space)
       period_(field.on_sphere ? 360 : space.period_x),
       is_scattered_(field.has_y && field.rows == 1) {
   const std::size_t points = field.x.size();
-  has_value_.resize(points);
+  std::vector<bool> has_value(points);
   for (std::size_t i = 0; i < field.in_state.size(); ++i) {
-    if (field.in_state[i] != Field::masked) has_value_[i % points] = true;
+    if (field.in_state[i] != Field::masked) has_value[i % points] = true;
   }
   const bool wraps = closes();
-  const auto place = [&](std::size_t point) { return Location{field.x[point], field.y[point]}; };
+
   std::vector<Location> origins;
   for (std::size_t first = 0; first < (field.rows > 1 ? points - field.columns : points); ++first) {
     if (!is_scattered_ && !wraps && (first + 1) % field.columns == 0) continue;
@@ -41,11 +42,12 @@ Mesh::Mesh(const Field& field, const Space& space)
       const double distance = space.distance(place(first), place(corner));
       size = distance > size || std::isnan(distance) ? distance : size;
     }
-    if (std::isnan(size + field.x[first] + field.y[first])) continue;
+    if (std::isnan(size + field.x[first] + field.y[first]) || is_gap(first)) continue;
     // Some models write any numbers for the places of masked points.
-    if (std::ranges::any_of(own, [&](std::size_t corner) { return has_value_[corner]; }))
+    if (std::ranges::any_of(own, [&](std::size_t corner) { return has_value[corner]; }))
       reach_ = std::max(reach_, size);
     cells_.push_back(first);
+    sizes_.push_back(size);
     origins.push_back(place(first));
   }
   index_ = std::make_unique<SpatialIndex>(space, origins);
@@ -72,15 +74,40 @@ bool Mesh::closes() const {
   return steps > 0.01 && steps < 1.5;
 }
 
+// A region that is cut from a global grid, across its seam, has the rest of the globe between two
+// of its columns.
+bool Mesh::is_gap(std::size_t first) const {
+  if (period_ == 0 || is_scattered_ || field_.is_curved) return false;
+  const auto width = [&](std::size_t column) {
+    return std::abs(east_of(field_.x[column + 1], field_.x[column]));
+  };
+  const std::size_t column = first % field_.columns;
+  if (column + 1 == field_.columns || field_.columns < 3) return false;
+  return width(column) > 4 * std::max(column > 0 ? width(column - 1) : 0,
+                                      column + 2 < field_.columns ? width(column + 1) : 0);
+}
+
+// Near a pole a curved grid's cells are far from straight in longitude and latitude.
+std::pair<double, double> Mesh::seen_from(const Location& at, std::size_t point,
+                                          std::size_t cell) const {
+  if (!field_.on_sphere || !field_.is_curved || std::abs(at.y) < 60) {
+    return {east_of(field_.x[cell], at.x) + east_of(field_.x[point], field_.x[cell]),
+            field_.y[point] - at.y};
+  }
+  constexpr double radians = std::numbers::pi / 180;
+  const double east = (field_.x[point] - at.x) * radians;
+  const double north = field_.y[point] * radians;
+  return {std::cos(north) * std::sin(east),
+          std::cos(at.y * radians) * std::sin(north) -
+              std::sin(at.y * radians) * std::cos(north) * std::cos(east)};
+}
+
 // Newton's method inverts the bilinear map from the unit square; for a rectangle, in one step.
 Mesh::Weights Mesh::within(std::size_t cell, const Location& at) const {
   const auto own = corners(cell);
   std::array<double, 4> x{};
   std::array<double, 4> y{};
-  for (std::size_t i = 0; i < 4; ++i) {
-    x[i] = east_of(field_.x[cell], at.x) + east_of(field_.x[own[i]], field_.x[cell]);
-    y[i] = field_.y[own[i]] - at.y;
-  }
+  for (std::size_t i = 0; i < 4; ++i) std::tie(x[i], y[i]) = seen_from(at, own[i], cell);
   double s = field_.rows > 1 ? 0.5 : x[0] / (x[0] - x[1]);
   double t = field_.rows > 1 ? 0.5 : 0;
   double step = 0;
@@ -119,24 +146,18 @@ Mesh::Weights Mesh::horizontal(const Location& at) const {
                     "of them, or by 'index'",
                     field_.name));
   }
-  Weights masked;
+  // Where cells overlap, the larger is an artefact of the file.
+  std::ranges::stable_sort(near, {}, [&](std::uint32_t cell) { return sizes_[cell]; });
   for (const std::uint32_t cell : near) {
-    Weights weights = within(cells_[cell], at);
-    if (weights.empty()) continue;
-    if (std::ranges::all_of(
-            weights, [&](const auto& each) { return each.second == 0 || has_value_[each.first]; }))
-      return weights;
-    masked = std::move(weights);
+    if (Weights weights = within(cells_[cell], at); !weights.empty()) return weights;
   }
-  return masked;
+  return {};
 }
 
 Mesh::Weights Mesh::vertical(double level) const {
   const Vector& z = field_.z;
-  if (z.empty()) return {{0, 1}};
-  if (std::isnan(level))
-    throw std::invalid_argument(
-        fmt::format("'{}' has levels, so a 'level' or a 'depth' is needed", field_.name));
+  if (z.empty() || (z.size() == 1 && !(std::abs(level - z[0]) > 1e-6 * std::abs(z[0]))))
+    return {{0, 1}};
   for (std::size_t k = 0; k + 1 < z.size(); ++k) {
     if (const auto part = snapped((level - z[k]) / (z[k + 1] - z[k])))
       return {{k, 1 - *part}, {k + 1, *part}};
@@ -147,6 +168,9 @@ Mesh::Weights Mesh::vertical(double level) const {
 std::string_view Mesh::interpolate(const Location& at, Interpolation::Term term) const {
   if (field_.has_y && std::isnan(at.y))
     throw std::invalid_argument(fmt::format("'{}' needs both 'x' and 'y'", field_.name));
+  if (field_.z.size() > 1 && std::isnan(at.level))
+    return "having no level, which is read from a column 'level', 'depth', 'height' or 'z', or "
+           "from columns.level";
   const Weights levels = vertical(at.level);
   const Weights points = horizontal({at.x, field_.has_y ? at.y : 0});
   if (points.empty()) return "being outside the grid";

@@ -23,6 +23,12 @@ class Mesh {
 
   double east_of(double x, double origin) const;
   bool closes() const;
+  bool is_gap(std::size_t first) const;
+  dalab::Location place(std::size_t point) const { return {field_.x[point], field_.y[point]}; }
+
+  /// A point in a plane whose origin is `at`.
+  std::pair<double, double> seen_from(const dalab::Location& at, std::size_t point,
+                                      std::size_t cell) const;
   Weights within(std::size_t cell, const dalab::Location& at) const;
   Weights horizontal(const dalab::Location& at) const;
   Weights vertical(double level) const;
@@ -31,9 +37,10 @@ class Mesh {
   dalab::Space space_;
   double period_;
   bool is_scattered_;
-  std::vector<bool> has_value_;  ///< For each point, at any level.
+
   std::vector<std::size_t> cells_;
-  double reach_ = 0;  ///< From a cell's first corner to any other.
+  dalab::Vector sizes_;  ///< From each cell's first corner to the farthest.
+  double reach_ = 0;
   std::unique_ptr<dalab::SpatialIndex> index_;
 };
 

@@ -62,6 +62,14 @@ class Offline final : public Model,
       }
       check_alike(field, settings.names);
     }
+    for (const std::string& mask : settings.names.masks) {
+      if (std::ranges::any_of(fields_, [&](const Field& field) {
+            return std::ranges::count(field.masks, mask) > 0;
+          }))
+        continue;
+      throw OptionError(
+          "mask", fmt::format("names '{}', which is on the grid of none of the variables", mask));
+    }
     if (fields_[0].on_sphere && settings.period_x)
       throw OptionError("period_x", "has no meaning on a sphere");
     space_ = {settings.period_x.value_or(0), 0, fields_[0].on_sphere ? settings.radius : 0};
@@ -167,10 +175,12 @@ class Offline final : public Model,
         return each.size == 1 || std::ranges::count(dimensions, each.name) > 0;
       });
     });
+    std::ranges::sort(usable);
+    usable.erase(std::ranges::unique(usable).begin(), usable.end());
     check("x", names.x, usable);
     check("y", names.y, usable);
     check("z", names.z, usable);
-    check("mask", names.masks, usable);
+    check("mask", names.masks, variables);
   }
 
   void check_alike(const Field& field, const Names& names) const {
