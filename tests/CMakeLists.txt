@@ -32,9 +32,9 @@ target_link_libraries(examples PRIVATE dalab::dalab)
 target_compile_options(examples PRIVATE -O0)
 
 file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*.cpp)
-add_library(fuzzers OBJECT ${fuzzers})
-target_link_libraries(fuzzers PRIVATE dalab_host)
-target_compile_options(fuzzers PRIVATE -O0)
+add_library(tools OBJECT ${fuzzers} support/plain_threads.cpp)
+target_link_libraries(tools PRIVATE dalab_host)
+target_compile_options(tools PRIVATE -O0)
 
 # Eigen allocates in another way with these flags than with the host's.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU

@@ -66,7 +66,7 @@ class Scorer {
   Vector& ranks() { return ranks_; }
 
  private:
-  double crps(Members& members, ConstSpan truth, bool counts);
+  double crps(Members& posterior, ConstSpan truth, bool counts);
   void score_on_grid(ConstSpan mean, Members& members, ConstSpan truth, bool counts,
                      CycleScores& scores);
   void add_by_variable(const Analysis& analysis, ConstSpan truth);

@@ -13,6 +13,7 @@
 #include "support/sandbox.hpp"
 #include "support/workbench.hpp"
 
+// NOLINTBEGIN(bugprone-inc-dec-in-conditions): it misreads the macro RC_ASSERT
 namespace dalab::test {
 namespace {
 
@@ -181,3 +182,4 @@ TEST_CASE("An obs_seq that is cut off before its last number is refused, whereve
 }
 
 }  // namespace dalab::test
+// NOLINTEND(bugprone-inc-dec-in-conditions)

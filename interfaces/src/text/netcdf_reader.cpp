@@ -251,7 +251,7 @@ std::vector<std::size_t> places_within(std::span<const NetcdfReader::Dimension> 
   for (const auto& dimension : whole) {
     const auto own = std::ranges::find(part, dimension);
     std::size_t stride = own != part.end() ? 1 : 0;
-    for (auto later = own; later != part.end() && ++later != part.end();) stride *= later->size;
+    for (auto later = own; later != part.end(); ++later) stride *= later != own ? later->size : 1;
     std::vector<std::size_t> finer;
     finer.reserve(places.size() * dimension.size);
     for (const std::size_t place : places) {
