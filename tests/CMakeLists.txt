@@ -79,7 +79,7 @@ add_dependencies(dalab_tests dalab test_plugins)
 catch_discover_tests(dalab_tests TEST_SPEC ~[slow]
   PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 600)
 catch_discover_tests(dalab_tests TEST_SPEC [slow]
-  PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900 LABELS slow)
+  PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900 LABELS slow COST 100)
 
 file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
 add_executable(dalab_bench ${sources})
