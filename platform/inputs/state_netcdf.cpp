@@ -7,6 +7,7 @@
 #include "dalab/kit/limits.hpp"
 #include "inputs/netcdf_table.hpp"
 #include "inputs/state_file.hpp"
+#include "inputs/state_placing.hpp"
 #include "inputs/time_column.hpp"
 
 namespace dalab::host {
@@ -34,7 +35,9 @@ class StateReader {
                         fmt::format("is \"{}\", which the file's states do not have", given));
     }
     if (request_.is_truth && result.states.rows() > 1) result.times = times(rows_.name);
-    if (result.times.empty()) check_date();
+    if (!result.times.empty()) return result;
+    if (const auto complaint = other_date(file_, request_.calendar, request_.warn))
+      file_.reject(*complaint);
     return result;
   }
 
@@ -128,7 +131,11 @@ class StateReader {
     limit_memory(8 * static_cast<double>(rows.size) * static_cast<double>(request_.model.size()),
                  "file");
     states.resize(rows.size, request_.model.size());
-    const std::vector<std::size_t> places = places_within(dimensions, in_order(name, dimensions));
+    const Dimensions ordered = in_order(name, dimensions);
+    const std::vector<std::size_t> stored = places_within(dimensions, ordered);
+    std::vector<std::size_t> places =
+        order_by_coordinates(file_, ordered, request_.model, variable, request_.warn);
+    for (std::size_t& place : places) place = stored[place];
     for (std::size_t row = 0; row < rows.size; ++row) {
       const Vector values = file_.section(name, rows.name, row);
       for (std::size_t i = 0; i < places.size(); ++i) {
@@ -142,19 +149,8 @@ class StateReader {
     }
   }
 
-  // A time that is no date may count from anything, as DART's does.
-  void check_date() const {
-    if (!request_.calendar.is_declared() ||
-        file_.text("units", "time").find(" since ") == std::string::npos)
-      return;
-    const Vector own = times("time");
-    const double seconds = own.size() == 1 ? request_.calendar.seconds_at(own[0]) : NAN;
-    if (std::abs(seconds - request_.calendar.start_date()) > 1)
-      file_.reject(fmt::format("its time is {}, and not the 'start_date'", date_text(seconds)));
-  }
-
   Vector times(const std::string& name) const {
-    if (!rows_.name.empty() && name == rows_.name && file_.dimensions(name) != Dimensions{rows_})
+    if (file_.dimensions(name) != Dimensions{rows_})
       file_.reject(fmt::format("there is no variable '{}' with the times", name));
     std::string cells;
     for (const std::string& cell : netcdf_cells(file_, name, request_.calendar))

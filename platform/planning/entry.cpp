@@ -48,7 +48,7 @@ double Entry::bytes(std::size_t ranks) const {
                                                 : static_cast<double>(observation_count()) /
                                                       static_cast<double>(cadence().analyses());
   const auto members = static_cast<double>(traits.members);
-  const double copies = ranks > 1 ? 3 / static_cast<double>(ranks) : diagnostics.empty() ? 1 : 2;
+  const double copies = ranks > 1 ? 2 / static_cast<double>(ranks) : diagnostics.empty() ? 1 : 2;
   return 1.25 * bytes_per_value * (values + observations) +
          sizeof(double) *
              (copies * members * (values + observations) + traits.further_states * values);

@@ -185,6 +185,16 @@ void ObservationGroup::draw(Step step, ConstSpan truth, Random random, Span valu
   }
 }
 
+std::string ObservationGroup::place_of(Step step, std::size_t site, double value) const {
+  const ObservationFile& file = file_.value();
+  const auto [first, count] = rows_at(step);
+  for (std::size_t row = first; row < first + count; ++row) {
+    if (sites_[row] == site && file.values[row] == value)
+      return fmt::format("{}:{}", file.path, file.lines[row]);
+  }
+  return file.path;
+}
+
 void ObservationGroup::append(Step step, std::size_t group, ConstSpan drawn,
                               ObservationSet& set) const {
   const auto [first, count] = rows_at(step);

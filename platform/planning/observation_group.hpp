@@ -34,6 +34,9 @@ class ObservationGroup {
 
   std::size_t count() const;
 
+  /// The file and the line of an observation that was read.
+  std::string place_of(Step step, std::size_t site, double value) const;
+
   /// For a drawn group: the operator's values of `truth`, with noise.
   void draw(Step step, ConstSpan truth, Random random, Span values) const;
 

@@ -3,8 +3,21 @@
 #include <fmt/core.h>
 
 #include "inputs/state_file.hpp"
+#include "inputs/state_placing.hpp"
 
 namespace dalab::host {
+namespace {
+
+// Only a warning, since an ensemble may be made of states from other days.
+void check_dates(const StoredEnsemble& stored, const Calendar& calendar, Warn warn) {
+  for (const std::string& path : stored.files()) {
+    if (!NetcdfReader::is_netcdf(path)) continue;
+    if (const auto complaint = other_date(NetcdfReader(path), calendar, warn))
+      return warn(fmt::format("{}: {}; it is analysed as if it were", path, *complaint));
+  }
+}
+
+}  // namespace
 
 class PriorSource::Drawn final : public Prior {
  public:
@@ -42,6 +55,7 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
                          bool has_truth, std::span<const EstimateSettings> parameters)
     : seed_(surroundings.seed), size_(surroundings.model->size()), mean_(size_) {
   const Model& model = *surroundings.model;
+  const auto warn = surroundings.services->console.warner();
   stored_ = find<StoredEnsemble>(model);
   if (stored_ != nullptr && (settings.file || settings.mean)) {
     throw OptionError(settings.file ? "file" : "mean",
@@ -50,7 +64,6 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
   if (!settings.std.values.empty()) deviations_ = settings.std.expand(model, "std");
   if (settings.file) {
     path_ = settings.file->path;
-    const auto warn = surroundings.services->console.warner();
     members_ =
         read_states({path_, settings.reading, false, model, surroundings.calendar, warn}).states;
     take_moments(members_.rows(),
@@ -59,6 +72,7 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
     mean_ = settings.mean->expand(model, "mean");
   } else if (stored_ != nullptr) {
     path_ = "the model's ensemble";
+    check_dates(*stored_, surroundings.calendar, warn);
     take_moments(stored_->members(),
                  [&](std::size_t member, Span state) { stored_->read(member, state); });
   } else {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "resuming/interruption.hpp"
+#include "running/alarms.hpp"
 #include "running/restarts.hpp"
 #include "statistics/divergence.hpp"
 
@@ -49,6 +50,7 @@ class Run {
         members_(world_.model(), team_.get(), entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
+        alarms_(entry, shared.services.console),
         next_checkpoint_(shared.checkpoint_seconds) {}
 
   RunResult execute() {
@@ -124,6 +126,7 @@ class Run {
       stopwatch_.lap(Phase::diagnostics);
     }
     output_.add(cycler_, members_, scores, truth_);
+    members_.release();
     if (cycler_.is_done()) note_estimates(analysis);
     stopwatch_.lap(Phase::output);
 
@@ -148,12 +151,7 @@ class Run {
       const auto count = static_cast<double>(passive.size());
       result_.scores.add("departure_passive", dot(passive, passive) / count, count);
     }
-    if (leads() && result_.analyses % 16 == 0 &&
-        is_running_away(analysis, cycler_.prior().deviations())) {
-      console().warn(entry_.label() +
-                     ": the analyses keep widening values that the observations hardly constrain, "
-                     "to over 100 times their first spread; localize, or lower the inflation");
-    }
+    if (leads()) alarms_.check(cycler_);
     return scores;
   }
 
@@ -229,6 +227,7 @@ class Run {
   Members members_;
   Scorer scorer_;
   DivergenceWatch watch_;
+  Alarms alarms_;
   std::optional<Readers> readers_;
   std::optional<Restarts> restarts_;
   std::string unresumable_;  ///< The plugin that cannot save its state.

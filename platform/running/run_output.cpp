@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
 namespace dalab::host {
 namespace {
@@ -11,8 +12,18 @@ std::string rejections_name(const Entry& entry, std::size_t repeat) {
   return fmt::format("diagnostics/{}.{}.rejected.csv", entry.stem, repeat);
 }
 
-std::string analysis_name(const Entry& entry, std::size_t repeat, const std::string& file) {
-  return fmt::format("analysis/{}.{}/{}", entry.stem, repeat, file);
+std::vector<std::string> analysis_names(const Entry& entry, std::size_t repeat,
+                                        const StoredEnsemble& stored) {
+  std::vector<std::string> names;
+  for (const std::string& path : stored.files())
+    names.push_back(std::filesystem::path(path).filename());
+  // Members often have one name in folders of their own.
+  const bool repeats = std::set(names.begin(), names.end()).size() < names.size();
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    names[i] = fmt::format("analysis/{}.{}/{}{}", entry.stem, repeat,
+                           repeats ? fmt::format("{}.", i) : "", names[i]);
+  }
+  return names;
 }
 
 }  // namespace
@@ -26,8 +37,7 @@ std::vector<std::string> output_names(const Entry& entry, std::size_t repeat) {
     names.push_back(rejections_name(entry, repeat));
   }
   if (const auto* stored = find<StoredEnsemble>(entry.world->model())) {
-    for (const std::string& file : stored->file_names())
-      names.push_back(analysis_name(entry, repeat, file));
+    for (const std::string& name : analysis_names(entry, repeat, *stored)) names.push_back(name);
   }
   return names;
 }
@@ -82,9 +92,8 @@ void RunOutput::write_like_the_prior(const StoredEnsemble& stored, ConstSpan mea
   }
   std::deque<Draft> drafts;
   std::vector<std::string> paths;
-  for (const std::string& file : stored.file_names())
-    paths.push_back(
-        drafts.emplace_back(folder_.path() / analysis_name(entry_, repeat_, file)).path());
+  for (const std::string& name : analysis_names(entry_, repeat_, stored))
+    paths.push_back(drafts.emplace_back(folder_.path() / name).path());
   stored.write(paths, fetch);
   for (Draft& draft : drafts) draft.commit(true);
 }

@@ -20,6 +20,11 @@ void Members::take(ConstMatrixView ensemble) {
   has_values_ = false;
 }
 
+void Members::release() {
+  values_ = Matrix();
+  has_values_ = false;
+}
+
 Members::Stretch Members::stretch() {
   if (!grid_ && !transposition_) return {ensemble_};
   if (!std::exchange(has_values_, true)) {

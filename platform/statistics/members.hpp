@@ -14,6 +14,9 @@ class Members {
 
   void take(ConstMatrixView ensemble);
 
+  /// Frees its copy, which the next analysis has better use for.
+  void release();
+
   /// 0 if the record has none.
   std::size_t count() const { return ranks_ != nullptr ? members_ : ensemble_.rows; }
 

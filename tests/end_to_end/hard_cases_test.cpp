@@ -37,6 +37,19 @@ TEST_CASE("A missing, an empty and a headed but empty file are each named") {
              says("gone.csv' does not exist"));
 }
 
+TEST_CASE("An undeclared fill value, or a value in another unit, is pointed out") {
+  const std::string method = GENERATE(as<std::string>(), letkf, "plugin = '3dvar'");
+  const Sandbox box;
+  const auto warnings = [&](const std::string& value) {
+    return box.must_run(single(box, "index,value,error_std\n0,2,1\n1," + value + ",1\n", method))
+        .err;
+  };
+  CHECK_THAT(warnings("-999"),
+             says("obs.csv:3: -999 is over 20 standard deviations from the forecast of m"));
+  CHECK_THAT(warnings("275.15"), says("obs.csv:3: 275.15 is over"));
+  CHECK(warnings("12").find("standard deviations") == std::string::npos);
+}
+
 TEST_CASE("Two equal observations weigh as one with half the variance") {
   const Sandbox box;
   box.must_run(single(box, "index,value,error_std\n1,3,1\n1,3,1\n", letkf));

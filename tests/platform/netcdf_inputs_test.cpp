@@ -93,6 +93,51 @@ TEST_CASE("A state's date must be the start's") {
   box.must_run(starting("2024-01-03"));
   CHECK_THAT(box.refusal(starting("2024-01-01")),
              says("its time is 2024-01-03T00:00:00, and not the 'start_date'"));
+
+  // A forecast, with the time at which it began and that at which it is valid.
+  box.write_netcdf(
+      "e.nc",
+      "dimensions: member = 2; i = 3; variables: double state(member, i); int time; int valid; "
+      "time:units = \"days since 2024-01-01\"; valid:units = \"hours since 2024-01-01\"; data: "
+      "time = 0; valid = 48; state = 1,2,3,4,5,6;");
+  box.must_run(starting("2024-01-03"));
+  CHECK_THAT(box.refusal(starting("2024-01-02")), says("its valid is 2024-01-03T00:00:00"));
+}
+
+TEST_CASE("A state goes by its coordinates, where they are the model's in another order") {
+  const auto [places, first, warns] = GENERATE(table<std::string, Vector, bool>({
+      {"3,2,1,0", {4, 3, 2, 1}, false},
+      {"-2,-1,-1e-7,1", {3, 4, 1, 2}, false},
+      {"1,2,3,4", {1, 2, 3, 4}, false},
+      {"40,30,20,10", {1, 2, 3, 4}, true},
+  }));
+  const Sandbox box;
+  box.write_netcdf("e.nc",
+                   "dimensions: member = 2; i = 4; variables: float i(i); double state(member, i); "
+                   "data: state = 1,2,3,4,0,0,0,0; i = " +
+                       places + ";");
+  const Reply reply = box.must_run(prior("plugin = 'lorenz96'\nsize = 4"));
+  CHECK(gap(ConstSpan(box.field("letkf", "final_ensemble")).first(4), first) == 0);
+  CHECK((reply.err.find("'i' runs from") != std::string::npos) == warns);
+}
+
+TEST_CASE("A global field is read from the north, and from the date line") {
+  const Sandbox box;
+  const std::string model = "plugin = '" + build_path("test_plugins/globe.so") + "'";
+  const auto write = [&](const std::string& longitudes) {
+    box.write_netcdf(
+        "e.nc",
+        "dimensions: member = 2; lon = 3; lat = 2; variables: float lon(lon); lon:units = "
+        "\"degrees_east\"; float lat(lat); double h(lon, lat, member); data: lat = 30.1,-30.1; "
+        "h = 6,0,3,0, 4,0,1,0, 5,0,2,0; lon = " +
+            longitudes + ";");
+  };
+  const std::string experiment = prior(model, "dimensions = ['lat', 'lon']");
+  write("-120,0,120");
+  CHECK(box.must_run(experiment).err.find("runs from") == std::string::npos);
+  CHECK(box.field("letkf", "final_ensemble") == Vector{1, 2, 3, 4, 5, 6, 0, 0, 0, 0, 0, 0});
+  write("60,180,300");
+  CHECK_THAT(box.must_run(experiment).err, says("'lon' runs from 60 to 300"));
 }
 
 TEST_CASE(

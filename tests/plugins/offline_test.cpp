@@ -207,6 +207,27 @@ TEST_CASE(
   CHECK(netcdf_values(box / "out/analysis/m.0/e.nc", "c") == Vector{2, 1, 77, 3, 4, 3, 88, 5});
 }
 
+TEST_CASE("An offline ensemble of another date than the start's is pointed out") {
+  const Sandbox box;
+  const auto warnings = [&](const std::string& date, const std::string& calendar) {
+    box.write_netcdf(
+        "e.nc",
+        "dimensions: member = 2; x = 2; variables: double x(x); double t(member, x); int day; "
+        "day:units = \"days since 2024-01-01\"; day:calendar = \"" +
+            calendar + "\"; data: day = 2; x = 0,1; t = 1,2,3,4;");
+    return box
+        .must_run(
+            replaced(offline("file = 'e.nc'\nvariables = ['t']", "plugin = 'letkf'\nmembers = 2"),
+                     "cycles", "unit = 'days'\nstart_date = " + date + "\ncycles"))
+        .err;
+  };
+  box.write("obs.csv", "x,value,error_std\n0,2,1\n");
+  CHECK(warnings("2024-01-03", "standard").find("start_date") == std::string::npos);
+  CHECK_THAT(warnings("2024-01-04", "standard"),
+             says("e.nc: its day is 2024-01-03T00:00:00, and not the 'start_date'"));
+  CHECK_THAT(warnings("2024-01-04", "noleap"), says("so it is not compared with the 'start_date'"));
+}
+
 TEST_CASE("An ensemble that does not fit an offline analysis is refused with the cause") {
   const auto [cdl, message] = GENERATE(table<std::string, std::string>({
       {line + std::string("float c(member, x); data: x = 0,1,2,3; c = 0,1,2,3, 2,_,4,5;"),

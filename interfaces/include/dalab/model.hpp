@@ -223,10 +223,10 @@ class DALAB_API StoredEnsemble {
   virtual std::size_t members() const = 0;
   virtual void read(std::size_t member, Span state) const = 0;
 
-  /// Without their folders.
-  virtual std::span<const std::string> file_names() const = 0;
+  /// The paths of the files that it reads, all different.
+  virtual std::span<const std::string> files() const = 0;
 
-  /// Makes a file at each of `paths`, one for each name. It fetches each member once, in order.
+  /// Makes a file at each of `paths`, like that of `files`. It fetches each member once, in order.
   virtual void write(std::span<const std::string> paths,
                      FunctionRef<void(std::size_t member, Span state)> fetch) const = 0;
 };

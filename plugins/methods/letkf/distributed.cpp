@@ -128,6 +128,7 @@ class DistributedFilter final : public Method, public Persistent {
                          static_cast<double>(setup_.settings.members * members_.columns());
     }
     if (!all.empty()) add_departures(window, has_earlier, analysis);
+    work_ = Matrix();  // The host's scores need as much.
     return analysis;
   }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <deque>
 #include <filesystem>
+#include <set>
 
 #include "dalab/kit/text.hpp"
 #include "dalab/plugin.hpp"
@@ -91,7 +92,7 @@ class Offline final : public Model,
   }
 
   std::size_t members() const override { return files_.size() * per_file(); }
-  std::span<const std::string> file_names() const override { return file_names_; }
+  std::span<const std::string> files() const override { return paths_; }
 
   void read(std::size_t member, Span state) const override {
     const NetcdfReader& file = files_[member / per_file()];
@@ -133,17 +134,11 @@ class Offline final : public Model,
     if (settings.file) files_.emplace_back(settings.file->path);
     for (const std::string& name : settings.files)
       files_.emplace_back(std::filesystem::path(settings.folder.path) / name);
-    for (const NetcdfReader& file : files_)
-      file_names_.push_back(std::filesystem::path(file.path()).filename());
-    // Members often have one name in folders of their own.
-    if (std::ranges::none_of(file_names_, [&](const auto& name) {
-          return std::ranges::count(file_names_, name) > 1;
-        }))
-      return;
-    for (std::size_t i = 0; i < file_names_.size(); ++i) {
-      if (std::ranges::count(settings.files, settings.files[i]) > 1)
-        throw OptionError("files", fmt::format("has \"{}\" twice", settings.files[i]));
-      file_names_[i] = fmt::format("{}.{}", i, file_names_[i]);
+    std::set<std::filesystem::path> seen;
+    for (const NetcdfReader& file : files_) {
+      if (!seen.insert(std::filesystem::canonical(file.path())).second)
+        throw OptionError("files", fmt::format("has \"{}\" twice", settings.files[paths_.size()]));
+      paths_.push_back(file.path());
     }
   }
 
@@ -200,7 +195,7 @@ class Offline final : public Model,
   }
 
   std::deque<NetcdfReader> files_;
-  std::vector<std::string> file_names_;
+  std::vector<std::string> paths_;
   std::deque<Field> fields_;
   std::deque<Mesh> meshes_;
   std::vector<Variable> variables_;

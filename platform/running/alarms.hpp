@@ -1,0 +1,26 @@
+#pragma once
+
+#include "running/cycler.hpp"
+#include "terminal/console.hpp"
+
+namespace dalab::host {
+
+/// Warns of signs that a run's numbers are not what its user meant, though nothing has failed.
+class Alarms {
+ public:
+  Alarms(const Entry& entry, Console& console);
+
+  /// Looks at the last analysis.
+  void check(const Cycler& cycler);
+
+ private:
+  void check_departures(const Cycler& cycler);
+
+  const Entry& entry_;
+  Console& console_;
+  std::vector<bool>
+      is_watched_;  ///< For each group: it is read from a file, and not yet warned of.
+  std::optional<double> widest_prior_;
+};
+
+}  // namespace dalab::host
