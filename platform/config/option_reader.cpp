@@ -164,7 +164,9 @@ const Plugin* OptionReader::find_plugin(Kind kind, const Node& name) {
     if (!path) return nullptr;
     reading_.inputs.insert(*path);
     resolved_.set("plugin", Node::of_text(path->string()));
-    return &reading_.registry.load_as(kind, *path);
+    const Plugin& plugin = reading_.registry.load_as(kind, *path);
+    reading_.inputs.insert(plugin.headers.begin(), plugin.headers.end());
+    return &plugin;
   } catch (const InputError& error) {
     reading_.problems.add(name.place, error.what());
     return nullptr;

@@ -68,16 +68,49 @@ std::string run(Words words, const Words& more, const fs::path& source, const fs
   }
 }
 
+// The prerequisites of the rule in a compiler's file for make.
+Words prerequisites(const fs::path& rule) {
+  std::ifstream stream(rule);
+  Words words(1);
+  for (char letter = 0; stream.get(letter);) {
+    const int next = stream.peek();
+    if ((letter == '\\' && (next == ' ' || next == '#')) || (letter == '$' && next == '$')) {
+      words.back() += static_cast<char>(stream.get());
+    } else if (letter == ' ' || letter == '\n' || (letter == '\\' && next == '\n')) {
+      words.emplace_back();
+    } else {
+      words.back() += letter;
+    }
+  }
+  std::erase(words, "");
+  if (!words.empty()) words.erase(words.begin());
+  return words;
+}
+
+struct Expansion {
+  std::string fingerprint;
+  std::vector<fs::path> headers;
+};
+
 // The preprocessor's output, with its macros, has all that the result depends on.
-std::string fingerprint(const fs::path& source) {
+Expansion expand(const fs::path& source) {
   const TemporaryFolder scratch;
   const fs::path expanded = scratch.path() / "expanded";
+  const fs::path rule = scratch.path() / "rule";
   Words words = compiler_for(language_of(source));
-  run(words, {"-E", "-P", "-dD", absolute(source), "-o", expanded}, source, {});
+  run(words,
+      {"-E", "-P", "-dD", "-MMD", "-MT", "all", "-MF", rule, absolute(source), "-o", expanded},
+      source, {});
   add_words(words, "DALAB_LIBRARIES");
   std::ostringstream content;
   content << DALAB_VERSION << join(words) << std::ifstream(expanded).rdbuf();
-  return to_string(boost::uuids::name_generator_sha1(boost::uuids::ns::oid())(content.str()));
+  Expansion result{
+      to_string(boost::uuids::name_generator_sha1(boost::uuids::ns::oid())(content.str())), {}};
+  const std::string shipped = installation_root() / "include" / "dalab";
+  for (const std::string& header : prerequisites(rule)) {
+    if (!header.starts_with(shipped)) result.headers.push_back(fs::weakly_canonical(header));
+  }
+  return result;
 }
 
 // Empty if there is none that can be written.
@@ -123,14 +156,18 @@ void compile(const fs::path& source, const fs::path& library, Console& console) 
 Plugin load_source(const fs::path& source, Console& console) {
   if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
   // Fortran has no preprocessor that would follow its includes and modules, and compiles quickly.
-  const fs::path cache = language_of(source) == Language::fortran ? fs::path() : cache_folder();
+  const bool is_fortran = language_of(source) == Language::fortran;
+  const fs::path cache = is_fortran ? fs::path() : cache_folder();
+  const Expansion expansion = is_fortran ? Expansion() : expand(source);
   const TemporaryFolder scratch;
   const std::string stem = source.stem();
   const fs::path library = cache.empty()
                                ? scratch.path() / (stem + ".so")
-                               : cache / fmt::format("{}-{}.so", stem, fingerprint(source));
+                               : cache / fmt::format("{}-{}.so", stem, expansion.fingerprint);
   if (!exists(library)) compile(source, library, console);
-  return load_library(library);
+  Plugin plugin = load_library(library);
+  plugin.headers = expansion.headers;
+  return plugin;
 }
 
 }  // namespace dalab::host

@@ -152,6 +152,26 @@ TEST_CASE("Nor is one whose sweep is reordered or longer, or whose plugin is now
   CHECK_THAT(attempt("", first + second), says("lorenz96.so is no longer read"));
 }
 
+TEST_CASE("Nor is one whose model's source includes a header that has changed") {
+  const Sandbox box;
+  const std::string folder = "tests/fixtures/releases/1/plugins/";
+  const std::string header = "my $ #constants.h";
+  box.write(header, "enum { version = 1 };\n");
+  box.write("lorenz63.c",
+            "#include \"" + header + "\"\n" + file_text(source_path(folder + "lorenz63.c")));
+  box.write("test.toml",
+            "[model]\nplugin = 'lorenz63.c'\n[time]\ninterval = 0.25\ncycles = "
+            "2\n[truth]\n[prior]\nstd = "
+            "1\n[[observations]]\nerror_std = 1\n[[method]]\nplugin = 'free'\n");
+  const Reply first = run(box, "out");
+  INFO(first.out);
+  REQUIRE(first.status == 0);
+  CHECK(file_text(box / "out/manifest.toml").find("c_model.h") == std::string::npos);
+  CHECK(run(box, "out", "--resume").status == 0);
+  box.write(header, "enum { version = 2 };\n");
+  CHECK_THAT(run(box, "out", "--resume").out, says(header + " has changed"));
+}
+
 TEST_CASE("Without --out, the newest folder is resumed") {
   const Sandbox box;
   box.write("test.toml", filter());
