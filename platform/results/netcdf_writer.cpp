@@ -19,6 +19,11 @@ constexpr std::size_t header_room = 8192;
 
 }  // namespace
 
+void NetcdfWriter::initialize() {
+  const std::scoped_lock lock(netcdf_mutex());
+  nc_initialize();  // A failure shows at the first file.
+}
+
 NetcdfWriter::NetcdfWriter(std::filesystem::path path, std::size_t largest)
     : path_(std::move(path)) {
   const std::scoped_lock lock(netcdf_mutex());

@@ -20,6 +20,10 @@ class NetcdfWriter {
   using Value = std::variant<std::string, int>;
   static constexpr int global = -1;
 
+  /// For the main thread, before others write. The library's start-up leaves memory with the thread
+  /// that makes it, which a leak checker would report of a worker.
+  static void initialize();
+
   /// `largest` is the number of values in the largest variable.
   NetcdfWriter(std::filesystem::path path, std::size_t largest);
   ~NetcdfWriter();

@@ -62,6 +62,12 @@ class Run {
       lost = watch_.verdict();
       if (lost) throw Diverged("it lost the truth");
     });
+    if (result_.status == Status::diverged && !lost) {
+      lost = watch_.verdict();
+      if (lost)
+        result_.message = fmt::format("it lost the truth, and at cycle {} {}",
+                                      cycler_.window().cycle, result_.message);
+    }
     result_.cycle = lost.value_or(cycler_.window().cycle);
     if (team_) {
       team_->conclude(result_);

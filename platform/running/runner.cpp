@@ -7,6 +7,7 @@
 
 #include "dalab/kit/limits.hpp"
 #include "ranks/dealing.hpp"
+#include "results/netcdf_writer.hpp"
 #include "resuming/interruption.hpp"
 #include "resuming/sameness.hpp"
 #include "running/order.hpp"
@@ -81,6 +82,7 @@ class Shift {
                 machinery.checkpoint_seconds} {}
 
   void work() {
+    NetcdfWriter::initialize();
     if (machinery_.ranks == nullptr) {
       std::atomic<std::size_t> next = 0;
       return machinery_.pool.run(takers(), [&] {

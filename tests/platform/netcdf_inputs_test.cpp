@@ -197,7 +197,7 @@ TEST_CASE("A run's file serves as another's truth and prior") {
   first.must_run(lorenz96_twin(5) + "first = 0\n" + method);
   const std::string file = "file = '" + first / "out/runs/letkf.0.nc'\n";
   const Sandbox second;
-  second.must_run(replaced(lorenz96_twin(5), "spinup = 20.0", file) + "first = 0\n" + method);
+  second.must_run(replaced(lorenz96_twin(5), "spinup = 5.0", file) + "first = 0\n" + method);
   CHECK(second.field("letkf", "analysis_mean") == first.field("letkf", "analysis_mean"));
   second.must_run("[model]\nplugin = 'lorenz96'\n[time]\ncycles = 0\n[prior]\n" + file + method);
   CHECK(second.field("letkf", "final_ensemble") == first.field("letkf", "final_ensemble"));

@@ -71,11 +71,11 @@ TEST_CASE("Fifty kills at random moments are each resumed to the same bits", "[s
     fs::remove_all(box / "broken");
     Reply reply;
     for (int life = 0; life == 0 || reply.status != 0; ++life) {
-      reply =
-          shell(fmt::format("timeout --foreground -s KILL {:.4f} {}run '{}' --out '{}' --resume "
-                            "--checkpoint-every {}",
-                            0.001 + whole * (0.5 + 0.05 * life) * random.uniform(), program(),
-                            box / "test.toml", box / "broken", whole / 500));
+      reply = shell(fmt::format(
+          "timeout --foreground --preserve-status -s KILL {:.4f} {}run '{}' --out '{}' --resume "
+          "--checkpoint-every {}",
+          0.001 + whole * (0.5 + 0.05 * life) * random.uniform(), program(), box / "test.toml",
+          box / "broken", whole / 500));
       INFO(reply.out);
       REQUIRE((reply.status == 0 || reply.status == 128 + SIGKILL));
       CHECK_THAT(reply.out, !says("starts again"));

@@ -136,6 +136,20 @@ TEST_CASE(
   CHECK(box.cell("3dvar", "status") == "diverged");
 }
 
+TEST_CASE("A filter that loses the truth, and later blows up, has diverged from the first") {
+  const Sandbox box;
+  const Reply reply = box.must_run(lorenz96_twin(500) +
+                                       "[[method]]\nplugin = 'letkf'\nmembers = 4\ninflation = "
+                                       "2\n[divergence]\nrmse = 1\nanalyses = 2",
+                                   {"--set", "observations.all.stride=40"});
+  CHECK_THAT(reply.err, says("it lost the truth, and at cycle"));
+  CHECK_THAT(reply.err, says("blew up"));
+  const Vector errors = box.field("letkf", "rmse_analysis");
+  const auto cycle = static_cast<std::size_t>(box.score("letkf", "status_cycle"));
+  REQUIRE(cycle < errors.size());
+  CHECK(errors[cycle - 1] > 1);
+}
+
 TEST_CASE("A truth that blows up fails the runs, and is not blamed on the method") {
   const Sandbox box;
   const Reply reply = box.run(lorenz96_twin() + "[[method]]\nplugin = 'free'",

@@ -22,7 +22,8 @@ TEST_CASE("Each estimate converges at its order as the increment shrinks") {
     }
     return all;
   };
-  const auto large = errors(0.02);
+  const auto large = errors(0.04);
+  const auto middle = errors(0.02);
   const auto small = errors(0.01);
   for (const auto& [name, order] : std::map<std::string, double>{{"first_order", 2},
                                                                  {"f1", 2},
@@ -37,7 +38,10 @@ TEST_CASE("Each estimate converges at its order as the increment shrinks") {
                                                                  {"incremental_simpson", 5},
                                                                  {"gauss_legendre_2", 5}}) {
     CAPTURE(name);
-    CHECK_THAT(std::log2(large.at(name) / small.at(name)), WithinAbs(order, 0.15));
+    // The next term biases an observed order in proportion to the increment; this takes that out.
+    const double coarse = std::log2(large.at(name) / middle.at(name));
+    const double fine = std::log2(middle.at(name) / small.at(name));
+    CHECK_THAT(2 * fine - coarse, WithinAbs(order, 0.15));
   }
   CHECK_THAT(std::log2(errors(0.1).at("gauss_legendre_3") / errors(0.05).at("gauss_legendre_3")),
              WithinAbs(7, 0.4));

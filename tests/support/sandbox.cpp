@@ -173,7 +173,7 @@ plugin = "lorenz96"
 interval = 0.05
 cycles = {}
 [truth]
-spinup = 20.0
+spinup = 5.0
 [[observations]]
 name = "all"
 error_std = 1.0

@@ -48,7 +48,8 @@ std::vector<Record> csv_records(const std::filesystem::path& path);
 Vector netcdf_values(const std::filesystem::path& path, const std::string& variable);
 std::string netcdf_attribute(const std::filesystem::path& path, const std::string& name);
 
-/// A short twin experiment on Lorenz-96, without a method.
+/// A short twin experiment on Lorenz-96, without a method. Its spin-up is too short for chaos to
+/// make much of rounding, so every compiler and processor gets nearly the same truth.
 std::string lorenz96_twin(int cycles = 50);
 
 class Sandbox {
