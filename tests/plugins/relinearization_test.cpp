@@ -54,6 +54,18 @@ TEST_CASE("Damping shrinks the first run by exp(-alpha t), in either direction")
              within(1e-3, box.metric(inverse ? "inverse_growth_rate" : "growth_rate")));
 }
 
+TEST_CASE("An inverse run that outgrows the model says so") {
+  const Sandbox box;
+  const std::string inverse = study("direction = 'inverse'\n");
+  const auto run = [&](const std::string& iterations) {
+    return box.run(inverse + "iterations = " + iterations,
+                   {"--set", "diagnostic.relinearization.length=2"});
+  };
+  CHECK_THAT(run("1").out, says("no forecast similarity for iteration 1"));
+  CHECK_THAT(run("3").err, says("iteration 2 of sample 0 blew up"));
+  CHECK_THAT(box.must_run(inverse + "iterations = 1\ndamping = 8").out, !says("blew up"));
+}
+
 TEST_CASE("The projection keeps the trajectory within bounds, and the fixed point as it is") {
   const Sandbox box;
   const std::string experiment = fmt::format(

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -88,10 +88,10 @@ class Relinearization final : public Diagnostic {
   DiagnosticTraits traits() const override { return {.needs_method = false}; }
 
   void study(const Study& study, Samples& samples) override {
-    pairs_.sample(
-        study.start, [&](std::size_t sample, Step step, ConstSpan state, ConstSpan perturbation) {
-          converge(step, state, perturbation, sample == 0 && context_.repeat() == 0, samples);
-        });
+    pairs_.sample(study.start,
+                  [&](std::size_t sample, Step step, ConstSpan state, ConstSpan perturbation) {
+                    converge(sample, step, state, perturbation, samples);
+                  });
   }
 
   void report(const Pool& pool, Report& report) const override {
@@ -105,6 +105,7 @@ class Relinearization final : public Diagnostic {
       charts.emplace_back("The " + name + " by iteration", "time", name)
           .logarithmic(false, index == 4);
     }
+    std::vector<std::size_t> without_forecast;
     for (std::size_t k = 1; k <= settings_.iterations; ++k) {
       std::vector<Means> means;
       for (std::size_t index = 0; index < count; ++index) {
@@ -114,14 +115,23 @@ class Relinearization final : public Diagnostic {
       }
       report.metric(fmt::format("similarity.{}", k), means[0][last]);
       report.metric(fmt::format("relative_error.{}", k), means[4][last]);
-      if (settings_.rules.inverse)
-        report.metric(fmt::format("forecast_similarity.{}", k), means[6][times.size() - 1]);
+      if (settings_.rules.inverse) {
+        const Measured similarity = means[6][times.size() - 1];
+        report.metric(fmt::format("forecast_similarity.{}", k), similarity);
+        if (std::isnan(similarity.value)) without_forecast.push_back(k);
+      }
       for (std::size_t i = 0; i < times.size(); ++i) {
         std::vector<Column> row{{"iteration", k}, {"time", times[i]}};
         for (std::size_t index = 0; index < count; ++index)
           row.push_back({index_names[index], means[index].values[i]});
         report.row("indices", row);
       }
+    }
+    if (!without_forecast.empty()) {
+      report.remark(
+          fmt::format("A forecast from the estimate blew up, so there is no forecast similarity "
+                      "for iteration {}; try 'damping'.",
+                      fmt::join(without_forecast, ", ")));
     }
     charts[5].curve("true", times, Means(pool, "true norm").values);
     for (const std::size_t index : {0U, 3U, 4U, 5U, 6U}) {
@@ -136,8 +146,9 @@ class Relinearization final : public Diagnostic {
   }
 
  private:
-  void converge(Step from, ConstSpan state, ConstSpan perturbation, bool keeps,
+  void converge(std::size_t sample, Step from, ConstSpan state, ConstSpan perturbation,
                 Samples& samples) const {
+    const bool keeps = sample == 0 && context_.repeat() == 0;
     const Model& model = context_.model();
     const Step to = from + steps_;
     const Trajectory control = Trajectory::record(model, context_.schedule(), state, from, to);
@@ -166,7 +177,7 @@ class Relinearization final : public Diagnostic {
     for (std::size_t k = 1; k <= settings_.iterations; ++k) {
       estimate = iterate(context_, rules, control, estimate.stages, known);
       if (!is_sane(estimate.states.flat()))
-        throw Diverged(fmt::format("iteration {} blew up; try 'damping'", k));
+        throw Diverged(fmt::format("iteration {} of sample {} blew up; try 'damping'", k, sample));
       const Trajectory nonlinear =
           rules.inverse ? difference_from(estimate.states[0]) : Trajectory();
       Matrix indices(index_names.size(), lengths.size());
