@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <netcdf.h>
 
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
@@ -58,7 +59,7 @@ TEST_CASE("A field of several dimensions is taken in the order that the experime
   CHECK(box.field("letkf", "final_ensemble") == Vector{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12});
 }
 
-TEST_CASE("States in NetCDF that are missing, misshapen or cut off are refused") {
+TEST_CASE("States in NetCDF that are missing or misshapen are refused") {
   const auto [cdl, message] = GENERATE(table<std::string, std::string>({
       {"dimensions: member = 2; i = 3; variables: float state(member, i); data: state = "
        "1,2,3,4,_,6;",
@@ -71,15 +72,39 @@ TEST_CASE("States in NetCDF that are missing, misshapen or cut off are refused")
       {"dimensions: time = 2; i = 3; variables: float state(time, i); data: state = 1,2,3,4,5,6;",
        "a prior is at one time"},
       {"dimensions: i = 3; variables: float u(i); data: u = 1,2,3;", "the file has u"},
-      {"dimensions: member = 2; i = 3; variables: double state(member, i); state:units = \"m\"; "
-       "data: state = 1,2,3,4,5,6;",
-       "e.nc: the file is cut off"},
   }));
   const Sandbox box;
-  const std::string path = box.write_netcdf("e.nc", cdl);
-  if (message.ends_with("cut off"))
-    std::filesystem::resize_file(path, std::filesystem::file_size(path) - 1);
+  box.write_netcdf("e.nc", cdl);
   CHECK_THAT(box.refusal(prior(three)), says(message));
+}
+
+TEST_CASE("A NetCDF file that lacks a byte of its last value is refused, whatever its layout") {
+  const std::string kind = GENERATE("nc3", "nc6", "nc5", "nc4");
+  const auto [members, before, type] = GENERATE(table<std::string, std::string, std::string>({
+      {"2", "", "double"},
+      {"UNLIMITED", "", "short"},                    // Records with no padding.
+      {"UNLIMITED", "byte flag(member);", "float"},  // Padded records.
+  }));
+  const bool is_roomy = GENERATE(false, true);
+  CAPTURE(kind, members, type, is_roomy);
+  const Sandbox box;
+  const std::string source = box.write_netcdf(
+      "source.nc", fmt::format("dimensions: member = {}; i = 3; variables: int fixed(i); {} {} "
+                               "state(member, i); :note = \"{}\"; data: state = 1,2,3,4,5,6;",
+                               members, before, type, std::string(500, 'x')));
+  const std::string path = box / "e.nc";
+  REQUIRE(shell(fmt::format("nccopy -k {} '{}' '{}'", kind, source, path)).status == 0);
+  if (is_roomy) {
+    int file = 0;
+    REQUIRE(nc_open(path.c_str(), NC_WRITE, &file) == NC_NOERR);
+    REQUIRE(nc_redef(file) == NC_NOERR);
+    REQUIRE(nc_del_att(file, NC_GLOBAL, "note") == NC_NOERR);
+    REQUIRE(nc_close(file) == NC_NOERR);
+  }
+  box.must_run(prior(three));
+  CHECK(box.field("letkf", "final_ensemble") == Vector{1, 2, 3, 4, 5, 6});
+  std::filesystem::resize_file(path, std::filesystem::file_size(path) - 1);
+  CHECK_THAT(box.refusal(prior(three)), says("e.nc: the file is cut off"));
 }
 
 TEST_CASE("A state's date must be the start's") {

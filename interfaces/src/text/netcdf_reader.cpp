@@ -51,10 +51,14 @@ std::mutex& netcdf_mutex() {
 NetcdfReader::NetcdfReader(std::string path) : path_(std::move(path)) {
   const std::scoped_lock lock(netcdf_mutex());
   // An absolute path can never be taken for a URL.
-  check(nc_open(std::filesystem::absolute(path_).c_str(), NC_NOWRITE, &id_));
+  const int status = nc_open(std::filesystem::absolute(path_).c_str(), NC_NOWRITE, &id_);
+  if (status != NC_NOERR && is_netcdf(path_))
+    reject(fmt::format("the file is cut off, damaged, or still being written ({})",
+                       nc_strerror(status)));
+  check(status);
   std::error_code error;
-  if (static_cast<double>(std::filesystem::file_size(path_, error)) >= least_netcdf_size(id_))
-    return;
+  const auto size = static_cast<double>(std::filesystem::file_size(path_, error));
+  if (size >= least_netcdf_size(id_, path_)) return;
   nc_close(id_);
   reject("the file is cut off");
 }
