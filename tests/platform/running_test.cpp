@@ -121,9 +121,10 @@ TEST_CASE("A method that throws has failed, one that blows up has diverged, and 
 TEST_CASE(
     "A filter that loses the truth has diverged, but not a baseline or a poorly observed one") {
   const Sandbox box;
+  // With the whole climatology, 3D-Var's increments blow the model up in about 1% of runs.
   const std::string methods =
       "[[method]]\nplugin = 'letkf'\nmembers = 4\n[[method]]\nplugin = 'free'\n"
-      "[[method]]\nplugin = '3dvar'\nbackground = 'climatology'";
+      "[[method]]\nplugin = '3dvar'\nbackground = { plugin = 'climatology', scale = 0.3 }";
   const Reply reply =
       box.must_run(lorenz96_twin(500) + methods, {"--set", "observations.all.stride=8"});
   CHECK(box.cell("letkf", "status") == "diverged");
