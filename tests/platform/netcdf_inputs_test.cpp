@@ -79,7 +79,7 @@ TEST_CASE("States in NetCDF that are missing or misshapen are refused") {
 }
 
 TEST_CASE("A NetCDF file that lacks a byte of its last value is refused, whatever its layout") {
-  const std::string kind = GENERATE("nc3", "nc6", "nc5", "nc4");
+  const std::string kind = GENERATE("classic", "64-bit offset", "cdf5", "netCDF-4");
   const auto [members, before, type] = GENERATE(table<std::string, std::string, std::string>({
       {"2", "", "double"},
       {"UNLIMITED", "", "short"},                    // Records with no padding.
@@ -88,12 +88,11 @@ TEST_CASE("A NetCDF file that lacks a byte of its last value is refused, whateve
   const bool is_roomy = GENERATE(false, true);
   CAPTURE(kind, members, type, is_roomy);
   const Sandbox box;
-  const std::string source = box.write_netcdf(
-      "source.nc", fmt::format("dimensions: member = {}; i = 3; variables: int fixed(i); {} {} "
-                               "state(member, i); :note = \"{}\"; data: state = 1,2,3,4,5,6;",
-                               members, before, type, std::string(500, 'x')));
-  const std::string path = box / "e.nc";
-  REQUIRE(shell(fmt::format("nccopy -k {} '{}' '{}'", kind, source, path)).status == 0);
+  const std::string path = box.write_netcdf(
+      "e.nc", fmt::format("dimensions: member = {}; i = 3; variables: int fixed(i); {} {} "
+                          "state(member, i); :_Format = \"{}\"; :note = \"{}\"; "
+                          "data: state = 1,2,3,4,5,6;",
+                          members, before, type, kind, std::string(500, 'x')));
   if (is_roomy) {
     int file = 0;
     REQUIRE(nc_open(path.c_str(), NC_WRITE, &file) == NC_NOERR);
