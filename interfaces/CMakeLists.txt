@@ -12,3 +12,10 @@ target_include_directories(dalab_kit
 target_include_directories(dalab_kit SYSTEM
   PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf ${CMAKE_DL_LIBS})
+
+add_executable(dalab_supervisor supervisor/supervisor.c)
+target_compile_definitions(dalab_supervisor PRIVATE _GNU_SOURCE)
+set_target_properties(dalab_supervisor PROPERTIES OUTPUT_NAME supervisor
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/dalab)
+install(TARGETS dalab_supervisor RUNTIME DESTINATION lib/dalab)
+add_dependencies(dalab_kit dalab_supervisor)

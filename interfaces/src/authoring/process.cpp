@@ -3,7 +3,8 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/prctl.h>
+#include <spawn.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -11,6 +12,8 @@
 #include <array>
 #include <csignal>
 #include <system_error>
+
+#include "../../supervisor/report.h"
 
 namespace dalab {
 namespace {
@@ -26,8 +29,11 @@ void close_once(int& file) {
 }
 
 struct Pipe {
-  Pipe() {
-    if (pipe2(ends.data(), O_CLOEXEC) != 0) fail("no pipe can be made", errno);
+  explicit Pipe(bool both_ways = false) {
+    const int status = both_ways
+                           ? socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data())
+                           : pipe2(ends.data(), O_CLOEXEC);
+    if (status != 0) fail("no pipe can be made", errno);
   }
   ~Pipe() {
     for (int& end : ends) close_once(end);
@@ -77,63 +83,66 @@ ssize_t write_without_signal(int file, std::span<const std::byte> bytes) {
   return done;
 }
 
+// Returns 0, or the errno. `files` become its descriptors 0, 1, ...
+int spawn_supervisor(const Process::Command& command, const std::array<int, 4>& files, pid_t& id) {
+  static const std::string path = installation_root() / "lib/dalab/supervisor";
+  std::vector<std::string> words{path, command.folder};
+  words.insert(words.end(), command.arguments.begin(), command.arguments.end());
+  const std::vector<std::string> variables = with_inherited(command.environment);
+  const std::vector<char*> arguments = pointers_to(words);
+  const std::vector<char*> environment = pointers_to(variables);
+
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  for (int number = 0; number < std::ssize(files); ++number)
+    posix_spawn_file_actions_adddup2(&actions, files[static_cast<std::size_t>(number)], number);
+  // A signal that dalab ignores would stay ignored in the program.
+  sigset_t all;
+  sigfillset(&all);
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  posix_spawnattr_setsigdefault(&attributes, &all);
+  posix_spawnattr_setsigmask(&attributes, &all);
+  posix_spawnattr_setflags(&attributes,
+                           POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK);
+  const int error =
+      posix_spawn(&id, path.c_str(), &actions, &attributes, arguments.data(), environment.data());
+  posix_spawnattr_destroy(&attributes);
+  posix_spawn_file_actions_destroy(&actions);
+  return error;
+}
+
 }  // namespace
 
 Process::Process(const Command& command) {
-  std::packaged_task<void()> starting([&] { start(command); });
-  std::future<void> started = starting.get_future();
-  parent_ = std::async(std::launch::async,
-                       [task = std::move(starting), released = release_.get_future()]() mutable {
-                         task();
-                         released.wait();
-                       });
-  try {
-    started.get();
-  } catch (...) {
-    release_.set_value();
-    throw;
-  }
-}
-
-void Process::start(const Command& command) {
-  const std::vector<std::string> variables = with_inherited(command.environment);
-  const std::vector<char*> arguments = pointers_to(command.arguments);
-  const std::vector<char*> environment = pointers_to(variables);
   Pipe input;
   Pipe output;
   Pipe errors;
-  Pipe failure;  // Closes unwritten if the program starts.
-  const pid_t parent = getpid();
-  id_ = fork();
-  if (id_ == 0) {
-    setpgid(0, 0);
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    dup2(input.ends[0], STDIN_FILENO);
-    dup2(output.ends[1], STDOUT_FILENO);
-    dup2(errors.ends[1], STDERR_FILENO);
-    if (getppid() == parent && (command.folder.empty() || chdir(command.folder.c_str()) == 0)) {
-      execvpe(arguments[0], arguments.data(), environment.data());
-    }
-    const int error = errno;
-    _exit(write(failure.ends[1], &error, sizeof error) > 0 ? 127 : 126);
+  Pipe link(true);
+  if (const int error = spawn_supervisor(
+          command, {input.ends[0], output.ends[1], errors.ends[1], link.ends[1]}, supervisor_)) {
+    fail("dalab's own lib/dalab/supervisor cannot be started", error);
   }
-  int error = errno;
-  close_once(failure.ends[1]);
-  if (id_ < 0 || read(failure.ends[0], &error, sizeof error) > 0) {
-    if (id_ > 0) waitpid(id_, nullptr, 0);
-    fail("'" + command.arguments[0] + "' cannot be started", error);
-  }
+  close_once(link.ends[1]);
+  dalab_supervisor_report report{ECHILD, 0, 0};
+  while (recv(link.ends[0], &report, sizeof report, 0) < 0 && errno == EINTR) continue;
+  link_ = link.take(0);
   input_ = input.take(1);
   output_ = output.take(0);
   errors_ = errors.take(0);
+  if (report.error == 0) return;
+  stop();
+  fail("'" + command.arguments[0] + "' cannot be started", report.error);
 }
 
-Process::~Process() {
-  kill(-id_, SIGKILL);  // It has not been waited for, so the number is still its own.
-  while (waitpid(id_, nullptr, 0) < 0 && errno == EINTR) continue;
-  for (int* file : {&input_, &output_, &errors_}) close_once(*file);
-  release_.set_value();
+void Process::stop() {
+  shutdown(link_, SHUT_RDWR);
+  // Where SIGCHLD is ignored this fails, but only once the supervisor has ended.
+  while (waitpid(supervisor_, nullptr, 0) < 0 && errno == EINTR) continue;
+  for (int* file : {&link_, &input_, &output_, &errors_}) close_once(*file);
 }
+
+Process::~Process() { stop(); }
 
 Process::Deadline Process::in(double seconds) {
   return std::chrono::steady_clock::now() +
@@ -191,14 +200,18 @@ bool Process::has_more() const {
 std::optional<int> Process::finish(Deadline deadline) {
   close_once(input_);
   while (true) {
-    siginfo_t end{};
-    waitid(P_PID, static_cast<id_t>(id_), &end, WEXITED | WNOHANG | WNOWAIT);
+    // A supervisor that is killed takes the program with it, and reports nothing.
+    dalab_supervisor_report report{0, SIGKILL, 0};
+    if (!status_ && recv(link_, &report, sizeof report, 0) >= 0) {
+      signal_ = WIFSIGNALED(report.status) ? WTERMSIG(report.status) : 0;
+      status_ = signal_ != 0 ? 128 + signal_ : WEXITSTATUS(report.status);
+      terminated_ = report.terminated != 0 || status_ == 128 + SIGTERM;
+    }
     collect(output_);
     collect(errors_);
-    if (end.si_pid != 0) return end.si_status + (end.si_code == CLD_EXITED ? 0 : 128);
-    if (std::chrono::steady_clock::now() >= deadline) return std::nullopt;
-    std::array<pollfd, 2> files{{{output_, POLLIN, 0}, {errors_, POLLIN, 0}}};
-    poll(files.data(), files.size(), output_ < 0 && errors_ < 0 ? 1 : 20);
+    if (status_ || std::chrono::steady_clock::now() >= deadline) return status_;
+    std::array<pollfd, 3> files{{{output_, POLLIN, 0}, {errors_, POLLIN, 0}, {link_, POLLIN, 0}}};
+    poll(files.data(), files.size(), 20);
   }
 }
 

@@ -2,15 +2,14 @@
 
 #include <chrono>
 #include <filesystem>
-#include <future>
 #include <optional>
 
 #include "dalab/views.hpp"
 
 namespace dalab {
 
-/// A child program, started without a shell. It leads a process group of its own, all of which is
-/// killed when this object goes. It is killed too if dalab is.
+/// A child program, started without a shell. It is killed, with all that it has started, when this
+/// object goes or when dalab is killed.
 class DALAB_API Process {
  public:
   using Deadline = std::chrono::steady_clock::time_point;
@@ -40,23 +39,30 @@ class DALAB_API Process {
   /// number, or nothing at the deadline. Further standard output is added to `messages`.
   std::optional<int> finish(Deadline deadline);
 
+  /// After `finish`: the signal that ended it, or 0 if it exited, with whatever status.
+  int signal() const { return signal_; }
+
+  /// After `finish`: whether SIGTERM reached it, as when a batch system signals a whole job.
+  bool was_terminated() const { return terminated_; }
+
   /// What it wrote to its standard error. Of very much, the start and the end are kept.
   const std::string& messages() const { return messages_; }
 
  private:
-  void start(const Command& command);
+  void stop();
   bool wait_for(int file, short event, Deadline deadline);
   void collect(int& file);
 
-  int id_ = -1;
+  int supervisor_ = -1;
+  int link_ = -1;
   int input_ = -1;
   int output_ = -1;
   int errors_ = -1;
   std::string messages_;
 
-  // Linux kills the child when the thread that started it ends, so it has one of its own.
-  std::promise<void> release_;
-  std::future<void> parent_;
+  std::optional<int> status_;
+  int signal_ = 0;
+  bool terminated_ = false;
 };
 
 /// A new folder for temporary files, removed with all that is in it.
