@@ -62,6 +62,8 @@ class Run {
       lost = watch_.verdict();
       if (lost) throw Diverged("it lost the truth");
     });
+    // The signal may be what broke it, so its last checkpoint is worth more than this result.
+    if (result_.status == Status::failed && !team_ && interruption() != 0) throw Interrupted();
     if (result_.status == Status::diverged && !lost) {
       lost = watch_.verdict();
       if (lost)
