@@ -56,10 +56,32 @@ std::vector<char*> pointers_to(const std::vector<std::string>& texts) {
   return pointers;
 }
 
+bool is_under_mpi_launcher() {
+  return std::ranges::any_of(std::array{"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"},
+                             [](const char* name) { return std::getenv(name) != nullptr; });
+}
+
+// By these a launcher tells a process which rank it is. A child that saw them would take itself
+// for that rank, and its own MPI_Init would fail or hang. What tunes the transport is the user's.
+bool is_from_mpi_launcher(std::string_view name) {
+  const auto begins = [&](std::string_view start) { return name.starts_with(start); };
+  constexpr std::array launchers{
+      "OMPI_",      "PMIX_",        "PMI_",      "ORTE_",
+      "PRTE_",      "HYDI_",        "MPI_LOCAL", "MPIR_CVAR_CH3_INTERFACE",
+      "SLURM_STEP", "SLURM_PROCID", "SLURM_PMI", "SLURM_LOCALID"};
+  constexpr std::array users{
+      "OMPI_ALLOW_RUN_AS_ROOT", "OMPI_MCA_btl",        "OMPI_MCA_pml",       "OMPI_MCA_mtl",
+      "OMPI_MCA_osc",           "OMPI_MCA_coll",       "OMPI_MCA_io",        "OMPI_MCA_plm_rsh",
+      "OMPI_MCA_plm_ssh",       "OMPI_MCA_oob_tcp_if", "PMIX_INSTALL_PREFIX"};
+  return std::ranges::any_of(launchers, begins) && std::ranges::none_of(users, begins);
+}
+
 std::vector<std::string> with_inherited(std::vector<std::string> environment) {
+  const bool is_rank = is_under_mpi_launcher();
   const std::ptrdiff_t own = std::ssize(environment);
   for (char** entry = environ; *entry != nullptr; ++entry) {
     const std::string_view name(*entry, std::string_view(*entry).find('=') + 1);
+    if (is_rank && is_from_mpi_launcher(name)) continue;
     const auto replaces = [&](const std::string& given) { return given.starts_with(name); };
     if (std::none_of(environment.begin(), environment.begin() + own, replaces))
       environment.emplace_back(*entry);

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <stdexcept>
 
 #include "ranks/transport.hpp"
 
@@ -14,6 +15,12 @@ class Mpi final : public Transport {
   Mpi() {
     int provided = 0;
     MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+    if (provided < MPI_THREAD_FUNNELED) {
+      MPI_Finalize();
+      throw std::runtime_error(
+          "this MPI allows no threads beside the one that calls it, and dalab needs them; use one "
+          "that gives MPI_THREAD_FUNNELED");
+    }
     MPI_Comm_size(MPI_COMM_WORLD, &count_);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
     MPI_Comm machine = MPI_COMM_NULL;
