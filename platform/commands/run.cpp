@@ -1,10 +1,10 @@
 #include <fmt/core.h>
-#include <sched.h>
 
 #include <chrono>
 #include <thread>
 
 #include "commands/conduct.hpp"
+#include "dalab/kit/limits.hpp"
 #include "results/summary.hpp"
 #include "resuming/interruption.hpp"
 #include "resuming/sameness.hpp"
@@ -16,10 +16,9 @@ namespace fs = std::filesystem;
 
 // The cores that the launcher has bound this rank to, and no more than its share of the machine's.
 std::size_t threads_of_rank(const Transport& ranks) {
-  cpu_set_t allowed{};
-  const int bound = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
-  return std::clamp<std::size_t>(std::thread::hardware_concurrency() / ranks.local_count(), 1,
-                                 static_cast<std::size_t>(bound));
+  const double shared = std::min<double>(std::thread::hardware_concurrency(), GroupLimits().cores);
+  return std::clamp<std::size_t>(static_cast<std::size_t>(shared) / ranks.local_count(), 1,
+                                 usable_cores());
 }
 
 // Only rank 0 reads its arguments, so the others' must not differ in silence.

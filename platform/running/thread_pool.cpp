@@ -1,11 +1,12 @@
 #include "running/thread_pool.hpp"
 
 #include <tbb/global_control.h>
-#include <tbb/info.h>
 #include <tbb/parallel_for.h>
 #include <tbb/task_arena.h>
 
 #include <atomic>
+
+#include "dalab/kit/limits.hpp"
 
 namespace dalab::host {
 
@@ -21,8 +22,7 @@ struct ThreadPool::Arena {
 };
 
 ThreadPool::ThreadPool(std::size_t threads)
-    : arena_(std::make_unique<Arena>(
-          threads > 0 ? threads : static_cast<std::size_t>(tbb::info::default_concurrency()))) {}
+    : arena_(std::make_unique<Arena>(threads > 0 ? threads : usable_cores())) {}
 
 ThreadPool::~ThreadPool() = default;
 
