@@ -4,6 +4,7 @@
 #include <netcdf.h>
 
 #include <algorithm>
+#include <cctype>
 #include <limits>
 
 #include "dalab/kit/netcdf_reader.hpp"
@@ -16,6 +17,29 @@ constexpr std::size_t buffered_values = 1U << 14U;
 // The data start at a multiple of this. So they seldom move for what is defined late, and the bytes
 // do not depend on when that was.
 constexpr std::size_t header_room = 8192;
+
+// NetCDF takes up to 256 bytes, with no slash or control character and no space at the end, that
+// start with a letter, a digit, an underscore or a character beyond ASCII.
+// Other characters are written as in a URL, so that "k/m" does not take the place of "k_m".
+std::string legal_name(const std::string& name) {
+  const auto is_ascii = [](char c) { return static_cast<unsigned char>(c) < 0x80; };
+
+  std::string legal;
+  for (const char& letter : name) {
+    const bool is_first = &letter == name.data();
+    const bool is_legal =
+        !is_ascii(letter) || (is_first ? std::isalnum(letter) != 0 || letter == '_'
+                                       : letter != '/' && std::iscntrl(letter) == 0 &&
+                                             (letter != ' ' || &letter != &name.back()));
+    legal +=
+        is_legal ? std::string(1, letter) : fmt::format("{}%{:02X}", is_first ? "_" : "", letter);
+  }
+  if (legal.size() > 240) {
+    legal.resize(240);
+    while (!legal.empty() && (!is_ascii(legal.back()) || legal.back() == ' ')) legal.pop_back();
+  }
+  return legal.empty() ? "_" : legal;
+}
 
 }  // namespace
 
@@ -49,13 +73,20 @@ void NetcdfWriter::set_defining(bool defining) {
   check(defining ? nc_redef(id_) : nc__enddef(id_, 0, header_room, 0, 4));
 }
 
+const std::string& NetcdfWriter::stored_name(const std::string& name) {
+  const auto [entry, is_new] = stored_names_.try_emplace(name, legal_name(name));
+  for (int number = 2; is_new && !taken_names_.insert(entry->second).second; ++number)
+    entry->second = fmt::format("{}+{}", legal_name(name), number);
+  return entry->second;
+}
+
 int NetcdfWriter::dimension(const std::string& name, std::size_t size) {
   if (dimension_ids_.contains(name)) return dimension_ids_[name];
   definitions_.emplace_back("dimension " + name, Vector{static_cast<double>(size)});
   const std::scoped_lock lock(netcdf_mutex());
   set_defining(true);
   int id = 0;
-  check(nc_def_dim(id_, name.c_str(), size, &id));
+  check(nc_def_dim(id_, stored_name(name).c_str(), size, &id));
   dimensions_.push_back(size);
   return dimension_ids_[name] = id;
 }
@@ -72,10 +103,12 @@ int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dime
     const nc_type stored = type == Type::real      ? NC_DOUBLE
                            : type == Type::integer ? NC_INT
                                                    : NC_CHAR;
-    check(nc_def_var(id_, name.c_str(), stored, static_cast<int>(dimensions.size()),
+    check(nc_def_var(id_, stored_name(name).c_str(), stored, static_cast<int>(dimensions.size()),
                      dimensions.data(), &id));
     constexpr double none = std::numeric_limits<double>::quiet_NaN();
     if (type == Type::real) check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &none));
+    if (stored_name(name) != name)
+      check(nc_put_att_text(id_, id, "original_name", name.size(), name.data()));
   }
   Pending& pending = variables_.emplace_back();
   for (const int dimension : dimensions) {

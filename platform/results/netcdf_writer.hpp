@@ -4,6 +4,7 @@
 
 #include <filesystem>
 #include <map>
+#include <set>
 #include <variant>
 
 #include "dalab/views.hpp"
@@ -13,7 +14,8 @@
 namespace dalab::host {
 
 /// A dimension or a variable that is defined again is the same one. What is never written reads as
-/// missing. Different threads may use different writers.
+/// missing. A name that NetCDF cannot hold is stored as a similar one, and a variable then has it
+/// as the attribute `original_name`. Different threads may use different writers.
 class NetcdfWriter {
  public:
   enum class Type : std::uint8_t { real, integer, text };
@@ -62,6 +64,7 @@ class NetcdfWriter {
   };
 
   void check(int status) const;
+  const std::string& stored_name(const std::string& name);
   void set_defining(bool defining);
   void put(int variable, ConstSpan values);
   void flush();
@@ -77,6 +80,8 @@ class NetcdfWriter {
   std::vector<Pending> variables_;
   std::map<std::string, int> dimension_ids_;
   std::map<std::string, int> variable_ids_;
+  std::map<std::string, std::string> stored_names_;
+  std::set<std::string> taken_names_;
   std::vector<std::pair<std::string, Vector>> definitions_;  ///< As records that the journal lacks.
 };
 
