@@ -1,31 +1,29 @@
 #include "planning/estimation.hpp"
 
+#include "dalab/kit/vectors.hpp"
+
 namespace dalab::host {
 namespace {
 
 class WideCovariance final : public Covariance {
  public:
-  WideCovariance(const Covariance& inner, Vector deviations)
-      : inner_(inner), deviations_(std::move(deviations)) {}
+  WideCovariance(const Covariance& inner, std::size_t size, Vector deviations)
+      : inner_(inner), size_(size), deviations_(std::move(deviations)) {}
 
   std::size_t control_size() const override { return inner_.control_size() + deviations_.size(); }
 
   void root(ConstSpan control, Span state) const override {
-    inner_.root(head(control), head(state));
+    inner_.root(control.first(inner_.control_size()), state.first(size_));
+    fill(state.subspan(size_), 0);
     scale_tail(control, state);
   }
 
   void root_adjoint(ConstSpan state, Span control) const override {
-    inner_.root_adjoint(head(state), head(control));
+    inner_.root_adjoint(state.first(size_), control.first(inner_.control_size()));
     scale_tail(state, control);
   }
 
  private:
-  template <class T>
-  std::span<T> head(std::span<T> values) const {
-    return values.first(values.size() - deviations_.size());
-  }
-
   void scale_tail(ConstSpan from, Span to) const {
     const std::size_t count = deviations_.size();
     for (std::size_t i = 0; i < count; ++i)
@@ -33,6 +31,7 @@ class WideCovariance final : public Covariance {
   }
 
   const Covariance& inner_;
+  std::size_t size_;
   Vector deviations_;
 };
 
@@ -72,8 +71,9 @@ class WideOperator final : public ObservationOperator, public ObservationAdjoint
 
 }  // namespace
 
-std::unique_ptr<Covariance> widen(const Covariance& of_state, Vector parameter_deviations) {
-  return std::make_unique<WideCovariance>(of_state, std::move(parameter_deviations));
+std::unique_ptr<Covariance> widen(const Covariance& of_state, std::size_t size,
+                                  Vector parameter_deviations) {
+  return std::make_unique<WideCovariance>(of_state, size, std::move(parameter_deviations));
 }
 
 std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size) {

@@ -9,7 +9,9 @@
 namespace dalab::host {
 
 /// Adds independent errors of the parameters. The result does not outlive `of_state`.
-std::unique_ptr<Covariance> widen(const Covariance& of_state, Vector parameter_deviations);
+/// With no deviations it is zero for the parameters, which follow `size` values.
+std::unique_ptr<Covariance> widen(const Covariance& of_state, std::size_t size,
+                                  Vector parameter_deviations);
 
 /// Shows `observer` only the first `size` values. The result does not outlive it.
 std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size);

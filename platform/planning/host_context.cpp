@@ -64,6 +64,10 @@ class HostContext final : public Context {
     return lent_.schedule;
   }
 
+  std::size_t state_size() const override {
+    return (lent_.plain_model != nullptr ? *lent_.plain_model : model()).size();
+  }
+
   std::span<const Site> sites() const override { return lent_.sites; }
   std::span<const Group> groups() const override { return lent_.groups; }
   bool has_readers() const override { return lent_.has_readers; }
@@ -76,6 +80,14 @@ class HostContext final : public Context {
 
  private:
   Component& nested_plugin(const void* handle) override {
+    return make_nested(handle, lent_.parameter_deviations);
+  }
+
+  Component& nested_state_covariance(const void* handle) override {
+    return make_nested(handle, {});
+  }
+
+  Component& make_nested(const void* handle, const Vector& parameter_deviations) {
     if (handle == nullptr)
       throw std::logic_error("a nested plugin that was not given is asked for");
     const auto& configured = *static_cast<const Configured*>(handle);
@@ -97,7 +109,8 @@ class HostContext final : public Context {
         return *wrappers_.emplace_back(
             widen(instance.as<ObservationOperator>(), inner.model->size()));
       }
-      return *wrappers_.emplace_back(widen(instance.as<Covariance>(), lent_.parameter_deviations));
+      return *wrappers_.emplace_back(
+          widen(instance.as<Covariance>(), inner.model->size(), parameter_deviations));
     } catch (const MissingCapability& missing) {
       throw InputError(configured.source.place.text() + ": " +
                        mismatch(configured, missing, inner));

@@ -1,6 +1,7 @@
 // What the host lends to a plugin.
 #pragma once
 
+#include "dalab/covariance.hpp"
 #include "dalab/method.hpp"
 #include "dalab/model.hpp"
 #include "dalab/options.hpp"
@@ -65,6 +66,10 @@ class DALAB_API Context {
   virtual const Model& model() const = 0;
   virtual const Schedule& schedule() const = 0;
 
+  /// How many of the model's values are its own state. The rest are estimated parameters, which
+  /// take no model error, and enter no norm or score of the state.
+  virtual std::size_t state_size() const { return model().size(); }
+
   /// For an observation operator: what its group's file measures. Empty if there is no file.
   virtual std::span<const Site> sites() const = 0;
 
@@ -88,8 +93,15 @@ class DALAB_API Context {
     return static_cast<Interface&>(nested_plugin(nested.handle));
   }
 
+  /// `get` gives a covariance with the priors of estimated parameters, as a background needs. This
+  /// one is of the state alone, and zero for them, as a model error is.
+  const Covariance& get_of_state(const Nested<Covariance>& nested) {
+    return static_cast<Covariance&>(nested_state_covariance(nested.handle));
+  }
+
  protected:
   virtual Component& nested_plugin(const void* handle) = 0;
+  virtual Component& nested_state_covariance(const void* handle) { return nested_plugin(handle); }
 };
 
 }  // namespace dalab

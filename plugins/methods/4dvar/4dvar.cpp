@@ -38,7 +38,7 @@ class FourDVar final : public VariationalMethod {
   FourDVar(const Settings& settings, Context& context)
       : VariationalMethod(settings.variational, context),
         settings_(settings),
-        model_error_(settings.model_error ? &context.get(settings.model_error) : nullptr) {
+        model_error_(settings.model_error ? &context.get_of_state(settings.model_error) : nullptr) {
     settings.overlap.check();
     if (is_flow_dependent() && settings.overlap.shift != settings.overlap.window) {
       throw OptionError("shift",
