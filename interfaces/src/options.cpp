@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "dalab/context.hpp"
 #include "dalab/kit/text.hpp"
 #include "dalab/model.hpp"
 
@@ -133,6 +134,24 @@ Vector PerVariable::expand(const Model& model, const std::string& key,
                       values[static_cast<std::size_t>(given - names.begin())]);
   }
   return expanded;
+}
+
+Vector PerVariable::expand(const Context& context, const std::string& key, double for_parameters,
+                           std::optional<double> fallback) const {
+  const Model& model = context.model();
+  const std::size_t state_size = context.state_size();
+  PerVariable whole = *this;
+  if (names.empty() && values.size() == 1) whole.values.assign(state_size, values[0]);
+  if (names.empty() && whole.values.size() == state_size)
+    whole.values.resize(model.size(), for_parameters);
+  for (const Variable& variable : variables_of(model)) {
+    if (names.empty() || variable.offset < state_size ||
+        std::ranges::count(names, variable.name) > 0)
+      continue;
+    whole.names.emplace_back(variable.name);
+    whole.values.push_back(for_parameters);
+  }
+  return whole.expand(model, key, fallback);
 }
 
 }  // namespace dalab

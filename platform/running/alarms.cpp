@@ -28,7 +28,9 @@ void Alarms::check_departures(const Cycler& cycler) {
   const Observations& all = cycler.window().observations;
   for (const Batch& batch : all.batches) {
     if (!is_watched_[batch.group]) continue;
-    if (!widest_prior_) widest_prior_ = std::ranges::max(cycler.prior().deviations());
+    if (!widest_prior_)
+      widest_prior_ =
+          std::ranges::max(cycler.prior().deviations().first(entry_.world->state_size()));
     const auto absurd = first_absurd(all, batch, cycler.analysis(), *widest_prior_);
     if (!absurd) continue;
     is_watched_[batch.group] = false;

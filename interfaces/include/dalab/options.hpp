@@ -19,6 +19,7 @@
 
 namespace dalab {
 
+class Context;
 class Model;
 class Options;
 
@@ -51,6 +52,11 @@ struct DALAB_API PerVariable {
   /// A number for each value of the state. Throws an `OptionError` about `key` if it does not fit.
   /// A table may leave variables out only if there is a `fallback` for them.
   Vector expand(const Model& model, const std::string& key,
+                std::optional<double> fallback = {}) const;
+
+  /// The same for the context's model, but an estimated parameter gets `for_parameters` unless the
+  /// table names it, or the list is long enough to reach it.
+  Vector expand(const Context& context, const std::string& key, double for_parameters,
                 std::optional<double> fallback = {}) const;
 };
 

@@ -17,16 +17,28 @@ void Bounds::declare(Options& options, std::optional<Settings>& settings) {
               "Clips each analysis to these and to the model's own; {} for the latter alone");
 }
 
-Bounds::Bounds(const std::optional<Settings>& settings, const Model& model) {
+Bounds::Bounds(const std::optional<Settings>& settings, const Context& context)
+    : state_size_(context.state_size()) {
   if (!settings) return;
+  set(*settings, context.model(), [&](const PerVariable& given, const char* key, double open) {
+    return given.expand(context, key, open, open);
+  });
+}
+
+Bounds::Bounds(const std::optional<Settings>& settings, const Model& model)
+    : state_size_(model.size()) {
+  if (!settings) return;
+  set(*settings, model, [&](const PerVariable& given, const char* key, double open) {
+    return given.expand(model, key, open);
+  });
+}
+
+void Bounds::set(const Settings& settings, const Model& model, Expand expand) {
   if (find<Gridded>(model) != nullptr) {
     throw OptionError("bounds", "cannot hold a model whose state is not its fields");
   }
-  const auto expand = [&](const std::optional<PerVariable>& given, const char* key, double open) {
-    return given ? given->expand(model, key, open) : Vector(model.size(), open);
-  };
-  low_ = expand(settings->low, "bounds.low", -HUGE_VAL);
-  high_ = expand(settings->high, "bounds.high", HUGE_VAL);
+  low_ = expand(settings.low.value_or(PerVariable{{-HUGE_VAL}, {}}), "bounds.low", -HUGE_VAL);
+  high_ = expand(settings.high.value_or(PerVariable{{HUGE_VAL}, {}}), "bounds.high", HUGE_VAL);
   bool binds = false;
   for (const Variable& variable : variables_of(model)) {
     for (std::size_t i = variable.offset; i < variable.offset + variable.size; ++i) {
@@ -50,7 +62,7 @@ std::size_t Bounds::clip(MatrixView states, std::span<const std::uint32_t> place
       // An infinity is left for the host to find: it is a blow-up, and no overshoot.
       if (!(value < low_[i] || value > high_[i]) || std::isinf(value)) continue;
       value = std::clamp(value, low_[i], high_[i]);
-      ++moved;
+      if (i < state_size_) ++moved;
     }
   }
   return moved;

@@ -35,7 +35,7 @@ EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
       context_(context),
       forecaster_(context),
       localization_(localization),
-      bounds_(settings.bounds, context.model()),
+      bounds_(settings.bounds, context),
       keeps_forecast_(context.has_readers() || settings.relaxation.rtpp != 0),
       inflation_(settings.inflation) {
   if (localization) places_.emplace(context.model());
@@ -125,7 +125,8 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   analysis.observed_ensemble = observed_;
   analysis.inflation = inflation_;
   if (bounds_.is_on())
-    analysis.clipped = static_cast<double>(clipped) / static_cast<double>(ensemble_.flat().size());
+    analysis.clipped = static_cast<double>(clipped) /
+                       static_cast<double>(ensemble_.rows() * context_.state_size());
   return analysis;
 }
 

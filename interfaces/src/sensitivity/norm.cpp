@@ -90,17 +90,44 @@ Norm::Norm(const Settings& settings, Context& context, std::string key)
   match(settings.kind == weighted, !settings.weights.values.empty(), "weights", "weighted");
   match(settings.kind == covariance, static_cast<bool>(settings.covariance), "covariance",
         "covariance");
-  if (settings.kind == weighted)
-    weights_ = settings.weights.expand(context.model(), key_ + ".weights");
+  if (settings.kind == weighted) weights_ = settings.weights.expand(context, key_ + ".weights", 0);
   if (settings.kind == model) own_ = &require<InnerProduct>(context.model());
-  if (settings.kind == covariance) covariance_ = &context.get(settings.covariance);
-  if (!settings.region) return;
-  if (settings.region->has_ranges() && find<Gridded>(context.model()) != nullptr)
-    grid_.emplace(context.model());
-  mask_ = settings.region->mask(context.model(), key_ + ".region", grid_.has_value());
+  const std::optional<Region>& region = settings.region;
+  if (region) {
+    if (region->has_ranges() && find<Gridded>(context.model()) != nullptr)
+      grid_.emplace(context.model());
+    mask_ = region->mask(context.model(), key_ + ".region", grid_.has_value());
+  }
+  const bool is_listed = region && !(region->variables.empty() && region->indices.empty());
+  for (std::size_t i = context.state_size(); i < size_; ++i) {
+    const bool is_in_region = is_listed && mask_[i] != 0;
+    if (is_in_region && settings.kind == weighted && weights_[i] == 0) {
+      if (settings.weights.values.size() > 1 || !settings.weights.names.empty())
+        throw OptionError(key_ + ".weights", "has none for a parameter that the region holds");
+      weights_[i] = settings.weights.values[0];
+    }
+    if (settings.kind == weighted ? weights_[i] == 0 : !is_in_region) left_out_.push_back(i);
+  }
+  if (settings.kind != covariance) return;
+  covariance_ = context.state_size() + left_out_.size() == size_
+                    ? &context.get_of_state(settings.covariance)
+                    : &context.get(settings.covariance);
+}
+
+bool Norm::counts(std::size_t index) const { return !std::ranges::binary_search(left_out_, index); }
+
+double Norm::extent() const {
+  const auto values = static_cast<double>(size_ - left_out_.size());
+  if (mask_.empty()) return values;
+  if (grid_)
+    return values * dalab::dot(mask_, grid_->weights()) / static_cast<double>(mask_.size());
+  double inside = sum(mask_);
+  for (const std::size_t i : left_out_) inside -= mask_[i];
+  return inside;
 }
 
 void Norm::project(Span x, bool transposed) const {
+  for (const std::size_t i : left_out_) x[i] = 0;
   Vector on_grid(grid_ ? mask_.size() : 0);
   if (grid_) transposed ? grid_->state_adjoint(x, on_grid) : grid_->values(x, on_grid);
   const Span values = grid_ ? on_grid : x;
@@ -143,25 +170,33 @@ void Norm::require_inverse() const {
 }
 
 std::size_t Norm::control_size() const {
-  return covariance_ != nullptr ? covariance_->control_size() : size_;
+  return covariance_ != nullptr ? covariance_->control_size() : size_ - left_out_.size();
 }
 
 Vector Norm::inverse_root(ConstSpan control) const {
   Vector x(size_);
-  if (own_ != nullptr) {
-    own_->inverse_root(control, x);
-  } else if (covariance_ != nullptr) {
+  if (covariance_ != nullptr) {
     covariance_->root(control, x);
   } else {
-    for (std::size_t i = 0; i < size_; ++i) x[i] = control[i] / std::sqrt(weights_[i]);
+    for (std::size_t i = 0, next = 0; i < size_; ++i)
+      x[i] = counts(i) ? control[next++] / std::sqrt(weights_[i]) : 0;
+    if (own_ != nullptr) own_->inverse_root(Vector(x), x);
   }
   project(x);
   return x;
 }
 
 Vector Norm::inverse_root_adjoint(ConstSpan x) const {
-  if (covariance_ == nullptr) return inverse_root(x);
   Vector control(control_size());
+  if (covariance_ == nullptr) {
+    Vector inside = to_vector(x);
+    project(inside);
+    if (own_ != nullptr) own_->inverse_root(Vector(inside), inside);
+    for (std::size_t i = 0, next = 0; i < size_; ++i) {
+      if (counts(i)) control[next++] = inside[i] / std::sqrt(weights_[i]);
+    }
+    return control;
+  }
   covariance_->root_adjoint(x, control);
   return control;
 }

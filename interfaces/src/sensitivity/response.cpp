@@ -8,10 +8,13 @@
 namespace dalab {
 namespace {
 
-Vector mean_weights(const Region& region, const Model& model) {
+Vector mean_weights(const Region& region, const Context& context) {
+  const Model& model = context.model();
   const bool on_grid = find<Gridded>(model) != nullptr;
   Vector mask = region.mask(model, "response.region", on_grid);
   if (!on_grid) {
+    if (region.variables.empty() && region.indices.empty())
+      fill(Span(mask).subspan(context.state_size()), 0);
     scale(mask, 1 / sum(mask));
     return mask;
   }
@@ -68,7 +71,7 @@ Response::Response(const Settings& settings, Context& context)
       throw OptionError("response", fmt::format("does not fit: {}", problem.what()));
     }
   } else if (settings.kind == mean) {
-    weights_ = mean_weights(settings.region.value_or(Region()), model);
+    weights_ = mean_weights(settings.region.value_or(Region()), context);
   } else if (settings.kind == custom) {
     custom_ = &context.get(settings.custom);
     derivatives_ = find<ObservationAdjoint>(*custom_);
@@ -81,7 +84,10 @@ Response::Response(const Settings& settings, Context& context)
 
 double Response::value(ConstSpan state, double time, ConstSpan truth) const {
   if (norm_) {
-    const Vector x = needs_truth_ ? difference(state, truth) : to_vector(state);
+    Vector x = needs_truth_ ? difference(state, truth) : to_vector(state);
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      if (!norm_->counts(i)) x[i] = 0;  // A truth from a file has NaN for a parameter.
+    }
     return norm_->dot(x, x);
   }
   if (custom_ == nullptr) return dot(weights_, state);

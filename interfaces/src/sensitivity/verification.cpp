@@ -81,6 +81,9 @@ void Verifier::submit(const Cycle& cycle, Step step, const Job& job, Samples& sa
       // An analysis cannot verify itself.
       if (time > cycle.window.end) waiting_.emplace(time, std::pair(lead, job));
     } else if (cycle.truth->state(time, truth)) {
+      for (std::size_t i = 0; i < truth.size(); ++i) {
+        if (std::isnan(truth[i]) && !norm_.counts(i)) truth[i] = cycle.analysis.posterior.mean[i];
+      }
       if (!is_sane(truth))
         throw std::runtime_error("the truth has no value for an estimated parameter");
       job(lead, truth, samples);

@@ -31,7 +31,7 @@ VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
     : context_(context),
       observer_(context),
       minimiser_(settings.minimiser),
-      bounds_(settings.bounds, context.model()),
+      bounds_(settings.bounds, context),
       gives_variance_(settings.observed_variance) {
   observer_.require_derivatives();
   if (settings.background) {
@@ -82,7 +82,7 @@ std::vector<CovariancePtr> VariationalMethod::covariances(const Window& window,
 void VariationalMethod::clip(const Window& window, Analysis& analysis) {
   bounded_ = to_vector(analysis.posterior.mean);
   analysis.clipped =
-      static_cast<double>(bounds_.clip(bounded_)) / static_cast<double>(bounded_.size());
+      static_cast<double>(bounds_.clip(bounded_)) / static_cast<double>(context_.state_size());
   departures_ = to_vector(analysis.posterior_departures);
   observer_.depart(window.observations, window.end, bounded_, departures_);
   analysis.posterior.mean = bounded_;

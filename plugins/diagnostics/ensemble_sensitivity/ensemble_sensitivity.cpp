@@ -55,7 +55,7 @@ class EnsembleSensitivity final : public Diagnostic {
         forecaster_(context),
         forms_{"full", "diagonal"} {
     norm_.require_inverse();
-    if (settings.std) spread_ = settings.std->expand(context.model(), "std");
+    if (settings.std) spread_ = settings.std->expand(context, "std", 0);
     if (settings.localization) {
       geometry_ = &require<Geometry>(context.model());
       forms_.emplace_back("localized");
@@ -76,7 +76,11 @@ class EnsembleSensitivity final : public Diagnostic {
 
   void study(const Study& study, Samples& samples) override {
     const ConstSpan start = response_.needs_truth() ? study.prior.mean() : study.start;
-    const ConstSpan spread = spread_.empty() ? study.prior.deviations() : spread_;
+    Vector spread = spread_.empty() ? to_vector(study.prior.deviations()) : spread_;
+    for (std::size_t i = context_.state_size(); i < spread.size(); ++i) {
+      if (spread_.empty() && !norm_.counts(i)) spread[i] = 0;
+      if (spread[i] == 0 && norm_.counts(i)) spread[i] = study.prior.deviations()[i];
+    }
     Matrix members(settings_.members, start.size());
     for (std::size_t member = 0; member < members.rows(); ++member) {
       Random random = context_.random("ensemble", 0, member);
@@ -149,10 +153,11 @@ class EnsembleSensitivity final : public Diagnostic {
       samples.add("similarity." + forms_[form], agreement.similarity);
       samples.add("relative_error." + forms_[form], agreement.relative_error);
     }
+    const ConstSpan of_state = ConstSpan(chances).first(context_.state_size());
     const auto significant =
-        std::ranges::count_if(chances, [&](double p) { return p < settings_.significance; });
+        std::ranges::count_if(of_state, [&](double p) { return p < settings_.significance; });
     samples.add("significant_fraction",
-                static_cast<double>(significant) / static_cast<double>(chances.size()));
+                static_cast<double>(significant) / static_cast<double>(of_state.size()));
     if (context_.repeat() > 0 || samples.count_kept("full") > 0) return;
     for (std::size_t form = 0; form < forms_.size(); ++form)
       samples.keep(forms_[form], gradients[form]);

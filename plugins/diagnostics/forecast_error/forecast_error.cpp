@@ -35,8 +35,7 @@ class ForecastError final : public Diagnostic {
           forecast(context_.model(), context_.schedule(), error, from,
                    from + verifier_.steps(lead));
           add(error, -1, verifying);
-          Vector errors{verifier_.norm().length(error) /
-                        std::sqrt(static_cast<double>(error.size()))};
+          Vector errors{verifier_.norm().length(error) / std::sqrt(verifier_.norm().extent())};
           for (const Variable& part : variables_) {
             errors.push_back(norm(ConstSpan(error).subspan(part.offset, part.size)) /
                              std::sqrt(static_cast<double>(part.size)));

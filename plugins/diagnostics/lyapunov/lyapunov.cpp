@@ -47,7 +47,7 @@ class Lyapunov final : public Diagnostic {
         length_(context.schedule().steps(settings.length, "length")),
         transient_(settings.transient ? context.schedule().steps(*settings.transient, "transient")
                                       : length_ / 10),
-        size_(context.model().size()),
+        size_(context.state_size()),
         count_(settings.count.value_or(size_)) {
     if (!settings.count && size_ > 200)
       throw OptionError("count", "is needed for a state of over 200 values");
@@ -60,9 +60,10 @@ class Lyapunov final : public Diagnostic {
   void study(const Study& study, Samples& samples) override {
     const auto& linear = require<Tangent>(context_.model());
     Vector state = to_vector(study.start);
-    Vector stages(linear.stages() * size_);
-    Matrix vectors(count_, size_);
-    context_.random("vectors", 0, 0).fill_normal(vectors.flat());
+    Vector stages(linear.stages() * state.size());
+    Matrix vectors(count_, state.size());
+    Random random = context_.random("vectors", 0, 0);
+    for (std::size_t k = 0; k < count_; ++k) random.fill_normal(vectors[k].first(size_));
     orthonormalise(vectors);
     for (Step step = 0, last = 0; step < transient_ + length_;) {
       const double time = context_.schedule().time(step++);

@@ -43,7 +43,7 @@ class SingularVectors final : public Diagnostic {
         initial_(settings.initial_norm, context, "initial_norm"),
         final_(settings.final_norm, context, "final_norm"),
         size_(context.model().size()),
-        count_(std::min(settings.count, size_)) {
+        count_(std::min(settings.count, perturbed())) {
     initial_.require_inverse();
     for (const double lead : settings.leads)
       steps_.push_back(context.schedule().steps(lead, "lead"));
@@ -137,7 +137,13 @@ class SingularVectors final : public Diagnostic {
   }
 
  private:
-  bool is_dense() const { return settings_.trailing || count_ + 1 >= size_; }
+  bool is_dense() const { return settings_.trailing || count_ + 1 >= perturbed(); }
+
+  std::size_t perturbed() const {
+    std::size_t count = context_.state_size();
+    for (std::size_t i = context_.state_size(); i < size_; ++i) count += initial_.counts(i) ? 1 : 0;
+    return count;
+  }
 
   void report_vectors(const Pool& pool, Report& report, std::size_t lead) const {
     const std::string suffix = lead_suffix(settings_.leads, lead);

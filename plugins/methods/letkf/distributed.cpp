@@ -89,7 +89,7 @@ class DistributedFilter final : public Method, public Persistent {
         context_(context),
         own_(setup.ranks.share(setup.settings.members)),
         forecaster_(context),
-        bounds_(setup.settings.bounds, context.model()),
+        bounds_(setup.settings.bounds, context),
         domains_(setup_, setup_.places.locations()),
         states_(setup_.places.gridded() != nullptr
                     ? Transposition(setup.ranks, setup.settings.members, context.model().size())
@@ -125,7 +125,7 @@ class DistributedFilter final : public Method, public Persistent {
     analysis.inflation = inflation_;
     if (bounds_.is_on()) {
       analysis.clipped = sum(gather(setup_.ranks, clipped)) /
-                         static_cast<double>(setup_.settings.members * members_.columns());
+                         static_cast<double>(setup_.settings.members * context_.state_size());
     }
     if (!all.empty()) add_departures(window, has_earlier, analysis);
     work_ = Matrix();  // The host's scores need as much.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dalab/context.hpp"
 #include "dalab/model.hpp"
 #include "dalab/options.hpp"
 
@@ -19,16 +20,24 @@ class DALAB_API Bounds {
   static void declare(Options& options, std::optional<Settings>& settings);
 
   /// They hold beside those of the model's variables. With no settings there are none at all.
+  /// One number for all values leaves estimated parameters free; a table can name them.
+  Bounds(const std::optional<Settings>& settings, const Context& context);
+
+  /// This one takes all of the model's values for its state.
   Bounds(const std::optional<Settings>& settings, const Model& model);
 
   bool is_on() const { return !low_.empty(); }
 
-  /// Returns how many values it moved. `places` are those of the columns in the state, if they are
-  /// only a part of it.
+  /// Returns how many of the state's values it moved. `places` are those of the columns in the
+  /// state, if they are only a part of it.
   std::size_t clip(MatrixView states, std::span<const std::uint32_t> places = {}) const;
   std::size_t clip(Span state) const { return clip({state.data(), 1, state.size()}, {}); }
 
  private:
+  using Expand = FunctionRef<Vector(const PerVariable& given, const char* key, double open)>;
+  void set(const Settings& settings, const Model& model, Expand expand);
+
+  std::size_t state_size_;
   Vector low_;
   Vector high_;
 };

@@ -24,6 +24,7 @@ struct DALAB_API Region {
   Vector mask(const Model& model, const std::string& key, bool on_grid) const;
 };
 
+/// It leaves out an estimated parameter, unless its weights or its region name that.
 class DALAB_API Norm {
  public:
   struct Settings {
@@ -45,6 +46,12 @@ class DALAB_API Norm {
   double dot(ConstSpan a, ConstSpan b) const;
   double length(ConstSpan x) const { return std::sqrt(dot(x, x)); }
 
+  /// Whether one of the model's values is in it, as far as parameters go.
+  bool counts(std::size_t index) const;
+
+  /// How many values it measures; on a grid, the region's share of them by area.
+  double extent() const;
+
   /// Throws an `OptionError` unless what follows can be used. Call it in a constructor.
   void require_inverse() const;
 
@@ -65,7 +72,8 @@ class DALAB_API Norm {
   std::size_t size_;
   Vector weights_;
   Vector mask_;
-  std::optional<Places> grid_;  ///< If the mask is on that.
+  std::vector<std::size_t> left_out_;  ///< The places of parameters, rising.
+  std::optional<Places> grid_;         ///< If the mask is on that.
   const InnerProduct* own_ = nullptr;
   const Covariance* covariance_ = nullptr;
 };
