@@ -22,7 +22,7 @@ Vector sample(const Climate& climate, const Context& context, Random random,
   const Model& model = context.model();
   Vector state(model.size());
   model.initial_state(state);
-  jitter(state, 0.01, random);
+  jitter(Span(state).first(context.state_size()), 0.01, random);
   Vector origin;
   Step now = -climate.spinup_steps;
   for (std::size_t number = 0; number < climate.samples; ++number) {
@@ -66,6 +66,16 @@ Estimate Climate::moments(const Context& context) const {
         add(mean, 1, origin);
       });
   return {both.first(size), both.last(size), {}};
+}
+
+Moments Climate::moments(const Context& context, const Prior& prior) const {
+  const Estimate own = moments(context);
+  Moments both{to_vector(own.mean), to_vector(own.variance)};
+  for (std::size_t i = context.state_size(); i < both.mean.size(); ++i) {
+    both.mean[i] = prior.mean()[i];
+    both.variance[i] = prior.deviations()[i] * prior.deviations()[i];
+  }
+  return both;
 }
 
 ConstMatrixView Climate::root(const Context& context) const {

@@ -15,7 +15,7 @@ class Climatology final : public Method, public Persistent {
 
   MethodTraits traits() const override { return {.baseline = true}; }
 
-  void start(const Prior& /*prior*/) override { moments_ = climate_.moments(context_); }
+  void start(const Prior& prior) override { moments_ = climate_.moments(context_, prior); }
 
   Analysis assimilate(const Window& window) override {
     departures_.resize(window.observations.size());
@@ -23,7 +23,7 @@ class Climatology final : public Method, public Persistent {
       observer_.depart(window.observations, batch.step, moments_.mean, departures_);
     }
     Analysis analysis;
-    analysis.prior = analysis.posterior = moments_;
+    analysis.prior = analysis.posterior = moments_.of({});
     analysis.prior_departures = analysis.posterior_departures = departures_;
     return analysis;
   }
@@ -34,7 +34,7 @@ class Climatology final : public Method, public Persistent {
   Climate climate_;
   const Context& context_;
   Observer observer_;
-  Estimate moments_;
+  Moments moments_;
   Vector departures_;
 };
 

@@ -24,8 +24,8 @@ class OptimalInterpolation final : public Method, public Persistent {
 
   MethodTraits traits() const override { return {.correlated_errors = true}; }
 
-  void start(const Prior& /*prior*/) override {
-    mean_ = climate_.moments(context_).mean;
+  void start(const Prior& prior) override {
+    mean_ = climate_.moments(context_, prior).mean;
     covariance_ = std::make_shared<DenseCovariance>(climate_.root(context_), 1);
   }
 
@@ -43,7 +43,7 @@ class OptimalInterpolation final : public Method, public Persistent {
   const Context& context_;
   Observer observer_;
   Minimiser minimiser_;
-  ConstSpan mean_;
+  Vector mean_;
   CovariancePtr covariance_;
   std::optional<FirstGuessMap> map_;
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dalab/context.hpp"
+#include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/vectors.hpp"
 
 namespace dalab {
@@ -19,6 +20,10 @@ struct DALAB_API Climate {
 
   /// These are computed once for all runs, and throw if the free run blows up.
   Estimate moments(const Context& context) const;
+
+  /// The free run has the model's own parameters. This gives the moments with the prior's for those
+  /// that are estimated, since a climate says nothing of them.
+  Moments moments(const Context& context, const Prior& prior) const;
 
   /// U', where U U' is the covariance.
   ConstMatrixView root(const Context& context) const;
