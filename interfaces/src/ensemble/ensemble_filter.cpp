@@ -38,7 +38,10 @@ EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
       bounds_(settings.bounds, context),
       keeps_forecast_(context.has_readers() || settings.relaxation.rtpp != 0),
       inflation_(settings.inflation) {
-  if (localization) places_.emplace(context.model());
+  if (!localization) return;
+  places_.emplace(context.model());
+  if (context.state_size() < context.model().size())
+    parameter_update_.emplace(*places_, *localization, context.threads());
 }
 
 EnsembleTransform& EnsembleFilter::ensemble_transform() {
@@ -150,6 +153,15 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
 
 void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
   const Threads& threads = context_.threads();
+  if (parameter_update_)
+    parameter_weights_ = parameter_update_->weights(window.observations.locations);
+  Matrix parameters;
+  if (!parameter_weights_.empty()) {
+    parameters = last_columns(forecast, context_.state_size());
+    Matrix observed = observed_;
+    inflate(observed, prior_observed_.mean, inflation_, observed, threads);
+    parameter_update_->analyse(parameters, window.observations, observed, prior_observed_.mean);
+  }
   if (places_ && places_->gridded() != nullptr) {
     const Matrix on_grid = places_->values(forecast);
     Matrix values(on_grid.rows(), on_grid.columns());
@@ -160,6 +172,7 @@ void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
   } else {
     analyse_values(window, forecast, prior_, ensemble_);
   }
+  if (!parameter_weights_.empty()) set_last_columns(parameters, ensemble_);
   if (!settings_.rotate) return;
   const Matrix rotation = random_rotation(
       ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));

@@ -16,8 +16,10 @@ struct TransformGain final : Gain {
   const EnsembleGain* weights = nullptr;
   const Places* places = nullptr;
   ObservationSet observations;
-  Matrix anomalies;  ///< Of the inflated prior, a row for each value.
-  Matrix observed;   ///< Y, a row for each observation.
+  Matrix anomalies;   ///< Of the inflated prior, a row for each value.
+  Matrix observed;    ///< Y, a row for each observation.
+  Matrix parameters;  ///< Their anomalies, where a `ParameterUpdate` analysed them.
+  Vector parameter_weights;
 
   void add_row(ConstSpan x, std::span<const std::uint32_t> near, ConstSpan local,
                Span sensitivity) const {
@@ -46,7 +48,14 @@ struct TransformGain final : Gain {
       add_row(x, near, Vector(near.size(), 1), sensitivity);
     }
     Vector to_values(places != nullptr ? places->size() : 0);
-    if (places != nullptr) places->state_adjoint(gradient, to_values);
+    Vector of_state = to_vector(gradient);
+    if (parameters.rows() > 0) {
+      index.near(Location::nowhere(), 0, near);
+      multiply_transposed(parameters, gradient.last(parameters.rows()), x);
+      add_row(x, near, parameter_weights, sensitivity);
+      fill(Span(of_state).last(parameters.rows()), 0);
+    }
+    if (places != nullptr) places->state_adjoint(of_state, to_values);
     for (std::size_t i = 0; i < to_values.size(); ++i) {
       const Location& at = places->locations()[i];
       index.near(at, weights->radius(), near);
@@ -119,6 +128,9 @@ std::unique_ptr<Gain> TransformFilter::gain() const {
       anomalies_by_value(places() ? places()->values(last_forecast()) : Matrix(last_forecast()));
   scale(gain->anomalies.flat(), std::sqrt(last_inflation()));
   gain->observed = anomalies_by_value(scaled_.anomalies);
+  gain->parameter_weights = to_vector(last_parameter_weights());
+  if (!gain->parameter_weights.empty())
+    gain->parameters = anomalies_by_value(last_columns(last_forecast(), context().state_size()));
   return gain;
 }
 

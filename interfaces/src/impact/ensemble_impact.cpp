@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "dalab/kit/dense.hpp"
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/impact.hpp"
@@ -77,6 +79,8 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
   const double time = verifier_.leads()[lead];
   Vector to_values(places_ ? places_->size() : 0);
   if (places_) places_->state_adjoint(gradient, to_values);
+  const auto located = static_cast<double>(
+      places_ ? std::ranges::count_if(places_->locations(), &Location::known) : 0);
   context_.threads().share(index_ ? all.size() : 0, 64, [&](auto begin, auto end, auto /*worker*/) {
     std::vector<std::uint32_t> near;
     for (std::size_t j = begin; j < end; ++j) {
@@ -84,9 +88,15 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
       moved.x += advection_[0] * time;
       moved.y += advection_[1] * time;
       index_->near(moved, gain_->radius(), near);
+      // A parameter, which comes last, takes the observation's mean weight: see `ParameterUpdate`.
+      double mean_weight = 0;
       for (const std::uint32_t i : near) {
-        sensitivities[j] += gain_->weight(places_->locations()[i], moved) * to_values[i] *
-                            dot(analysis.anomalies[i], analysis.observed[j]);
+        const Location& at = places_->locations()[i];
+        const bool is_parameter = places_->gridded() == nullptr && i >= context_.state_size();
+        const double weight = is_parameter ? mean_weight : gain_->weight(at, moved);
+        if (at.known()) mean_weight += weight / located;
+        sensitivities[j] +=
+            weight * to_values[i] * dot(analysis.anomalies[i], analysis.observed[j]);
       }
     }
   });

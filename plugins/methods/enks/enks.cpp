@@ -41,6 +41,10 @@ class Enks final : public TransformFilter {
     if (window.end == window.begin) past_.clear();
     if (std::ssize(past_) > lag_) past_.pop_front();
     Analysis analysis = TransformFilter::assimilate(window);
+    if (!last_parameter_weights().empty()) {  // A parameter is the same at all times.
+      const Matrix parameters = last_columns(analysis.posterior.ensemble, context().state_size());
+      for (Matrix& ensemble : past_) set_last_columns(parameters, ensemble);
+    }
     past_.emplace_back(analysis.posterior.ensemble);
     bounds().clip(past_.front().view());
     oldest_.compute(past_.front());

@@ -1,6 +1,7 @@
 #include "distributed.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "dalab/kit/transposition.hpp"
 
@@ -94,7 +95,10 @@ class DistributedFilter final : public Method, public Persistent {
         states_(setup_.places.gridded() != nullptr
                     ? Transposition(setup.ranks, setup.settings.members, context.model().size())
                     : domains_.values()),
-        inflation_(setup.settings.inflation) {}
+        inflation_(setup.settings.inflation) {
+    if (context.state_size() < context.model().size())
+      parameter_update_.emplace(setup_.places, setup_.localization, setup_.threads);
+  }
 
   void start(const Prior& prior) override {
     members_ = prior_ensemble(prior, own_.size, setup_.threads, own_.first);
@@ -106,12 +110,14 @@ class DistributedFilter final : public Method, public Persistent {
     const bool has_earlier = !all.empty() && all.batches.front().step < window.end;
     forecaster_.advance(members_, window, work_);
     if (!all.empty()) take_observed(window, has_earlier);
+    const Matrix parameters = all.empty() ? Matrix() : analysed_parameters(all);
 
     states_.to_columns(members_, work_);
     moments_.compute(work_, setup_.threads);
     states_.assemble(moments_, prior_);
     if (!all.empty()) {
       analyse_state(all);
+      set_own_parameters(parameters);
       rotate(window, work_);
     }
     const auto clipped = static_cast<double>(bounds_.clip(work_, states_.columns()));
@@ -160,6 +166,37 @@ class DistributedFilter final : public Method, public Persistent {
     rotate(window, at_sites_);
   }
 
+  Matrix with_all_members(ConstMatrixView own) const {
+    std::vector<std::uint32_t> columns(own.columns);
+    std::iota(columns.begin(), columns.end(), 0U);
+    Matrix whole;
+    Transposition(setup_.ranks, setup_.settings.members, own.columns, columns)
+        .to_columns(own, whole);
+    return whole;
+  }
+
+  /// Every rank analyses them, from the members' values in `work_`. Empty if there is no need.
+  Matrix analysed_parameters(const Observations& all) {
+    if (!parameter_update_ || parameter_update_->weights(all.locations).empty()) return {};
+    Matrix parameters(members_.rows(), members_.columns() - context_.state_size());
+    for (std::size_t member = 0; member < members_.rows(); ++member)
+      copy(members_[member].last(parameters.columns()), parameters[member]);
+    parameters = with_all_members(parameters);
+    Matrix observed = with_all_members(work_);
+    inflate(observed, prior_observed_.mean, inflation_, observed, setup_.threads);
+    parameter_update_->analyse(parameters, all, observed, prior_observed_.mean);
+    return parameters;
+  }
+
+  void set_own_parameters(const Matrix& parameters) {
+    const auto columns = states_.columns();
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      if (columns[i] < context_.state_size()) continue;
+      for (std::size_t member = 0; member < parameters.rows(); ++member)
+        work_[member][i] = parameters[member][columns[i] - context_.state_size()];
+    }
+  }
+
   void analyse_state(const Observations& all) {
     if (setup_.places.gridded() == nullptr)
       return domains_.analyse(work_, moments_, all, inflation_);
@@ -203,6 +240,7 @@ class DistributedFilter final : public Method, public Persistent {
   Bounds bounds_;
   Domains domains_;
   Transposition states_;
+  std::optional<ParameterUpdate> parameter_update_;
   double inflation_;
   Matrix members_;
   /// In turn, the own members' values of the observations, and all members of the own columns.

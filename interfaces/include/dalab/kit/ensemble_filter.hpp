@@ -3,6 +3,7 @@
 #include "dalab/kit/bounds.hpp"
 #include "dalab/kit/ensemble_transform.hpp"
 #include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/parameter_update.hpp"
 #include "dalab/kit/places.hpp"
 
 namespace dalab {
@@ -35,6 +36,7 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
 
   /// A localized filter updates the values of `places()`, and not the state itself. Those that no
   /// observation reaches are not inflated, or an unobserved region would widen without bound.
+  /// Estimated parameters are then left to a `ParameterUpdate`.
   EnsembleFilter(const Settings& settings, const Context& context,
                  const std::optional<Localization>& localization = {});
 
@@ -83,6 +85,10 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   ConstMatrixView last_forecast() const { return forecast_; }
   double last_inflation() const { return inflation_; }
 
+  /// The weights that the parameters gave the last observations; empty if they were updated as the
+  /// state's values are.
+  ConstSpan last_parameter_weights() const { return parameter_weights_; }
+
  private:
   void analyse(const Window& window, ConstMatrixView forecast);
   void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
@@ -94,6 +100,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   std::optional<Localization> localization_;
   std::optional<Places> places_;
   std::optional<EnsembleTransform> transform_;
+  std::optional<ParameterUpdate> parameter_update_;
+  ConstSpan parameter_weights_;
   Bounds bounds_;
   bool keeps_forecast_;
   double inflation_;

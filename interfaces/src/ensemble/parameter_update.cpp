@@ -1,0 +1,75 @@
+#include "dalab/kit/parameter_update.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble_transform.hpp"
+
+namespace dalab {
+
+ParameterUpdate::ParameterUpdate(const Places& places, const Localization& localization,
+                                 const Threads& threads)
+    : places_(places), localization_(localization), threads_(threads) {}
+
+ConstSpan ParameterUpdate::weights(std::span<const Location> observations) {
+  if (std::ranges::equal(std::as_bytes(observations), std::as_bytes(std::span(network_))))
+    return weights_;
+  network_.assign(observations.begin(), observations.end());
+  const auto locations = places_.locations();
+  if (!index_) index_ = std::make_unique<SpatialIndex>(places_.space(), locations);
+  const auto located = static_cast<double>(std::ranges::count_if(locations, &Location::known));
+  weights_.assign(network_.size(), 0);
+  threads_.share(network_.size(), 256, [&](auto begin, auto end, auto /*worker*/) {
+    std::vector<std::uint32_t> near;
+    for (std::size_t j = begin; j < end; ++j) {
+      index_->near(network_[j], localization_.radius, near);
+      for (const std::uint32_t i : near) {
+        if (locations[i].known())
+          weights_[j] += localization_.weight(places_.space(), locations[i], network_[j]);
+      }
+      weights_[j] = located > 0 ? weights_[j] / located : 1;
+    }
+  });
+  if (std::ranges::all_of(weights_, [](double weight) { return weight == 1; })) weights_.clear();
+  return weights_;
+}
+
+void ParameterUpdate::analyse(MatrixView parameters, const Observations& observations,
+                              ConstMatrixView observed, ConstSpan observed_mean) const {
+  const std::size_t members = parameters.rows;
+  Matrix anomalies(observed);
+  ScaledObservations scaled;
+  scaled.assign(observations, anomalies, observed_mean);
+  for (std::size_t j = 0; j < weights_.size(); ++j) {
+    const double root = std::sqrt(weights_[j]);
+    scaled.departures[j] *= root;
+    for (std::size_t member = 0; member < members; ++member) anomalies[member][j] *= root;
+  }
+
+  // S is analysed beside the parameters, for the trace of S (I + S'S)^-1 S'.
+  Matrix both(members, weights_.size() + parameters.columns);
+  for (std::size_t member = 0; member < members; ++member) copy(anomalies[member], both[member]);
+  set_last_columns(parameters, both);
+  EnsembleTransform(both.columns(), threads_).analyse(both, scaled);
+  Moments posterior;
+  posterior.compute(both);
+  const double lost_by_chance = sum(ConstSpan(posterior.variance).first(weights_.size()));
+  const double mean_weight = sum(weights_) / static_cast<double>(weights_.size());
+  const double widening = std::pow(std::max(1 - lost_by_chance, 0.5), mean_weight - 1);
+  inflate(last_columns(both, weights_.size()), ConstSpan(posterior.mean).last(parameters.columns),
+          widening, parameters);
+}
+
+Matrix last_columns(ConstMatrixView matrix, std::size_t first) {
+  Matrix columns;
+  for (std::size_t row = 0; row < matrix.rows; ++row) columns.append(matrix[row].subspan(first));
+  return columns;
+}
+
+void set_last_columns(ConstMatrixView columns, MatrixView matrix) {
+  for (std::size_t row = 0; row < matrix.rows; ++row)
+    copy(columns[row], matrix[row].last(columns.columns));
+}
+
+}  // namespace dalab
