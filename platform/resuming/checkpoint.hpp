@@ -18,6 +18,8 @@ class CheckpointWriter final : public Keeper {
   bool is_restoring() const override { return false; }
   ConstSpan entry(const std::string& key, ConstSpan current) override;
 
+  bool has(const std::string& key) const override { return keys_.contains(key); }
+
   /// Adds the entries that it does not have.
   void merge(const Snapshot& snapshot);
 
@@ -37,7 +39,7 @@ class CheckpointReader final : public Keeper {
   bool is_restoring() const override { return true; }
   ConstSpan entry(const std::string& key, ConstSpan current) override;
 
-  bool has(const std::string& key) const { return records_.contains(key); }
+  bool has(const std::string& key) const override { return records_.contains(key); }
   void verify() { file_.verify(); }
 
  private:

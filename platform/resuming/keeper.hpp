@@ -34,6 +34,13 @@ class Keeper : public Archive {
     if (is_restoring()) text = to_text(numbers);
   }
 
+  bool lacks(std::string_view name) const final {
+    return is_restoring() && !has(section_ + std::string(name));
+  }
+
+  /// By the name with its section.
+  virtual bool has(const std::string& key) const = 0;
+
   /// As `exchange`, by the name with its section.
   virtual ConstSpan entry(const std::string& key, ConstSpan current) = 0;
 

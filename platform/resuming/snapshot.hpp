@@ -17,6 +17,7 @@ class Snapshot final : public Keeper {
   void start_restoring() { restoring_ = true; }
   bool is_restoring() const override { return restoring_; }
   ConstSpan entry(const std::string& key, ConstSpan current) override;
+  bool has(const std::string& key) const override { return entries_.contains(key); }
 
   const std::map<std::string, Vector>& entries() const { return entries_; }
   Vector packed() const;

@@ -48,6 +48,10 @@ class DALAB_API Archive {
 
   virtual bool is_restoring() const = 0;
 
+  /// Whether it is restoring from an archive that has nothing of this name, as one from an earlier
+  /// version of the plugin may.
+  virtual bool lacks(std::string_view /*name*/) const { return false; }
+
   /// Stores `values` when saving, and replaces them when restoring.
   void keep(std::string_view name, Vector& values) {
     const ConstSpan kept = exchange(name, values);

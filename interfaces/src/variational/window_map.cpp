@@ -36,6 +36,16 @@ void WindowMap::add_model_error(ConstSpan control, std::size_t leg, Span state) 
   add(state, 1, error.span());
 }
 
+Vector WindowMap::model_errors(ConstSpan control) const {
+  if (setup_.model_error == nullptr) return {};
+  const std::size_t size = context_.model().size();
+  Vector errors = setup_.known_errors;
+  errors.resize(legs_.size() * size);
+  for (std::size_t leg = 0; leg < legs_.size(); ++leg)
+    add_model_error(control, leg, Span(errors).subspan(leg * size, size));
+  return errors;
+}
+
 Trajectory WindowMap::relinearized(ConstSpan start) {
   const Model& model = context_.model();
   if (!background_run_) {
@@ -72,6 +82,8 @@ void WindowMap::predict(ConstSpan control, Span predicted) {
     });
     copy(legs_[leg].last_state(), final_);
     add_model_error(control, leg, final_);
+    if (leg * final_.size() < setup_.known_errors.size())
+      add(final_, 1, ConstSpan(setup_.known_errors).subspan(leg * final_.size()));
   }
   observe(setup_.end, final_);
 }

@@ -71,7 +71,8 @@ class FourDVar final : public VariationalMethod {
         .handover = settings_.overlap.start_after(window.end, context().schedule()),
         .budget = static_cast<std::size_t>(settings_.memory_mb * 0x1p20),
         .model_error = model_error_,
-        .relinearizations = settings_.relinearizations};
+        .relinearizations = settings_.relinearizations,
+        .known_errors = known_errors_};
     const auto map = std::make_shared<WindowMap>(context(), window.observations, state(),
                                                  covariances(window, {&setup.begin, 1})[0], setup);
     Analysis analysis = solve(window, map);
@@ -81,13 +82,26 @@ class FourDVar final : public VariationalMethod {
     analysis.smoothed = {setup.begin, smoothed_};
     copy(map->handover_state(), state());
     bounds().clip(state());
+    known_errors_ = map->model_errors(control());
+    if (!known_errors_.empty()) {
+      const Step passed = (setup.handover - setup.begin) / context().schedule().interval;
+      known_errors_.erase(known_errors_.begin(),
+                          known_errors_.begin() + passed * std::ssize(state()));
+    }
     return analysis;
+  }
+
+  void persist(Archive& archive) override {
+    VariationalMethod::persist(archive);
+    if (model_error_ != nullptr && !archive.lacks("model errors"))
+      archive.keep("model errors", known_errors_);
   }
 
  private:
   Settings settings_;
   const Covariance* model_error_;
   Vector smoothed_;
+  Vector known_errors_;  ///< Of the intervals that the next window shares with the last.
 };
 
 }  // namespace

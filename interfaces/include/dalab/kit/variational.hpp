@@ -42,6 +42,9 @@ class DALAB_API ControlMap {
   /// The state at the window's end, by the last `predict`.
   virtual ConstSpan final_state() const = 0;
 
+  /// Under a weak constraint: the error that is added after each interval, one after another.
+  virtual Vector model_errors(ConstSpan /*control*/) const { return {}; }
+
   /// J, by a call of `predict`. Writes y - G(control).
   double cost(ConstSpan control, Span departures);
 
@@ -138,6 +141,9 @@ class DALAB_API VariationalMethod : public Method,
   const Observer& observer() const { return observer_; }
   const Bounds& bounds() const { return bounds_; }
   bool is_flow_dependent() const { return flow_ != nullptr; }
+
+  /// At the last minimum.
+  ConstSpan control() const { return minimiser_.control(); }
 
   /// The background of the next window, which the method keeps up to date.
   Vector& state() { return state_; }

@@ -20,6 +20,9 @@ class DALAB_API WindowMap final : public ControlMap {
     /// If above 0, the model runs only from the background. Each later prediction adds to that
     /// run this many further iterations of Stappers and Barkmeijer's (2012) eq. (22).
     std::size_t relinearizations = 0;
+    /// Model errors that an earlier, overlapping window has found for the first intervals. They are
+    /// a part of the background, and the control adds to them.
+    Vector known_errors{};
   };
 
   WindowMap(const Context& context, const Observations& observations, Vector background,
@@ -32,6 +35,7 @@ class DALAB_API WindowMap final : public ControlMap {
   bool is_exact() const override { return setup_.relinearizations == 0; }
   void make_exact() override { setup_.relinearizations = 0; }
   ConstSpan final_state() const override { return final_; }
+  Vector model_errors(ConstSpan control) const override;
 
   /// By the last `predict`: where the next window's background is taken.
   ConstSpan handover_state() const { return handover_; }
