@@ -39,6 +39,11 @@ void check_record(const Analysis& analysis, const Window& window, std::size_t si
   allow("observed_ensemble", analysis.observed_ensemble, observations);
   allow("smoothed.mean", analysis.smoothed.mean, size);
   allow("minimisation.iterates", analysis.minimisation.iterates, size);
+  if (const ConstMatrixView errors = analysis.minimisation.model_errors; !errors.empty()) {
+    const auto states = std::max<std::size_t>(errors.columns / size, 1);
+    need("minimisation.model_errors", errors.flat().size(),
+         analysis.minimisation.iterates.rows * states * size);
+  }
   if (!is_sane(analysis.prior.mean)) throw Diverged("the forecast blew up");
   if (!is_sane(analysis.posterior.mean) || !std::isfinite(sum(analysis.posterior.variance))) {
     throw Diverged("the analysis blew up");

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "dalab/observations.hpp"
 
@@ -70,6 +71,9 @@ struct Analysis {
     ConstSpan costs;           ///< Optional: one for each iterate.
     ConstMatrixView iterates;  ///< All of them, or only the first and the last.
     bool converged = true;
+    /// Under a weak constraint, if the method has readers: a row for each iterate, with the model
+    /// error that is added after each interval from `step` on, one after another.
+    ConstMatrixView model_errors{};
   } minimisation;
 };
 
@@ -89,8 +93,12 @@ class DALAB_API Gain {
  public:
   virtual ~Gain() = default;
 
-  /// sensitivity = K' gradient
+  /// sensitivity = K' gradient. If the record has model errors, the gradient of the state may be
+  /// followed by those of the errors.
   virtual void adjoint(ConstSpan gradient, Span sensitivity) const = 0;
+
+  /// The derivative, along such a gradient, by a factor on the model error's covariance.
+  virtual std::optional<double> by_model_error(ConstSpan /*gradient*/) const { return {}; }
 };
 
 class DALAB_API GainAdjoint {

@@ -54,19 +54,23 @@ ErrorAdvice::ErrorAdvice(const Context& context, const std::string& suffix, doub
     : context_(context), ledger_(context, "sensitivity", suffix), suffix_(suffix), step_(step) {}
 
 void ErrorAdvice::add(const Observations& observations, ConstSpan posterior_departures,
-                      ConstSpan to_values, Samples& samples) const {
+                      ConstSpan to_values, Samples& samples,
+                      std::optional<double> by_model_error) const {
   Vector sensitivities(observations.size());
   for (std::size_t i = 0; i < sensitivities.size(); ++i)
     sensitivities[i] = -posterior_departures[i] * to_values[i];
   ledger_.add(observations, sensitivities, samples);
-  // Scaling B and R alike leaves an analysis as it is.
-  samples.add("background" + suffix_, -sum(sensitivities));
+  // Scaling B, Q and R alike leaves an analysis as it is.
+  samples.add("background" + suffix_, -sum(sensitivities) - by_model_error.value_or(0));
+  if (by_model_error) samples.add("model error" + suffix_, *by_model_error);
 }
 
 void ErrorAdvice::report(const Pool& pool, Report& report) const {
   if (pool.weight("background" + suffix_) == 0) return;
   ledger_.report(pool, report, "Sensitivity to the assumed error variance");
   report.metric("background_sensitivity" + suffix_, pool.mean("background" + suffix_));
+  if (pool.weight("model error" + suffix_) > 0)
+    report.metric("model_error_sensitivity" + suffix_, pool.mean("model error" + suffix_));
   for (const std::size_t group : ledger_.groups(pool)) {
     const auto [value, se] = ledger_.total(pool, group);
     const int verdict = value < -2 * se ? 1 : value > 2 * se ? -1 : 0;

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "dalab/kit/increment_run.hpp"
+
 namespace dalab {
 
 Increment::Increment(const Cycle& cycle) : step(cycle.window.end) {
@@ -11,11 +13,40 @@ Increment::Increment(const Cycle& cycle) : step(cycle.window.end) {
   if (path.iterates.empty()) {
     iterates.append(cycle.analysis.prior.mean);
     iterates.append(cycle.analysis.posterior.mean);
+    points = iterates;
     return;
   }
   step = path.step;
-  iterates.assign(path.iterates);
-  if (iterates.rows() == 1) iterates.append(path.iterates[0]);
+  for (std::size_t i = 0; i < std::max<std::size_t>(path.iterates.rows, 2); ++i) {
+    const std::size_t row = std::min(i, path.iterates.rows - 1);
+    Vector whole = to_vector(path.iterates[row]);
+    iterates.append(whole);
+    if (!path.model_errors.empty())
+      whole.insert(whole.end(), path.model_errors[row].begin(), path.model_errors[row].end());
+    points.append(whole);
+  }
+}
+
+// The clipping is one more step from the minimum: an addition at the window's end.
+Increment::Increment(const Cycle& cycle, const Context& context) : Increment(cycle) {
+  if (!(cycle.analysis.clipped > 0) || cycle.analysis.minimisation.iterates.empty()) return;
+  const ConstSpan clipped = cycle.analysis.posterior.mean;
+  const auto intervals =
+      static_cast<std::size_t>((cycle.window.end - step) / context.schedule().interval);
+  const Matrix given =
+      std::exchange(points, Matrix(points.rows(), (intervals + 1) * clipped.size()));
+  for (std::size_t row = 0; row < given.rows(); ++row) copy(given[row], points[row]);
+  Vector last = to_vector(points[given.rows() - 1]);
+  const IncrementRun run(context, last, step, cycle.window.end, false);
+  add(Span(last).last(clipped.size()), 1, difference(clipped, run.last_state()));
+  points.append(last);
+  iterates.append(ConstSpan(last).first(clipped.size()));
+}
+
+Vector Increment::point(double fraction) const {
+  Vector whole = to_vector(points[0]);
+  add(whole, fraction, difference(points[points.rows() - 1], points[0]));
+  return whole;
 }
 
 Vector Increment::between(double fraction) const {

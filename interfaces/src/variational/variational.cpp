@@ -55,7 +55,8 @@ Vector ControlMap::solve_hessian(ConstSpan right_side) const {
 
 Vector ControlMap::to_control(ConstSpan gradient) const {
   Vector control(control_size());
-  covariance_->root_adjoint(gradient, Span(control).first(covariance_->control_size()));
+  covariance_->root_adjoint(gradient.first(background_.size()),
+                            Span(control).first(covariance_->control_size()));
   return control;
 }
 
@@ -78,8 +79,12 @@ void Minimiser::Settings::declare(Options& options) {
 
 void Minimiser::note(const ControlMap& map, ConstSpan control, double cost) {
   costs_.push_back(cost);
-  if (!settings_.keep_iterates && iterates_.rows() == 2) iterates_.resize(1, iterates_.columns());
-  iterates_.append(map.state(control));
+  const auto append = [&](Matrix& path, ConstSpan row) {
+    if (!settings_.keep_iterates && path.rows() == 2) path.resize(1, path.columns());
+    if (!row.empty()) path.append(row);
+  };
+  append(iterates_, map.state(control));
+  if (records_model_errors_) append(model_errors_, map.model_errors(control));
 }
 
 // Courtier et al. (1994). A step that raises the cost, or has none that is finite, is halved.
@@ -120,6 +125,7 @@ Analysis Minimiser::solve(ControlMap& map) {
   departures_.resize(map.observations().size());
   costs_.clear();
   iterates_.resize(0, 0);
+  model_errors_.resize(0, 0);
   const double cost = map.cost(control_, departures_);
   if (!is_sane(map.final_state())) throw Diverged("the forecast blew up");
   if (!std::isfinite(cost)) throw Diverged("the background has no finite value for an observation");
@@ -153,7 +159,8 @@ Analysis Minimiser::solve(ControlMap& map) {
   analysis.posterior.mean = map.final_state();
   analysis.prior_departures = prior_departures_;
   analysis.posterior_departures = departures_;
-  analysis.minimisation = {map.step(), costs_, iterates_, converged || settings_.tolerance == 0};
+  analysis.minimisation = {map.step(), costs_, iterates_, converged || settings_.tolerance == 0,
+                           model_errors_};
   return analysis;
 }
 

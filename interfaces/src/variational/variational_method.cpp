@@ -7,6 +7,15 @@ namespace {
 // K' g = R^-1 G (I + G' R^-1 G)^-1 U' g, for a map that is left linearized at its minimum.
 struct HessianGain final : Gain {
   std::shared_ptr<const ControlMap> map;
+  Vector error_control;  ///< The model errors' part of the minimum.
+
+  // A factor s on Q divides that part's term of J by s, which moves the minimum by the inverse
+  // Hessian times that part.
+  std::optional<double> by_model_error(ConstSpan gradient) const override {
+    if (error_control.empty()) return {};
+    const Vector solved = map->solve_hessian(map->to_control(gradient));
+    return dot(ConstSpan(solved).last(error_control.size()), error_control);
+  }
 
   void adjoint(ConstSpan gradient, Span sensitivity) const override {
     map->tangent(map->solve_hessian(map->to_control(gradient)), sensitivity);
@@ -30,7 +39,7 @@ void VariationalMethod::Settings::declare(Options& options) {
 VariationalMethod::VariationalMethod(const Settings& settings, Context& context)
     : context_(context),
       observer_(context),
-      minimiser_(settings.minimiser),
+      minimiser_(settings.minimiser, context.has_readers()),
       bounds_(settings.bounds, context),
       gives_variance_(settings.observed_variance) {
   observer_.require_derivatives();
@@ -122,6 +131,7 @@ double VariationalMethod::variance(std::size_t index) const {
 std::unique_ptr<Gain> VariationalMethod::gain() const {
   auto gain = std::make_unique<HessianGain>();
   gain->map = map_;
+  gain->error_control = to_vector(control().subspan(map_->covariance().control_size()));
   return gain;
 }
 

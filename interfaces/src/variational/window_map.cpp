@@ -46,6 +46,19 @@ Vector WindowMap::model_errors(ConstSpan control) const {
   return errors;
 }
 
+Vector WindowMap::to_control(ConstSpan gradient) const {
+  Vector control = ControlMap::to_control(gradient);
+  const Covariance* error = setup_.model_error;
+  const std::size_t size = context_.model().size();
+  for (std::size_t leg = 0; error != nullptr && leg + 1 < gradient.size() / size; ++leg) {
+    error->root_adjoint(
+        gradient.subspan((leg + 1) * size, size),
+        Span(control).subspan(covariance().control_size() + leg * error->control_size(),
+                              error->control_size()));
+  }
+  return control;
+}
+
 Trajectory WindowMap::relinearized(ConstSpan start) {
   const Model& model = context_.model();
   if (!background_run_) {

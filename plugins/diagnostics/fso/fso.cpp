@@ -1,7 +1,7 @@
 #include <array>
 
 #include "dalab/kit/impact.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/increment_run.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -48,7 +48,7 @@ class Fso final : public Diagnostic {
     verifier_.advance(cycle, samples);
     if (cycle.window.observations.empty()) return;
     const auto kept = std::make_shared<const Case>(
-        Case{Increment(cycle), gains_->gain(), ObservationSet(cycle.window.observations),
+        Case{Increment(cycle, context_), gains_->gain(), ObservationSet(cycle.window.observations),
              to_vector(cycle.analysis.prior_departures),
              to_vector(cycle.analysis.posterior_departures)});
     verifier_.submit(
@@ -97,17 +97,17 @@ class Fso final : public Diagnostic {
     const Step from = analysis.increment.step;
     Matrix to_values(3, all.size());
     std::array<double, 3> errors{};
-    Linearization run(context_.model(), context_.schedule());
+    Vector at_point;
     for (std::size_t point = 0; point < 3; ++point) {
-      run.run(analysis.increment.between(static_cast<double>(point) / 2), from,
-              from + verifier_.steps(lead));
+      const IncrementRun run(context_, analysis.increment.point(static_cast<double>(point) / 2),
+                             from, from + verifier_.steps(lead));
       if (!is_sane(run.last_state())) throw std::runtime_error("a forecast blew up");
       const Vector error = difference(run.last_state(), verifying);
       Vector gradient = verifier_.norm().weigh(error);
       errors[point] = dot(error, gradient);
       scale(gradient, 2);
-      run.adjoint(gradient);
-      analysis.gain->adjoint(gradient, to_values[point]);
+      at_point = run.adjoint(gradient);
+      analysis.gain->adjoint(at_point, to_values[point]);
     }
     Vector totals;
     for (const Weights& rule : rules) {
@@ -119,7 +119,8 @@ class Fso final : public Diagnostic {
       totals.push_back(sum(impacts));
     }
     samples.add("totals by rule" + suffix(lead), totals);
-    advice_[lead].add(all, analysis.posterior_departures, to_values[2], samples);
+    advice_[lead].add(all, analysis.posterior_departures, to_values[2], samples,
+                      analysis.gain->by_model_error(at_point));
   }
 
   std::size_t rule_;

@@ -1,8 +1,7 @@
 #include "estimates.hpp"
 
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/increment_run.hpp"
 #include "dalab/kit/pairs.hpp"
-#include "dalab/kit/trajectory.hpp"
 
 namespace quadrature {
 
@@ -33,7 +32,7 @@ class Estimator {
     for (std::size_t i = 0; i < request_.curve_points; ++i) {
       const double fraction =
           static_cast<double>(i) / static_cast<double>(request_.curve_points - 1);
-      result_.curve.push_back(run(increment_.between(fraction), {}).cost());
+      result_.curve.push_back(run(increment_.point(fraction), {}).cost());
     }
     result_.change = result_.curve.back() - result_.curve.front();
     if (find<Tangent>(model_) != nullptr) {
@@ -46,15 +45,11 @@ class Estimator {
  private:
   Forecast run(ConstSpan start, ConstSpan direction, bool with_second = false) const {
     const Step from = increment_.step;
-    Forecast made{to_vector(start), {}, to_vector(direction), Vector(start.size())};
-    if (direction.empty()) {
-      forecast(model_, request_.context.schedule(), made.error, from, from + request_.steps);
-    } else {
-      Linearization linear(model_, request_.context.schedule());
-      linear.run(start, from, from + request_.steps);
-      copy(linear.last_state(), made.error);
-      with_second ? linear.second(made.first, made.second) : linear.tangent(made.first);
-    }
+    const IncrementRun run(request_.context, start, from, from + request_.steps,
+                           !direction.empty());
+    Forecast made{to_vector(run.last_state()), {}, {}, Vector(model_.size())};
+    if (!direction.empty())
+      made.first = with_second ? run.tangent(direction, made.second) : run.tangent(direction);
     if (!is_sane(made.error)) throw std::runtime_error("a forecast blew up");
     add(made.error, -1, request_.verifying);
     made.weighed = request_.norm.weigh(made.error);
@@ -66,11 +61,13 @@ class Estimator {
   }
 
   void in_one_go() {
-    const Vector whole = difference(increment_.analysis(), increment_.background());
-    const Forecast b = run(increment_.background(), whole, has_second_);
-    const Forecast a = run(increment_.analysis(), whole);
+    const ConstSpan background = increment_.points[0];
+    const ConstSpan analysis = increment_.points[increment_.points.rows() - 1];
+    const Vector whole = difference(analysis, background);
+    const Forecast b = run(background, whole, has_second_);
+    const Forecast a = run(analysis, whole);
     const double trapezoid = (b.slope() + a.slope()) / 2;
-    const double midpoint = run(increment_.between(0.5), whole).slope();
+    const double midpoint = run(increment_.point(0.5), whole).slope();
     name("first_order", b.slope());  // eq. (5)
     if (has_second_)
       name("second_order",
@@ -83,14 +80,14 @@ class Estimator {
       const GaussLegendre rule(static_cast<std::size_t>(order));
       double total = 0;
       for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
-        total += rule.weights[i] * run(increment_.between(rule.nodes[i]), whole).slope();
+        total += rule.weights[i] * run(increment_.point(rule.nodes[i]), whole).slope();
       }
       name("gauss_legendre_" + std::to_string(order), total);
     }
   }
 
   void by_iterates() {
-    const Matrix& iterates = increment_.iterates;
+    const Matrix& iterates = increment_.points;
     const Norm& norm = request_.norm;
     Vector totals(terms);
     double midpoints = 0;

@@ -43,8 +43,8 @@ class Quadrature final : public Diagnostic {
 
   void observe(const Cycle& cycle, Samples& samples) override {
     verifier_.advance(cycle, samples);
-    const auto increment = std::make_shared<const Increment>(cycle);
-    if (squared_distance(increment->background(), increment->analysis()) == 0) return;
+    const auto increment = std::make_shared<const Increment>(cycle, context_);
+    if (increment->point(0) == increment->point(1)) return;
     verifier_.submit(
         cycle, increment->step,
         [this, increment](std::size_t lead, ConstSpan verifying, Samples& into) {
@@ -84,6 +84,7 @@ class Quadrature final : public Diagnostic {
   }
 
   void take(const Estimates& found, std::size_t lead, Samples& samples) {
+    if (found.change == 0) return;  // A forecast can end before the first model error is added.
     const std::string at = suffix(lead);
     samples.add("change" + at, found.change);
     for (const auto& [name, value] : found.named) {

@@ -70,8 +70,9 @@ class DALAB_API ErrorAdvice {
 
   ErrorAdvice(const Context& context, const std::string& suffix, double step);
 
+  /// `by_model_error` is `Gain`'s.
   void add(const Observations& observations, ConstSpan posterior_departures, ConstSpan to_values,
-           Samples& samples) const;
+           Samples& samples, std::optional<double> by_model_error = {}) const;
   void report(const Pool& pool, Report& report) const;
 
  private:

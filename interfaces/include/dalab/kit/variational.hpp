@@ -57,8 +57,8 @@ class DALAB_API ControlMap {
   /// Solves with that Hessian, to a relative residual of 1e-10. Throws if it cannot.
   Vector solve_hessian(ConstSpan right_side) const;
 
-  /// U' gradient, as a whole control variable.
-  Vector to_control(ConstSpan gradient) const;
+  /// U' gradient, as a whole control variable. Those of `model_errors` may follow the state's.
+  virtual Vector to_control(ConstSpan gradient) const;
 
   /// background + U control
   Vector state(ConstSpan control) const;
@@ -89,7 +89,8 @@ class DALAB_API Minimiser {
     void declare(Options& options);
   };
 
-  explicit Minimiser(const Settings& settings) : settings_(settings) {}
+  explicit Minimiser(const Settings& settings, bool records_model_errors = false)
+      : settings_(settings), records_model_errors_(records_model_errors) {}
 
   /// The record is valid until the next call. The map is left linearized at the minimum.
   Analysis solve(ControlMap& map);
@@ -101,12 +102,14 @@ class DALAB_API Minimiser {
   void note(const ControlMap& map, ConstSpan control, double cost);
 
   Settings settings_;
+  bool records_model_errors_;
   Vector control_;
   Vector prior_;
   Vector prior_departures_;
   Vector departures_;
   Vector costs_;
   Matrix iterates_;
+  Matrix model_errors_;
 };
 
 /// What a variational method needs around its map: the background and its covariance, the

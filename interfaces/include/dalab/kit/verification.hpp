@@ -15,14 +15,24 @@ namespace dalab {
 struct DALAB_API Increment {
   explicit Increment(const Cycle& cycle);
 
+  /// Its last point is the method's own analysis also where bounds have clipped that.
+  Increment(const Cycle& cycle, const Context& context);
+
   ConstSpan background() const { return iterates[0]; }
   ConstSpan analysis() const { return iterates[iterates.rows() - 1]; }
 
   /// The state a fraction of the way from the one to the other.
   Vector between(double fraction) const;
 
+  /// The same among the points.
+  Vector point(double fraction) const;
+
   Step step;
   Matrix iterates;  ///< At least those two.
+
+  /// Each iterate with all else that the method changed later in its window: a weak constraint's
+  /// model errors. An `IncrementRun` forecasts from them.
+  Matrix points;
 };
 
 /// The error e = (x - v)' C (x - v) of a forecast, against the truth or a later analysis.

@@ -36,6 +36,7 @@ class DALAB_API WindowMap final : public ControlMap {
   void make_exact() override { setup_.relinearizations = 0; }
   ConstSpan final_state() const override { return final_; }
   Vector model_errors(ConstSpan control) const override;
+  Vector to_control(ConstSpan gradient) const override;
 
   /// By the last `predict`: where the next window's background is taken.
   ConstSpan handover_state() const { return handover_; }
