@@ -69,7 +69,8 @@ class Smoother {
 /// x = sqrt(1 - w) U v + sqrt(w) times the sum over members of anomaly o (L alpha) (Lorenc 2003).
 class Blend final : public Covariance {
  public:
-  Blend(const Covariance* fixed, const Smoother& smoother, ConstMatrixView members, double weight)
+  Blend(const Covariance* fixed, const Smoother& smoother, ConstMatrixView members, double weight,
+        double inflation)
       : fixed_(fixed),
         smoother_(smoother),
         anomalies_(smoother.places ? smoother.places->values(members) : Matrix(members)),
@@ -78,7 +79,7 @@ class Blend final : public Covariance {
     moments.compute(anomalies_);
     for (std::size_t member = 0; member < members.rows; ++member)
       add(anomalies_[member], -1, moments.mean);
-    scale(anomalies_.flat(), std::sqrt(weight / static_cast<double>(members.rows - 1)));
+    scale(anomalies_.flat(), std::sqrt(weight * inflation / static_cast<double>(members.rows - 1)));
   }
 
   std::size_t control_size() const override {
@@ -189,13 +190,14 @@ class Hybrid final : public Covariance, public FlowDependent, public Persistent 
 
   void advance(const Window& window, std::span<const Step> steps, Receiver receive) override {
     filtered_ = filter_.assimilate(window);
+    const double inflation = std::isnan(filtered_.inflation) ? 1 : filtered_.inflation;
     Step now = window.begin;
     for (std::size_t i = 0; i < steps.size(); ++i) {
       const bool at_end = steps[i] == window.end;
       if (!at_end) forecaster_.advance(members_, std::exchange(now, steps[i]), steps[i]);
       receive(i, std::make_unique<Blend>(fixed_, *smoother_,
                                          at_end ? filtered_.prior.ensemble : members_,
-                                         settings_.weight));
+                                         settings_.weight, inflation));
     }
   }
 
@@ -207,6 +209,7 @@ class Hybrid final : public Covariance, public FlowDependent, public Persistent 
     analysis.prior = {analysis.prior.mean, filtered_.prior.variance, prior_};
     analysis.posterior = {analysis.posterior.mean, filtered_.posterior.variance, members_};
     analysis.observed_ensemble = filtered_.observed_ensemble;
+    analysis.inflation = filtered_.inflation;
   }
 
   void persist(Archive& archive) override {
