@@ -126,6 +126,18 @@ class DALAB_API EnsembleGain {
   virtual bool is_relaxed() const = 0;
 };
 
+/// The derivative H K of an analysis's values of its observations with respect to those.
+class DALAB_API Influence {
+ public:
+  static constexpr std::string_view name = "influence",
+                                    phrase = "a derivative of its fit to the observations";
+  virtual ~Influence() = default;
+
+  /// Of the last analysis, which had observations and readers. Each row of `responses` becomes H K
+  /// times that row of `changes`.
+  virtual void influence(ConstMatrixView changes, MatrixView responses) const = 0;
+};
+
 /// A filter that can serve a hybrid covariance. Its record has both ensembles.
 class DALAB_API Recentrable {
  public:
@@ -145,6 +157,12 @@ struct MethodTraits {
   bool baseline = false;    ///< It is not meant to follow the truth, so it cannot lose it.
   bool correlated_errors = false;  ///< It honours `Batch::correlation`.
   double further_states = 0;  ///< Its memory, beyond two states for each member and a few more.
+  /// Its record's ensembles, and any `EnsembleGain`, are those of a filter that runs beside it.
+  bool borrowed_ensemble = false;
+  /// Its inflation follows the observations, which its gain and its influence leave out.
+  bool adaptive_inflation = false;
+  /// It makes no forecast: its prior is the same at all times.
+  bool fixed_prior = false;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

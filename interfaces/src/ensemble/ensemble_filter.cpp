@@ -84,6 +84,19 @@ ConstMatrixView EnsembleFilter::recentre(ConstSpan mean) {
   return ensemble_;
 }
 
+void EnsembleFilter::influence_by(FunctionRef<void(const Observations&, MatrixView)> analyse,
+                                  ConstMatrixView changes, MatrixView responses) const {
+  for (std::size_t row = 0; row < changes.rows; ++row) {
+    Observations changed = observations_;
+    changed.values = changes[row];
+    Matrix observed = observed_anomalies_;
+    analyse(changed, observed);
+    Moments moments;
+    moments.compute(observed);
+    copy(moments.mean, responses[row]);
+  }
+}
+
 void EnsembleFilter::persist(Archive& archive) {
   keep_members(archive, ensemble_);
   archive.keep("inflation", inflation_);
@@ -145,6 +158,12 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
   inflate(forecast, prior.mean, inflation_, ensemble, threads, reached);
   inflate(observed_, prior_observed_.mean, inflation_, observed_, threads);
 
+  if (context_.has_readers()) {
+    observations_ = window.observations;
+    observed_anomalies_ = observed_;
+    for (std::size_t member = 0; member < observed_.rows(); ++member)
+      add(observed_anomalies_[member], -1, prior_observed_.mean);
+  }
   update({window, ensemble, observed_, prior_observed_.mean, earlier});
 
   relaxation.apply(forecast, prior, inflation_, ensemble, threads, reached);

@@ -70,4 +70,30 @@ double MemberSpace::finite_size_inflation(ConstSpan departures, double certainty
   return high;
 }
 
+void kalman_influence(const Observations& observations, ConstMatrixView anomalies, double factor,
+                      ConstMatrixView changes, MatrixView responses) {
+  Matrix whitened(anomalies);
+  scale(whitened.flat(), std::sqrt(factor));
+  for (std::size_t row = 0; row < whitened.rows(); ++row) observations.whiten(whitened[row]);
+  const MemberSpace space(whitened);
+  for (std::size_t row = 0; row < changes.rows; ++row) {
+    Vector change = to_vector(changes[row]);
+    observations.whiten(change);
+    multiply_transposed(anomalies, space.solve(1, space.project(change)), responses[row]);
+    scale(responses[row], std::sqrt(factor));
+  }
+}
+
+void posterior_influence(const Observations& observations, ConstMatrixView observed, ConstSpan mean,
+                         ConstSpan weights, ConstMatrixView changes, MatrixView responses) {
+  Matrix weighed(changes);
+  for (std::size_t row = 0; row < changes.rows; ++row) observations.weigh(weighed[row]);
+  fill(responses.flat(), 0);
+  for (std::size_t member = 0; member < observed.rows; ++member) {
+    const Vector anomaly = difference(observed[member], mean);
+    for (std::size_t row = 0; row < changes.rows; ++row)
+      add(responses[row], weights[member] * dot(anomaly, weighed[row]), anomaly);
+  }
+}
+
 }  // namespace dalab

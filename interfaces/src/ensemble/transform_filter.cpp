@@ -82,7 +82,9 @@ TransformFilter::TransformFilter(const Settings& settings, const Context& contex
       space_(places() ? places()->space() : Space()) {}
 
 MethodTraits TransformFilter::traits() const {
-  return {.members = settings().members, .correlated_errors = !localization()};
+  MethodTraits own = EnsembleFilter::traits();
+  own.correlated_errors = !localization();
+  return own;
 }
 
 double TransformFilter::weight(const Location& value, const Location& observation) const {
@@ -91,23 +93,39 @@ double TransformFilter::weight(const Location& value, const Location& observatio
 
 void TransformFilter::update(const Update& update) {
   const Threads& threads = context().threads();
-  observations_ = update.window.observations;
+  const Observations& observations = update.window.observations;
   const bool copies = update.update_observed || context().has_readers();
   if (copies) anomalies_.assign(update.observed);
-  scaled_.assign(observations_, copies ? anomalies_.view() : update.observed, update.observed_mean,
+  scaled_.assign(observations, copies ? anomalies_.view() : update.observed, update.observed_mean,
                  threads);
   ensemble_transform().analyse(update.ensemble, scaled_);
   if (!update.update_observed) return;
 
   // The members' values of an observation are analysed as a state value at its place would be.
-  const Locations network = observations_.locations;
+  const Locations network = observations.locations;
   if (!of_observed_ ||
       !std::ranges::equal(std::as_bytes(network), std::as_bytes(Locations(network_)))) {
     network_.assign(network.begin(), network.end());
-    of_observed_ = localization() ? EnsembleTransform(space_, network, *localization(), threads)
-                                  : EnsembleTransform(network.size(), threads);
+    of_observed_ = transform_at(network);
   }
   of_observed_->analyse(update.observed, scaled_);
+}
+
+EnsembleTransform TransformFilter::transform_at(Locations network) const {
+  const Threads& threads = context().threads();
+  return localization() ? EnsembleTransform(space_, network, *localization(), threads)
+                        : EnsembleTransform(network.size(), threads);
+}
+
+void TransformFilter::influence(ConstMatrixView changes, MatrixView responses) const {
+  EnsembleTransform at_sites = transform_at(last_observations().locations);
+  const auto analyse = [&](const Observations& changed, MatrixView observed) {
+    Matrix anomalies(observed);
+    ScaledObservations scaled;
+    scaled.assign(changed, anomalies, Vector(changed.size()));
+    at_sites.analyse(observed, scaled);
+  };
+  influence_by(analyse, changes, responses);
 }
 
 void TransformFilter::transform(MatrixView ensemble) {
@@ -123,7 +141,7 @@ std::unique_ptr<Gain> TransformFilter::gain() const {
   auto gain = std::make_unique<TransformGain>();
   gain->weights = this;
   if (places()) gain->places = &*places();
-  gain->observations = ObservationSet(observations_);
+  gain->observations = ObservationSet(last_observations());
   gain->anomalies =
       anomalies_by_value(places() ? places()->values(last_forecast()) : Matrix(last_forecast()));
   scale(gain->anomalies.flat(), std::sqrt(last_inflation()));

@@ -6,6 +6,17 @@
 
 namespace dalab {
 
+void warn_beyond_gain(const Context& context, const Analysis& analysis) {
+  if (analysis.clipped > 0)
+    context.warn(
+        "bounds have clipped an analysis, which its gain leaves out, so this is approximate");
+  if (context.method()->traits().adaptive_inflation) {
+    context.warn(
+        "the inflation follows the observations, and is held fixed here, so derivatives are "
+        "approximate");
+  }
+}
+
 ImpactAccount::ImpactAccount(const Context& context, const std::string& suffix)
     : ledger_(context, "impact", suffix), suffix_(suffix), plots_(context.repeat() == 0) {}
 

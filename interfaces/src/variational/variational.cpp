@@ -53,6 +53,16 @@ Vector ControlMap::solve_hessian(ConstSpan right_side) const {
   return solution;
 }
 
+void ControlMap::influence(ConstMatrixView changes, MatrixView responses) const {
+  Vector control(control_size());
+  for (std::size_t row = 0; row < changes.rows; ++row) {
+    Vector weighed = to_vector(changes[row]);
+    observations().weigh(weighed);
+    adjoint(weighed, control);
+    tangent(solve_hessian(control), responses[row]);
+  }
+}
+
 Vector ControlMap::to_control(ConstSpan gradient) const {
   Vector control(control_size());
   covariance_->root_adjoint(gradient.first(background_.size()),

@@ -67,7 +67,9 @@ MethodTraits VariationalMethod::traits() const {
       flow_ != nullptr ? flow_->filter_traits() : MethodTraits{.correlated_errors = true};
   return {.members = inner.members,
           .correlated_errors = inner.correlated_errors,
-          .further_states = 10 + 10 * static_cast<double>(inner.members)};
+          .further_states = 10 + 10 * static_cast<double>(inner.members),
+          .borrowed_ensemble = flow_ != nullptr,
+          .adaptive_inflation = inner.adaptive_inflation};
 }
 
 void VariationalMethod::start(const Prior& prior) {

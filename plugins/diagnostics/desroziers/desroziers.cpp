@@ -8,21 +8,27 @@ namespace {
 
 using namespace dalab;
 
-/// Desroziers et al. (2005): if the gain is right, the mean of d_a d_b' is R, that of
-/// (d_b - d_a) d_b' is H B H', and that of (d_b - d_a)' R^-1 d_a is the trace of H K.
+/// Desroziers et al. (2005): if the gain is right, the mean of d_a d_b' is R, and that of
+/// (d_b - d_a) d_b' is H B H'. The degrees of freedom for signal are the trace of H K.
 class Desroziers final : public Diagnostic {
  public:
-  explicit Desroziers(Context& context) : groups_(context.groups()), signal_(context, "dfs", "") {
+  explicit Desroziers(Context& context)
+      : context_(context), groups_(context.groups()), signal_(context, "dfs", "") {
     if (groups_.empty()) throw MissingCapability("observations", MissingCapability::Of::experiment);
     if (context.method() == nullptr || context.method()->traits().baseline) {
       throw MissingCapability("increments", MissingCapability::Of::method);
     }
+    const MethodTraits method = context.method()->traits();
     const auto* gain = find<EnsembleGain>(*context.method());
-    from_ensemble_ = gain != nullptr && !gain->is_relaxed();
+    from_ensemble_ = gain != nullptr && !gain->is_relaxed() && !method.borrowed_ensemble;
+    influence_ = find<Influence>(*context.method());
+    const std::int64_t analyses =
+        (context.schedule().cycles - context.schedule().burn_in) / method.shift;
+    probes_ = static_cast<std::size_t>(1 + 63 / std::max<std::int64_t>(analyses, 1));
   }
 
   DiagnosticTraits traits() const override {
-    return {.memory = 0, .reads_ensembles = from_ensemble_};
+    return {.memory = 0, .reads_ensembles = from_ensemble_ || influence_ != nullptr};
   }
 
   void observe(const Cycle& cycle, Samples& samples) override {
@@ -48,7 +54,8 @@ class Desroziers final : public Diagnostic {
       samples.add(fmt::format("group {}", batch.group), totals, count);
       if (!sites.empty()) samples.add(fmt::format("sites {}", batch.group), sites);
     }
-    signal_.add(all, signal(cycle), samples);
+    warn_beyond_gain(context_, cycle.analysis);
+    signal_.add(all, signal(cycle, samples), samples);
   }
 
   void report(const Pool& pool, Report& report) const override {
@@ -80,11 +87,44 @@ class Desroziers final : public Diagnostic {
     }
     chart.draw(report);
     signal_.report(pool, report, "Degrees of freedom for signal");
+    if (pool.weight("probed") > 0) {
+      report.remark(
+          fmt::format("dfs is estimated from {} random probes of the gain", pool.weight("probed")));
+    } else if (!from_ensemble_ && influence_ == nullptr) {
+      report.remark("dfs is estimated from the departures, which holds only if B and R are right");
+    }
   }
 
  private:
-  // The diagonal of H K: exactly, from a filter's posterior, or else from the departures.
-  Vector signal(const Cycle& cycle) const {
+  // By unit vectors where they are few, and else by vectors of random signs (Hutchinson 1989).
+  Vector probed(const Window& window, Samples& samples) const {
+    const Observations& all = window.observations;
+    const bool is_exact = all.size() <= std::max<std::size_t>(probes_, 4);
+    Matrix probes(is_exact ? all.size() : probes_, all.size());
+    Random random = context_.random("probes", static_cast<std::uint64_t>(window.cycle), 0);
+    for (std::size_t row = 0; row < probes.rows(); ++row) {
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        const double sign =
+            is_exact ? (i == row ? 1 : 0) : std::copysign(1, random.uniform() - 0.5);
+        probes[row][i] = sign * all.error_std[i];
+      }
+    }
+    Matrix responses(probes.rows(), all.size());
+    influence_->influence(probes, responses);
+    const double count = is_exact ? 1 : static_cast<double>(probes_);
+    if (!is_exact) samples.add("probed", 1, count);
+    Vector diagonal(all.size());
+    for (std::size_t row = 0; row < probes.rows(); ++row) {
+      for (std::size_t i = 0; i < all.size(); ++i)
+        diagonal[i] +=
+            probes[row][i] * responses[row][i] / (count * all.error_std[i] * all.error_std[i]);
+    }
+    return diagonal;
+  }
+
+  // The diagonal of H K: from a filter's posterior, from the gain itself, or from the departures.
+  Vector signal(const Cycle& cycle, Samples& samples) const {
+    if (!from_ensemble_ && influence_ != nullptr) return probed(cycle.window, samples);
     const Observations& all = cycle.window.observations;
     const Analysis& analysis = cycle.analysis;
     Vector diagonal(all.size());
@@ -107,9 +147,12 @@ class Desroziers final : public Diagnostic {
     return diagonal;
   }
 
+  const Context& context_;
   std::span<const Group> groups_;
   Ledger signal_;
   bool from_ensemble_;
+  const Influence* influence_;
+  std::size_t probes_;  ///< For each analysis, so that a run has at least 64.
 };
 
 }  // namespace

@@ -47,6 +47,7 @@ class Fso final : public Diagnostic {
   void observe(const Cycle& cycle, Samples& samples) override {
     verifier_.advance(cycle, samples);
     if (cycle.window.observations.empty()) return;
+    warn_beyond_gain(context_, cycle.analysis);
     const auto kept = std::make_shared<const Case>(
         Case{Increment(cycle, context_), gains_->gain(), ObservationSet(cycle.window.observations),
              to_vector(cycle.analysis.prior_departures),

@@ -13,7 +13,7 @@ class Climatology final : public Method, public Persistent {
   Climatology(const Settings& settings, Context& context)
       : climate_(settings), context_(context), observer_(context) {}
 
-  MethodTraits traits() const override { return {.baseline = true}; }
+  MethodTraits traits() const override { return {.baseline = true, .fixed_prior = true}; }
 
   void start(const Prior& prior) override { moments_ = climate_.moments(context_, prior); }
 

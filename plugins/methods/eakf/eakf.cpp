@@ -50,7 +50,7 @@ class Targets {
 
 /// One observation at a time: its members are shifted and shrunk to the exact posterior, and the
 /// increments are regressed on everything near it (Anderson 2003).
-class Eakf final : public EnsembleFilter {
+class Eakf final : public EnsembleFilter, public Influence {
  public:
   struct Settings {
     EnsembleFilter::Settings filter;
@@ -66,18 +66,29 @@ class Eakf final : public EnsembleFilter {
       : EnsembleFilter(settings.filter, context, settings.localization) {}
 
   MethodTraits traits() const override {
-    return {.members = settings().members,
-            .further_states = 3 * static_cast<double>(settings().members)};
+    MethodTraits own = EnsembleFilter::traits();
+    own.further_states = 3 * static_cast<double>(own.members);
+    return own;
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    influence_by(
+        [&](const Observations& all, MatrixView observed) { adjust(all, observed, nullptr); },
+        changes, responses);
   }
 
  private:
   void update(const Update& update) override {
-    const Observations& all = update.window.observations;
+    Targets state(update.ensemble, places() ? places()->locations() : std::span<const Location>());
+    adjust(update.window.observations, update.observed, &state);
+    state.store();
+  }
+
+  void adjust(const Observations& all, MatrixView members_values, Targets* state) const {
     const Localization* taper = localization() ? &*localization() : nullptr;
     const Space space = places() ? places()->space() : Space();
-    const auto members = static_cast<double>(update.ensemble.rows);
-    Targets state(update.ensemble, places() ? places()->locations() : std::span<const Location>());
-    Targets observed(update.observed, all.locations);
+    const auto members = static_cast<double>(members_values.rows);
+    Targets observed(members_values, all.locations);
 
     for (std::size_t j = 0; j < all.size(); ++j) {
       Vector anomalies = to_vector(observed[j]);
@@ -90,10 +101,9 @@ class Eakf final : public EnsembleFilter {
           all.error_std[j] / std::sqrt(variance + all.error_std[j] * all.error_std[j]);
       Vector increments(anomalies.size(), gain * (all.values[j] - mean));
       add(increments, shrink - 1, anomalies);
-      state.regress(taper, space, all.locations[j], anomalies, increments);
+      if (state != nullptr) state->regress(taper, space, all.locations[j], anomalies, increments);
       observed.regress(taper, space, all.locations[j], anomalies, increments);
     }
-    state.store();
     observed.store();
   }
 };

@@ -9,7 +9,7 @@ namespace {
 using namespace dalab;
 
 /// In square-root form: the covariance is S' S, and the tangent model carries each row of S.
-class Ekf final : public Method, public Persistent {
+class Ekf final : public Method, public Influence, public Persistent {
  public:
   using Needs = dalab::Needs<Tangent>;
 
@@ -46,8 +46,8 @@ class Ekf final : public Method, public Persistent {
   }
 
   Analysis assimilate(const Window& window) override {
-    const Observations& all = window.observations;
-    Matrix observed = forecast(window);
+    const Observations& all = observations_ = window.observations;
+    const Matrix& observed = observed_ = forecast(window);
     prior_ = {state_, column_squares(root_), departures_};
     observed_variance_ = column_squares(observed);
 
@@ -74,6 +74,10 @@ class Ekf final : public Method, public Persistent {
     analysis.posterior_departures = departures_;
     analysis.observed_variance = observed_variance_;
     return analysis;
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    kalman_influence(observations_, observed_, 1, changes, responses);
   }
 
   void persist(Archive& archive) override {
@@ -145,6 +149,8 @@ class Ekf final : public Method, public Persistent {
   double widening_;
   Vector state_;
   Matrix root_;
+  Observations observations_;
+  Matrix observed_;
   Forecast prior_;
   Vector variance_;
   Vector departures_;

@@ -10,7 +10,7 @@ using namespace dalab;
 
 /// Each member gets the gain times a departure of its own: from perturbed observations (Burgers et
 /// al. 1998), or the mean's less half its anomaly (Sakov and Oke 2008).
-class Enkf final : public EnsembleFilter {
+class Enkf final : public EnsembleFilter, public Influence {
  public:
   struct Settings {
     enum class Form { stochastic, deterministic };
@@ -31,7 +31,14 @@ class Enkf final : public EnsembleFilter {
   }
 
   MethodTraits traits() const override {
-    return {.members = settings().members, .correlated_errors = true};
+    MethodTraits own = EnsembleFilter::traits();
+    own.correlated_errors = true;
+    return own;
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    kalman_influence(last_observations(), last_observed_anomalies(),
+                     1 / static_cast<double>(settings().members - 1), changes, responses);
   }
 
  private:

@@ -28,6 +28,12 @@ class FiniteSize final : public TransformFilter {
       throw OptionError("adaptive_inflation", "is what this filter does by itself");
   }
 
+  MethodTraits traits() const override {
+    MethodTraits own = TransformFilter::traits();
+    own.adaptive_inflation = true;
+    return own;
+  }
+
  private:
   double inflation(const Observations& observations, ConstMatrixView observed,
                    const Moments& moments) override {

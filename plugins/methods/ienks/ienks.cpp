@@ -13,7 +13,7 @@ using namespace dalab;
 
 /// Gauss-Newton among the members at a window's start, with the ensemble itself in place of a
 /// tangent model (Sakov et al. 2012; Bocquet and Sakov 2014). Each observation is used once.
-class Ienks final : public Method, public Persistent {
+class Ienks final : public Method, public Influence, public Persistent {
  public:
   struct Settings {
     std::size_t members = 0;
@@ -46,12 +46,14 @@ class Ienks final : public Method, public Persistent {
   MethodTraits traits() const override {
     return settings_.overlap.traits({.members = settings_.members,
                                      .correlated_errors = true,
-                                     .further_states = 3 * static_cast<double>(settings_.members)});
+                                     .further_states = 3 * static_cast<double>(settings_.members),
+                                     .adaptive_inflation = settings_.finite_size.has_value()});
   }
 
   void start(const Prior& prior) override { ensemble_ = prior_ensemble(prior, settings_.members); }
 
   Analysis assimilate(const Window& window) override {
+    observations_ = window.observations;
     Window whole = window;
     whole.begin = settings_.overlap.start_after(window.begin, context_.schedule());
     at_start_.compute(ensemble_);
@@ -82,6 +84,12 @@ class Ienks final : public Method, public Persistent {
       forecaster_.advance(ensemble_, whole.begin, next);
     }
     return analysis;
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    const Vector weights(settings_.members, 1 / static_cast<double>(settings_.members - 1));
+    posterior_influence(observations_, posterior_.observed, posterior_.of_observed.mean, weights,
+                        changes, responses);
   }
 
   void persist(Archive& archive) override { archive.keep("ensemble", ensemble_.flat()); }
@@ -149,6 +157,7 @@ class Ienks final : public Method, public Persistent {
   const Context& context_;
   Forecaster forecaster_;
   Matrix ensemble_;  ///< At the start of the next window.
+  Observations observations_;
   Moments at_start_;
   Pass prior_;
   Pass posterior_;

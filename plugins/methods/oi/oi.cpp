@@ -8,7 +8,7 @@ namespace {
 using namespace dalab;
 
 /// Each analysis starts afresh from the climate's mean and covariance.
-class OptimalInterpolation final : public Method, public Persistent {
+class OptimalInterpolation final : public Method, public Influence, public Persistent {
  public:
   using Settings = Climate;
 
@@ -22,7 +22,7 @@ class OptimalInterpolation final : public Method, public Persistent {
     observer_.require_derivatives();
   }
 
-  MethodTraits traits() const override { return {.correlated_errors = true}; }
+  MethodTraits traits() const override { return {.correlated_errors = true, .fixed_prior = true}; }
 
   void start(const Prior& prior) override {
     mean_ = climate_.moments(context_, prior).mean;
@@ -34,6 +34,10 @@ class OptimalInterpolation final : public Method, public Persistent {
     guess.covariances.assign(guess.steps.size(), covariance_);
     while (guess.states.rows() < guess.steps.size()) guess.states.append(mean_);
     return minimiser_.solve(map_.emplace(observer_, window.observations, std::move(guess)));
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    map_->influence(changes, responses);
   }
 
   void persist(Archive& /*archive*/) override {}

@@ -4,6 +4,7 @@
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/forecaster.hpp"
 #include "dalab/kit/limits.hpp"
+#include "dalab/kit/member_space.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -12,7 +13,7 @@ using namespace dalab;
 
 /// The bootstrap filter. When few particles carry the weight it resamples them, and moves the
 /// copies by a Gaussian kernel (Musso et al. 2001).
-class ParticleFilter final : public Method, public Persistent {
+class ParticleFilter final : public Method, public Influence, public Persistent {
  public:
   struct Settings {
     std::size_t members = 0;
@@ -43,12 +44,13 @@ class ParticleFilter final : public Method, public Persistent {
   }
 
   Analysis assimilate(const Window& window) override {
-    const Observations& all = window.observations;
+    const Observations& all = observations_ = window.observations;
     forecaster_.advance(particles_, window, observed_);
     prior_ = moments_of(particles_);
     const Moments before = moments_of(observed_);
     reweigh(all);
     posterior_ = moments_of(particles_);
+    posterior_weights_ = weights_;
     prior_departures_ = difference(all.values, before.mean);
     posterior_departures_ = difference(all.values, moments_of(observed_).mean);
     observed_variance_ = before.variance;
@@ -64,6 +66,12 @@ class ParticleFilter final : public Method, public Persistent {
     analysis.posterior_departures = posterior_departures_;
     analysis.observed_variance = observed_variance_;
     return analysis;
+  }
+
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    posterior_influence(observations_, observed_,
+                        difference(observations_.values, posterior_departures_), posterior_weights_,
+                        changes, responses);
   }
 
   void persist(Archive& archive) override {
@@ -144,6 +152,8 @@ class ParticleFilter final : public Method, public Persistent {
   Forecaster forecaster_;
   Matrix particles_;
   Vector weights_;
+  Vector posterior_weights_;  ///< Before any resampling.
+  Observations observations_;
   Matrix observed_;
   Moments prior_;
   Moments posterior_;

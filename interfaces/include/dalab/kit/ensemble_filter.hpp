@@ -40,7 +40,9 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   EnsembleFilter(const Settings& settings, const Context& context,
                  const std::optional<Localization>& localization = {});
 
-  MethodTraits traits() const override { return {.members = settings_.members}; }
+  MethodTraits traits() const override {
+    return {.members = settings_.members, .adaptive_inflation = settings_.adaptive.has_value()};
+  }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
   ConstMatrixView recentre(ConstSpan mean) override;
@@ -85,6 +87,16 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   ConstMatrixView last_forecast() const { return forecast_; }
   double last_inflation() const { return inflation_; }
 
+  /// If the method has readers: the last observations, and the anomalies of the inflated prior's
+  /// values for them, a member in each row.
+  const Observations& last_observations() const { return observations_; }
+  ConstMatrixView last_observed_anomalies() const { return observed_anomalies_; }
+
+  /// `Influence` for an update that moves the mean in proportion to the departures. It calls
+  /// `analyse` with a copy of those anomalies, and with each change as the observations' values.
+  void influence_by(FunctionRef<void(const Observations&, MatrixView observed)> analyse,
+                    ConstMatrixView changes, MatrixView responses) const;
+
   /// The weights that the parameters gave the last observations; empty if they were updated as the
   /// state's values are.
   ConstSpan last_parameter_weights() const { return parameter_weights_; }
@@ -108,6 +120,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   Matrix ensemble_;
   Matrix forecast_;
   Matrix observed_;
+  Observations observations_;
+  Matrix observed_anomalies_;
   Moments prior_;
   Moments posterior_;
   Moments prior_observed_;

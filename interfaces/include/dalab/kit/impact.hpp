@@ -10,6 +10,10 @@
 
 namespace dalab {
 
+/// Warns where an analysis depends on its observations by more than its gain: through bounds, or an
+/// inflation that adapts. A diagnostic that rests on the gain calls it in each cycle.
+DALAB_API void warn_beyond_gain(const Context& context, const Analysis& analysis);
+
 /// Sums a number for each observation by group, by site and by time. Means are for one analysis.
 class DALAB_API Ledger {
  public:

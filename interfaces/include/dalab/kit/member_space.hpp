@@ -4,6 +4,7 @@
 #include <string>
 
 #include "dalab/kit/vectors.hpp"
+#include "dalab/observations.hpp"
 
 namespace dalab {
 
@@ -38,5 +39,16 @@ class DALAB_API MemberSpace {
   Matrix vectors_;
   Vector values_;
 };
+
+/// `Influence` for the Kalman gain of a prior whose covariance among the observations is
+/// `factor` Y'Y. The rows Y of `anomalies` are not whitened.
+DALAB_API void kalman_influence(const Observations& observations, ConstMatrixView anomalies,
+                                double factor, ConstMatrixView changes, MatrixView responses);
+
+/// `Influence` as the posterior's covariance among the observations, times the inverse of R. That
+/// covariance is a weighted sum over the members' values, less their mean.
+DALAB_API void posterior_influence(const Observations& observations, ConstMatrixView observed,
+                                   ConstSpan mean, ConstSpan weights, ConstMatrixView changes,
+                                   MatrixView responses);
 
 }  // namespace dalab

@@ -6,7 +6,10 @@ namespace dalab {
 
 /// The LETKF of Hunt et al. (2007). Observations between analyses enter through the members' values
 /// at their own times (section 4).
-class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, public EnsembleGain {
+class DALAB_API TransformFilter : public EnsembleFilter,
+                                  public GainAdjoint,
+                                  public EnsembleGain,
+                                  public Influence {
  public:
   struct Settings {
     EnsembleFilter::Settings filter;
@@ -20,6 +23,7 @@ class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, pub
   MethodTraits traits() const override;
 
   std::unique_ptr<Gain> gain() const override;
+  void influence(ConstMatrixView changes, MatrixView responses) const override;
 
   double radius() const override { return localization() ? localization()->radius : 0; }
   double weight(const Location& value, const Location& observation) const override;
@@ -32,8 +36,9 @@ class DALAB_API TransformFilter : public EnsembleFilter, public GainAdjoint, pub
   void transform(MatrixView ensemble);
 
  private:
+  EnsembleTransform transform_at(std::span<const Location> network) const;
+
   Space space_;
-  Observations observations_;
   ScaledObservations scaled_;
   Matrix anomalies_;  ///< For `scaled_`, where it must outlast the members' values.
   std::optional<EnsembleTransform> of_observed_;

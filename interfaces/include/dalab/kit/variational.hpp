@@ -57,6 +57,9 @@ class DALAB_API ControlMap {
   /// Solves with that Hessian, to a relative residual of 1e-10. Throws if it cannot.
   Vector solve_hessian(ConstSpan right_side) const;
 
+  /// As `Influence`'s, where the map is linearized.
+  void influence(ConstMatrixView changes, MatrixView responses) const;
+
   /// U' gradient, as a whole control variable. Those of `model_errors` may follow the state's.
   virtual Vector to_control(ConstSpan gradient) const;
 
@@ -117,6 +120,7 @@ class DALAB_API Minimiser {
 class DALAB_API VariationalMethod : public Method,
                                     public PosteriorVariance,
                                     public GainAdjoint,
+                                    public Influence,
                                     public Persistent {
  public:
   struct Settings {
@@ -130,13 +134,16 @@ class DALAB_API VariationalMethod : public Method,
 
   VariationalMethod(const Settings& settings, Context& context);
 
-  /// A hybrid lends its filter's gain to the ensemble's diagnostics.
+  /// A hybrid offers its filter's `EnsembleGain`; see `MethodTraits::borrowed_ensemble`.
   const Component* provider(std::string_view capability) const override;
 
   MethodTraits traits() const override;
   void start(const Prior& prior) override;
   double variance(std::size_t index) const override;
   std::unique_ptr<Gain> gain() const override;
+  void influence(ConstMatrixView changes, MatrixView responses) const override {
+    map_->influence(changes, responses);
+  }
   void persist(Archive& archive) override;
 
  protected:
