@@ -3,6 +3,7 @@
 #include "dalab/kit/dense.hpp"
 #include "dalab/kit/ensemble.hpp"
 #include "dalab/kit/impact.hpp"
+#include "dalab/kit/increment_run.hpp"
 
 namespace dalab {
 namespace {
@@ -20,6 +21,10 @@ void EnsembleImpact::Settings::declare(Options& options) {
   options.add(
       "advection", advection,
       "A velocity, in x and perhaps y, with which the localization moves during the forecast");
+  options.choose(
+      "gain", gain,
+      "For a hybrid: its own, by the model's adjoint, or that of its filter as a stand-in",
+      {"method", "filter"});
 }
 
 EnsembleImpact::EnsembleImpact(const Settings& settings, Context& context)
@@ -28,37 +33,85 @@ EnsembleImpact::EnsembleImpact(const Settings& settings, Context& context)
       gain_(find<EnsembleGain>(*context.method())),
       advection_(settings.advection),
       forecaster_(context) {
-  if (gain_ == nullptr)
-    throw MissingCapability(std::string(EnsembleGain::phrase), MissingCapability::Of::method);
   if (advection_.size() > 2) throw OptionError("advection", "must be one number or two");
   advection_.resize(2);
+  const bool wants_own =
+      context.method()->traits().borrowed_ensemble && settings.gain == Settings::Of::method;
+  if (wants_own && find<Adjoint>(context.model()) != nullptr)
+    own_gain_ = find<GainAdjoint>(*context.method());
+  if (own_gain_ != nullptr) {
+    if (!settings.advection.empty())
+      context.warn("'advection' has no part in a hybrid's own gain, only in gain = \"filter\"");
+    return;
+  }
+  if (gain_ == nullptr)
+    throw MissingCapability(std::string(EnsembleGain::phrase), MissingCapability::Of::method);
+  if (wants_own) {
+    context.warn(
+        "the model has no adjoint, so the gain of the hybrid's filter stands in for its own, and "
+        "this is approximate; gain = \"filter\" accepts that");
+  }
   if (gain_->is_relaxed())
-    context.warn("the filter relaxes its posterior, so the ensemble overstates the gain");
+    context.warn(
+        "the filter relaxes its posterior, so the ensemble overstates the gain, and this is "
+        "approximate");
   if (gain_->radius() == 0) return;
   places_.emplace(context.model());
   index_ = std::make_shared<const SpatialIndex>(places_->space(), places_->locations());
+}
+
+Matrix EnsembleImpact::forecast(ConstMatrixView states, Step from, std::size_t lead) {
+  Matrix members(states);
+  forecaster_.advance(members, from, from + verifier_.steps(lead));
+  if (!is_sane(members.flat())) throw std::runtime_error("a forecast blew up");
+  return members;
+}
+
+std::vector<EnsembleImpact::Case> EnsembleImpact::by_ensemble(const Cycle& cycle, bool with_prior) {
+  const Analysis& analysis = cycle.analysis;
+  const Step from = cycle.window.end;
+  std::vector<Case> cases;
+  for (std::size_t lead = 0; lead < verifier_.leads().size(); ++lead) {
+    const Matrix members = forecast(analysis.posterior.ensemble, from, lead);
+    cases.push_back(
+        {ObservationSet(cycle.window.observations), to_vector(analysis.prior_departures),
+         to_vector(analysis.posterior_departures), anomalies_by_value(analysis.observed_ensemble),
+         anomalies_by_value(places_ ? places_->values(members) : members), mean_of(members),
+         with_prior ? mean_of(forecast(analysis.prior.ensemble, from, lead)) : Vector()});
+  }
+  return cases;
+}
+
+std::vector<EnsembleImpact::Case> EnsembleImpact::by_own_gain(const Cycle& cycle, bool with_prior) {
+  const Analysis& analysis = cycle.analysis;
+  const std::shared_ptr<const Gain> gain = own_gain_->gain();
+  const auto increment = std::make_shared<const Increment>(cycle, context_);
+  std::vector<Case> cases;
+  for (std::size_t lead = 0; lead < verifier_.leads().size(); ++lead) {
+    const auto from = [&](ConstSpan state) -> Vector {
+      return forecast({state.data(), 1, state.size()}, cycle.window.end, lead).flat();
+    };
+    cases.push_back({ObservationSet(cycle.window.observations),
+                     to_vector(analysis.prior_departures),
+                     to_vector(analysis.posterior_departures),
+                     {},
+                     {},
+                     from(analysis.posterior.mean),
+                     with_prior ? from(analysis.prior.mean) : Vector(),
+                     gain,
+                     increment,
+                     cycle.window.end + verifier_.steps(lead)});
+  }
+  return cases;
 }
 
 void EnsembleImpact::observe(const Cycle& cycle, bool with_prior, const Job& job,
                              Samples& samples) {
   verifier_.advance(cycle, samples);
   if (cycle.window.observations.empty()) return;
-  const Analysis& analysis = cycle.analysis;
-  const auto forecast = [&](ConstMatrixView from, std::size_t lead) {
-    Matrix members(from);
-    forecaster_.advance(members, cycle.window.end, cycle.window.end + verifier_.steps(lead));
-    if (!is_sane(members.flat())) throw std::runtime_error("a forecast blew up");
-    return members;
-  };
-  const auto cases = std::make_shared<std::vector<Case>>();
-  for (std::size_t lead = 0; lead < verifier_.leads().size(); ++lead) {
-    const Matrix members = forecast(analysis.posterior.ensemble, lead);
-    cases->push_back(
-        {ObservationSet(cycle.window.observations), to_vector(analysis.prior_departures),
-         to_vector(analysis.posterior_departures), anomalies_by_value(analysis.observed_ensemble),
-         anomalies_by_value(places_ ? places_->values(members) : members), mean_of(members),
-         with_prior ? mean_of(forecast(analysis.prior.ensemble, lead)) : Vector()});
-  }
+  warn_beyond_gain(context_, cycle.analysis);
+  const auto cases = std::make_shared<const std::vector<Case>>(
+      own_gain_ != nullptr ? by_own_gain(cycle, with_prior) : by_ensemble(cycle, with_prior));
   verifier_.submit(
       cycle, cycle.window.end,
       [cases, job](std::size_t lead, ConstSpan verifying, Samples& into) {
@@ -67,10 +120,28 @@ void EnsembleImpact::observe(const Cycle& cycle, bool with_prior, const Job& job
       samples);
 }
 
+// A change from prior to posterior is linearized half way, and a derivative at the posterior.
+Vector EnsembleImpact::at_increment(const Case& analysis, ConstSpan gradient) const {
+  const Increment& increment = *analysis.increment;
+  return IncrementRun(context_, increment.point(analysis.from_prior.empty() ? 1 : 0.5),
+                      increment.step, analysis.end)
+      .adjoint(gradient);
+}
+
+std::optional<double> EnsembleImpact::by_model_error(const Case& analysis,
+                                                     ConstSpan gradient) const {
+  if (!analysis.gain || analysis.increment->points.columns() == gradient.size()) return {};
+  return analysis.gain->by_model_error(at_increment(analysis, gradient));
+}
+
 Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan gradient) const {
   const Observations all = analysis.observations.view();
   const std::size_t members = analysis.anomalies.columns();
   Vector sensitivities(all.size());
+  if (analysis.gain) {
+    analysis.gain->adjoint(at_increment(analysis, gradient), sensitivities);
+    return sensitivities;
+  }
   if (!index_) {
     Vector projected(members);
     multiply_transposed(analysis.anomalies, gradient, projected);

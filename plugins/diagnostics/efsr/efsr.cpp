@@ -51,7 +51,7 @@ class Efsr final : public Diagnostic {
           scale(gradient, 2);
           const Vector to_values = ensemble_.adjoint(analysis, lead, gradient);
           advice_[lead].add(analysis.observations.view(), analysis.posterior_departures, to_values,
-                            into);
+                            into, ensemble_.by_model_error(analysis, gradient));
           if (off_diagonal_) add_matrices(analysis, lead, to_values, into);
         },
         samples);

@@ -87,12 +87,15 @@ class DALAB_API ErrorAdvice {
 };
 
 /// The adjoint of gain and model together, from the forecast of a filter's own ensemble (Kalnay et
-/// al. 2012).
+/// al. 2012). A hybrid's ensemble does not give its gain, so there it is the method's own gain with
+/// the model's adjoint, unless the filter's is asked for.
 class DALAB_API EnsembleImpact {
  public:
   struct Settings {
     Verifier::Settings verification;
     Vector advection;
+    enum class Of { method, filter };
+    Of gain = Of::method;
 
     void declare(Options& options);
   };
@@ -106,12 +109,16 @@ class DALAB_API EnsembleImpact {
     Matrix anomalies;  ///< The forecast anomalies of each value, in a row.
     Vector from_posterior;
     Vector from_prior;  ///< Only if it was asked for.
+    /// A hybrid's, in place of the two ensembles; and the step at which its forecasts end.
+    std::shared_ptr<const Gain> gain{};
+    std::shared_ptr<const Increment> increment{};
+    Step end = 0;
   };
 
   using Job = std::function<void(const Case& analysis, std::size_t lead, ConstSpan verifying,
                                  Samples& samples)>;
 
-  /// Throws `MissingCapability` unless the method is an `EnsembleGain`.
+  /// Throws `MissingCapability` unless the method is an `EnsembleGain` or a hybrid.
   EnsembleImpact(const Settings& settings, Context& context);
 
   const Verifier& verifier() const { return verifier_; }
@@ -122,9 +129,18 @@ class DALAB_API EnsembleImpact {
   /// K' M' gradient
   Vector adjoint(const Case& analysis, std::size_t lead, ConstSpan gradient) const;
 
+  /// As `Gain`'s, for the gradient of a forecast.
+  std::optional<double> by_model_error(const Case& analysis, ConstSpan gradient) const;
+
  private:
+  std::vector<Case> by_ensemble(const Cycle& cycle, bool with_prior);
+  std::vector<Case> by_own_gain(const Cycle& cycle, bool with_prior);
+  Matrix forecast(ConstMatrixView states, Step from, std::size_t lead);
+  Vector at_increment(const Case& analysis, ConstSpan gradient) const;
+
   const Context& context_;
   Verifier verifier_;
+  const GainAdjoint* own_gain_ = nullptr;
   const EnsembleGain* gain_;
   Vector advection_;
   Forecaster forecaster_;
