@@ -48,7 +48,7 @@ class Ekf final : public Method, public Influence, public Persistent {
   Analysis assimilate(const Window& window) override {
     const Observations& all = observations_ = window.observations;
     const Matrix& observed = observed_ = forecast(window);
-    prior_ = {state_, column_squares(root_), departures_};
+    prior_ = {state_, variance_before_inflation(window), departures_};
     observed_variance_ = column_squares(observed);
 
     Matrix whitened = observed;
@@ -73,6 +73,7 @@ class Ekf final : public Method, public Influence, public Persistent {
     analysis.prior_departures = prior_.departures;
     analysis.posterior_departures = departures_;
     analysis.observed_variance = observed_variance_;
+    if (widening_ != 1) analysis.inflation = inflation(window);
     return analysis;
   }
 
@@ -94,6 +95,23 @@ class Ekf final : public Method, public Influence, public Persistent {
     return squares;
   }
 
+  double inflation(const Window& window) const {
+    return std::pow(widening_, 2 * static_cast<double>(window.end - window.begin));
+  }
+
+  /// How many of the values are inflated. A window with no data keeps the parameters' posterior.
+  std::size_t inflated(const Window& window) const {
+    return window.observations.empty() ? context_.state_size() : state_.size();
+  }
+
+  /// The model error's rows, which follow the first, have not been inflated.
+  Vector variance_before_inflation(const Window& window) const {
+    Matrix plain = root_;
+    for (std::size_t row = 0; row < state_.size(); ++row)
+      scale(plain[row].first(inflated(window)), 1 / std::sqrt(inflation(window)));
+    return column_squares(plain);
+  }
+
   /// Returns each row's image among the observations.
   Matrix forecast(const Window& window) {
     const Observations& all = window.observations;
@@ -104,9 +122,10 @@ class Ekf final : public Method, public Influence, public Persistent {
       if (step > window.begin) {
         const double time = context_.schedule().time(step - 1);
         linear_.record(state_, time, stages);
-        for (std::size_t row = 0; row < root_.rows(); ++row)
+        for (std::size_t row = 0; row < root_.rows(); ++row) {
           linear_.tangent(stages, time, root_[row], {});
-        scale(root_.flat(), widening_);
+          scale(root_[row].first(inflated(window)), widening_);
+        }
         if (step == window.end && model_error_ != nullptr) add_model_error();
         observed.resize(root_.rows(), all.size());
       }

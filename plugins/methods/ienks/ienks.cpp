@@ -61,16 +61,22 @@ class Ienks final : public Method, public Influence, public Persistent {
       inflate(ensemble_, at_start_.mean, settings_.inflation, ensemble_);
     run(whole, prior_);
     Analysis analysis;
-    analysis.prior = prior_.moments.of(prior_.members);
-    analysis.prior_departures = prior_.departures;
-    analysis.observed_variance = prior_.of_observed.variance;
+    analysis.inflation = settings_.inflation;
 
     iterates_.assign({at_start_.mean.data(), 1, at_start_.mean.size()});
     if (window.observations.empty()) {
       posterior_ = prior_;
     } else {
-      minimise(whole);
+      const double ridge = minimise(whole);
+      analysis.inflation /= ridge;
+      scale(prior_.of_observed.variance, 1 / ridge);
+      // A record's prior is before inflation.
+      inflate(prior_.members, prior_.moments.mean, 1 / settings_.inflation, prior_.members);
+      scale(prior_.moments.variance, 1 / settings_.inflation);
     }
+    analysis.prior = prior_.moments.of(prior_.members);
+    analysis.prior_departures = prior_.departures;
+    analysis.observed_variance = prior_.of_observed.variance;
     analysis.posterior = posterior_.moments.of(posterior_.members);
     analysis.posterior_departures = posterior_.departures;
     analysis.observed_ensemble = posterior_.observed;
@@ -111,8 +117,9 @@ class Ienks final : public Method, public Influence, public Persistent {
     pass.departures = difference(whole.observations.values, pass.of_observed.mean);
   }
 
-  // The members are the prior's mean plus (w + T) times its anomalies.
-  void minimise(const Window& whole) {
+  // The members are the prior's mean plus (w + T) times its anomalies. Returns the factor on the
+  // prior's term of the cost, which is 1 unless the ensemble's finite size is allowed for.
+  double minimise(const Window& whole) {
     const std::size_t members = settings_.members;
     const Matrix prior = ensemble_;
     Vector w(members);
@@ -149,7 +156,7 @@ class Ienks final : public Method, public Influence, public Persistent {
       at_start_.compute(ensemble_);
       iterates_.append(at_start_.mean);
       run(whole, posterior_);
-      if (is_last) return;
+      if (is_last) return ridge;
     }
   }
 

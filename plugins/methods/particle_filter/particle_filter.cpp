@@ -54,8 +54,8 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     prior_departures_ = difference(all.values, before.mean);
     posterior_departures_ = difference(all.values, moments_of(observed_).mean);
     observed_variance_ = before.variance;
-    if (1 / dot(weights_, weights_) <
-        settings_.resample_below * static_cast<double>(weights_.size())) {
+    if (!all.empty() && 1 / dot(weights_, weights_) <
+                            settings_.resample_below * static_cast<double>(weights_.size())) {
       resample(static_cast<std::uint64_t>(window.cycle));
     }
     // The particles have weights, so they are not given as an ensemble.
