@@ -63,16 +63,19 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
 
 // An estimate's uncertainty is the method's own, and not the scatter between repeats.
 void add_estimates(const Runs& good, Outcome& outcome) {
-  for (std::size_t i = 0; i < good[0]->estimates.size(); ++i) {
-    double mean = 0;
-    double variance = 0;
+  for (const NamedScore& first : good[0]->estimates) {
+    double count = 0;
+    double total = 0;
+    double variances = 0;
     for (const RunResult* run : good) {
-      const auto [value, deviation] = run->estimates[i].measured;
-      mean += value / static_cast<double>(good.size());
-      variance += deviation * deviation / static_cast<double>(good.size());
+      const auto own = std::ranges::find(run->estimates, first.name, &NamedScore::name);
+      if (own == run->estimates.end()) continue;
+      count += 1;
+      total += own->measured.value;
+      variances += own->measured.se * own->measured.se;
     }
     outcome.metrics.push_back(
-        {"estimate", good[0]->estimates[i].name, {mean, std::sqrt(variance)}});
+        {"estimate", first.name, {total / count, std::sqrt(variances / count)}});
   }
 }
 

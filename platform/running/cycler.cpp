@@ -48,7 +48,7 @@ void Cycler::start() {
   method_ = &own;
 }
 
-double Cycler::advance() {
+void Cycler::open_window() {
   if (analyses_ > 0) observations_.clear();
   window_.cycle = cadence_.cycle(analyses_);
   window_.begin = std::exchange(window_.end, window_.cycle * entry_.world->schedule().interval);
@@ -56,7 +56,9 @@ double Cycler::advance() {
   stopwatch_.lap(Phase::truth);
   window_.observations = screen_.admit(observations_.view(), window_.begin);
   if (!screen_.is_idle()) stopwatch_.lap(Phase::screening);
+}
 
+double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
   check_record(analysis_, window_, entry_.world->model().size());
   ++analyses_;

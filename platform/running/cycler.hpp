@@ -16,8 +16,11 @@ class Cycler {
 
   void start();
 
-  /// Makes the next analysis, and returns the seconds that the method took.
-  double advance();
+  /// Moves on to the next window. The last analysis stays valid.
+  void open_window();
+
+  /// Makes that window's analysis, and returns the seconds that the method took.
+  double analyse();
 
   std::size_t analyses() const { return analyses_; }
   bool is_done() const { return analyses_ == cadence_.analyses(); }

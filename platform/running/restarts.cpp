@@ -111,7 +111,8 @@ void Restarts::resume(Console& console) {
   std::size_t analyses = 0;
   file.within("result").keep("analyses", analyses);
   while (cycler.analyses() < analyses) {
-    cycler.advance();
+    cycler.open_window();
+    cycler.analyse();
     if (cycler.counts()) parts_.readers.remind(cycler.cycle());
     note_analysis();
   }

@@ -7,6 +7,7 @@
 
 #include "resuming/interruption.hpp"
 #include "running/alarms.hpp"
+#include "running/parameter_estimates.hpp"
 #include "running/restarts.hpp"
 #include "statistics/divergence.hpp"
 
@@ -51,6 +52,7 @@ class Run {
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
         alarms_(entry, shared.services.console),
+        estimates_(entry, shared.services.console, result_.estimates),
         next_checkpoint_(shared.checkpoint_seconds) {}
 
   RunResult execute() {
@@ -115,13 +117,19 @@ class Run {
   void persist(Keeper& keeper) {
     result_.persist_all(keeper);
     watch_.persist(keeper.within("divergence"));
+    estimates_.persist(keeper.within("parameters"));
     cycler_.screen().persist_rejections(keeper.within("rejections"));
     keeper.within("tallies").keep("ranks", scorer_.ranks());
     keeper.keep("steps", Span(steps_));
   }
 
   void cycle() {
-    result_.seconds += cycler_.advance();
+    cycler_.open_window();
+    if (cycler_.window().observations.empty()) {
+      settle_estimates();
+      stopwatch_.lap(Phase::output);
+    }
+    result_.seconds += cycler_.analyse();
     result_.analyses = cycler_.analyses();
     const Analysis& analysis = cycler_.analysis();
     if (!analysis.minimisation.converged) ++result_.unconverged;
@@ -135,7 +143,11 @@ class Run {
     }
     output_.add(cycler_, members_, scores, truth_);
     members_.release();
-    if (cycler_.is_done()) note_estimates(analysis);
+    if (leads()) estimates_.watch(cycler_);
+    if (cycler_.is_done()) {
+      settle_estimates();
+      estimates_.judge(cycler_.prior(), truth_);
+    }
     stopwatch_.lap(Phase::output);
 
     const double done = static_cast<double>(result_.analyses) / analyses_;
@@ -172,6 +184,7 @@ class Run {
     if (team_) wish = static_cast<int>(team_->highest(wish));
     if (wish == 0) return;
     if (restarts_) {
+      settle_estimates();
       collect_steps();
       restarts_->save();
     } else if (leads()) {
@@ -200,27 +213,7 @@ class Run {
     result_.scores.add("adjoint_steps", steps_[CountingModel::adjoint_steps]);
   }
 
-  void note_estimates(const Analysis& analysis) {
-    if (world_.model().size() == world_.state_size()) return;
-    const auto* solver = team_ ? nullptr : find<PosteriorVariance>(cycler_.method());
-    const auto deviation = [&](std::size_t index, bool is_parameter) {
-      if (is_parameter && !analysis.posterior.variance.empty()) {
-        return std::sqrt(analysis.posterior.variance[index]);
-      }
-      return solver != nullptr ? std::sqrt(solver->variance(index)) : Measured().se;
-    };
-    // One window over all the data also estimates where the model started.
-    const bool has_start = !analysis.smoothed.mean.empty() && analysis.smoothed.step == 0;
-    for (const auto& [name, index, size, low, high] : variables_of(world_.model())) {
-      if (index >= world_.state_size()) {
-        result_.estimates.push_back({"parameter." + std::string(name),
-                                     {analysis.posterior.mean[index], deviation(index, true)}});
-      } else if (has_start && size == 1) {
-        result_.estimates.push_back({"initial." + std::string(name),
-                                     {analysis.smoothed.mean[index], deviation(index, false)}});
-      }
-    }
-  }
+  void settle_estimates() { estimates_.settle(cycler_, team_ != nullptr); }
 
   const Entry& entry_;
   const World& world_;
@@ -236,6 +229,7 @@ class Run {
   Scorer scorer_;
   DivergenceWatch watch_;
   Alarms alarms_;
+  ParameterEstimates estimates_;
   std::optional<Readers> readers_;
   std::optional<Restarts> restarts_;
   std::string unresumable_;  ///< The plugin that cannot save its state.
