@@ -57,6 +57,20 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
                     "diagnostics/{}.*.rejected.csv lists",
                     title, rejected, outcome.entry->stem));
   }
+  const Entry& entry = *outcome.entry;
+  double checked = 0;
+  for (std::size_t group = 0; group < entry.uses.size(); ++group) {
+    if (entry.uses[group].use == GroupUse::Use::active &&
+        entry.experiment->groups[group].settings.gross_check)
+      checked += static_cast<double>(entry.world->groups()[group].count() * runs.size());
+  }
+  if (static_cast<double>(rejected) > checked / 5) {
+    console.warn(
+        fmt::format("{}: that is {:.0f}% of those checked, so the method may have lost the truth; "
+                    "its departures "
+                    "are of the rest, and look better than it is",
+                    title, 100 * static_cast<double>(rejected) / checked));
+  }
   outcome.rejected = rejected;
   return good;
 }

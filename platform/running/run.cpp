@@ -165,7 +165,7 @@ class Run {
                                   : cycler_.truth_at(analysis.smoothed.step, earlier_truth_);
     const CycleScores scores = scorer_.score(window, analysis, members_, truth, earlier, counts);
     if (!truth.empty() && !entry_.traits.baseline)
-      watch_.add(window, analysis, scores, truth, counts);
+      watch_.add(window, analysis, cycler_.screen().rejected(), scores, truth, counts);
     if (const ConstSpan passive = cycler_.screen().passive().prior_departures;
         counts && !passive.empty()) {
       const auto count = static_cast<double>(passive.size());

@@ -10,8 +10,8 @@ namespace dalab::host {
 DivergenceWatch::DivergenceWatch(const DivergenceSettings& settings, std::size_t state_size)
     : settings_(settings), truth_mean_(state_size) {}
 
-void DivergenceWatch::add(const Window& window, const Analysis& analysis, const CycleScores& scores,
-                          ConstSpan truth, bool counts) {
+void DivergenceWatch::add(const Window& window, const Analysis& analysis, const Withheld& rejected,
+                          const CycleScores& scores, ConstSpan truth, bool counts) {
   if (lost_at_ >= 0) return;
   // Welford's update, summed over the state.
   const double share = 1 / ++seen_;
@@ -21,14 +21,23 @@ void DivergenceWatch::add(const Window& window, const Analysis& analysis, const 
   }
   if (!counts) return;
 
-  const Scratch ratios(window.observations.size());
-  for (std::size_t i = 0; i < ratios.span().size(); ++i) {
+  const std::size_t used = window.observations.size();
+  const Scratch ratios(used + rejected.observations.size());
+  for (std::size_t i = 0; i < used; ++i) {
     ratios.span()[i] = analysis.posterior_departures[i] / window.observations.error_std[i];
+  }
+  // A method that has lost the truth rejects what would show it. A real outlier may be of any size,
+  // so none counts for more than five errors.
+  for (std::size_t i = 0; i < rejected.observations.size(); ++i) {
+    const double after = rejected.posterior_departures[i];
+    const double departure = std::isnan(after) ? rejected.prior_departures[i] : after;
+    ratios.span()[used + i] =
+        std::min(std::abs(departure) / rejected.observations.error_std[i], 5.0);
   }
   if (scored_ < settings_.analyses) stretch_.resize(stretch_.size() + fields);
   copy(std::array{static_cast<double>(window.cycle), scores(Score::rmse_analysis),
                   scores(Score::spread_analysis), dot(ratios.span(), ratios.span()),
-                  static_cast<double>(window.observations.size())},
+                  static_cast<double>(ratios.span().size())},
        Span(stretch_).subspan(scored_ % settings_.analyses * fields));
   ++scored_;
   if (scored_ >= settings_.analyses && scored_ % (1 + settings_.analyses / 10) == 0) judge();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dalab/component.hpp"
+#include "dalab/diagnostic.hpp"
 #include "experiment/settings.hpp"
 #include "statistics/scores.hpp"
 
@@ -15,8 +16,8 @@ class DivergenceWatch {
  public:
   DivergenceWatch(const DivergenceSettings& settings, std::size_t state_size);
 
-  void add(const Window& window, const Analysis& analysis, const CycleScores& scores,
-           ConstSpan truth, bool counts);
+  void add(const Window& window, const Analysis& analysis, const Withheld& rejected,
+           const CycleScores& scores, ConstSpan truth, bool counts);
 
   /// The cycle at which the truth was lost. A run that is shorter than a stretch is judged whole.
   std::optional<std::int64_t> verdict();
