@@ -20,6 +20,7 @@ Screen::Screen(const Entry& entry) : entry_(entry) {
 
 void Screen::start(const Prior& prior) {
   if (!forecasts_) return;
+  if (entry_.traits.borrowed_ensemble) centre_ = to_vector(prior.mean());
   if (entry_.traits.members > 1) {
     states_ = prior_ensemble(prior, entry_.traits.members);
   } else {
@@ -32,6 +33,9 @@ void Screen::persist(Archive& archive) {
   archive.keep("rows", rows);
   states_.resize(rows, states_.columns());
   archive.keep("states", Span(states_.flat()));
+  if (centre_.empty()) return;
+  if (archive.lacks("centre")) return centre_.clear();
+  archive.keep("centre", centre_);
 }
 
 void Screen::persist_rejections(Keeper& keeper) {
@@ -52,9 +56,15 @@ Moments Screen::observe(ConstMatrixView states, const Batch& batch) const {
   return moments;
 }
 
+Moments Screen::expect(const Batch& batch) const {
+  Moments expected = observe(states_, batch);
+  if (!centre_.empty()) expected.mean = observe({centre_.data(), 1, centre_.size()}, batch).mean;
+  return expected;
+}
+
 void Screen::check(const Observations& all, const Batch& batch, ConstSpan errors,
                    const GrossCheck& rule) {
-  const Moments expected = observe(states_, batch);
+  const Moments expected = expect(batch);
   const ConstSpan values = batch.of(all.values);
   struct Part {
     std::vector<std::size_t> sites;
@@ -110,13 +120,15 @@ Observations Screen::admit(const Observations& all, Step begin) {
     for (std::size_t row = 0; row < states_.rows(); ++row) {
       forecast(entry_.world->model(), entry_.world->schedule(), states_[row], now, batch.step);
     }
+    if (!centre_.empty())
+      forecast(entry_.world->model(), entry_.world->schedule(), centre_, now, batch.step);
     now = batch.step;
     if (use.use == Use::active) {
       check(all, batch, errors, *rule);
       continue;
     }
     add_to(passive_.observations);
-    const Moments expected = observe(states_, batch);
+    const Moments expected = expect(batch);
     for (std::size_t i = 0; i < batch.sites.size(); ++i) {
       passive_.prior_departures.push_back(batch.of(all.values)[i] - expected.mean[i]);
       passive_.variance.push_back(expected.variance.empty() ? NAN : expected.variance[i]);
@@ -125,8 +137,24 @@ Observations Screen::admit(const Observations& all, Step begin) {
   return admitted_.view();
 }
 
+// A forecast from the last posterior's mean is not every method's prior: a particle filter's has
+// weights, and `oi`'s is the climate. So wherever the record has the prior, that is what counts.
+void Screen::take_own_prior(const Estimate& prior, Step end) {
+  for (Held* held : {&passive_, &rejected_}) {
+    const Observations all = held->observations.view();
+    for (const Batch& batch : all.batches) {
+      if (batch.step != end && !entry_.traits.fixed_prior) continue;
+      copy(difference(batch.of(all.values),
+                      observe({prior.mean.data(), 1, prior.mean.size()}, batch).mean),
+           batch.of(held->prior_departures));
+    }
+  }
+}
+
 void Screen::conclude(const Analysis& analysis, Step end) {
   if (!forecasts_) return;
+  if (analysis.posterior.ensemble.empty()) take_own_prior(analysis.prior, end);
+  if (entry_.traits.borrowed_ensemble) centre_ = to_vector(analysis.posterior.mean);
   const Estimate& posterior = analysis.posterior;
   states_.assign(posterior.ensemble.empty()
                      ? ConstMatrixView{posterior.mean.data(), 1, posterior.mean.size()}
@@ -136,7 +164,7 @@ void Screen::conclude(const Analysis& analysis, Step end) {
     held->posterior_departures.assign(all.size(), NAN);
     for (const Batch& batch : all.batches) {
       if (batch.step != end) continue;
-      copy(difference(batch.of(all.values), observe(states_, batch).mean),
+      copy(difference(batch.of(all.values), expect(batch).mean),
            batch.of(held->posterior_departures));
     }
   }

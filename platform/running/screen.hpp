@@ -52,12 +52,15 @@ class Screen {
   };
 
   Moments observe(ConstMatrixView states, const Batch& batch) const;
+  Moments expect(const Batch& batch) const;
+  void take_own_prior(const Estimate& prior, Step end);
   void check(const Observations& all, const Batch& batch, ConstSpan errors, const GrossCheck& rule);
 
   const Entry& entry_;
   bool is_idle_ = true;
   bool forecasts_ = false;
   Matrix states_;
+  Vector centre_;  ///< A hybrid's own estimate, which its filter's members only surround.
   ObservationSet admitted_;
   Held passive_;
   Held rejected_;
