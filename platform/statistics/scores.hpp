@@ -62,7 +62,7 @@ class Scorer {
   CycleScores score(const Window& window, const Analysis& analysis, Members& members,
                     ConstSpan truth, ConstSpan smoothed_truth, bool counts);
 
-  /// How often the truth had 0, 1, ... members below it.
+  /// How often the truth had 0, 1, ... members below it; on a grid, weighted by area.
   Vector& ranks() { return ranks_; }
 
  private:
