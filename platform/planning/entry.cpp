@@ -34,6 +34,10 @@ std::size_t Entry::observation_count() const {
   return count;
 }
 
+bool Entry::shares_data() const {
+  return method != nullptr && !std::ranges::all_of(world->groups(), &ObservationGroup::is_drawn);
+}
+
 Cadence Entry::cadence() const {
   const std::int64_t cycles = world->schedule().cycles;
   const bool observed = std::ranges::any_of(

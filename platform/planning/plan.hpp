@@ -52,6 +52,9 @@ struct Entry {
   /// Of the groups that it does not leave out.
   std::size_t observation_count() const;
 
+  /// Whether its repeats read the same observations from a file, and so are not independent.
+  bool shares_data() const;
+
   Cadence cadence() const;
 
   /// Roughly the memory of one run, on each of that many ranks.

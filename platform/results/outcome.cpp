@@ -109,7 +109,7 @@ void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, C
       Instance diagnostic =
           entry.make_diagnostic(*entry.diagnostics[i], method ? &method->as<Method>() : nullptr, 0);
       diagnostic.prepare();
-      diagnostic.as<Diagnostic>().report(SamplePool(stores), report);
+      diagnostic.as<Diagnostic>().report(SamplePool(stores, entry.shares_data()), report);
     } catch (const WriteError&) {
       throw;
     } catch (const std::exception& error) {
@@ -140,7 +140,7 @@ std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& 
     if (good.empty()) continue;
     std::vector<const SampleStore*> stores;
     for (const RunResult* run : good) stores.push_back(&run->scores);
-    outcome.scores = pooled_scores(SamplePool(stores));
+    outcome.scores = pooled_scores(SamplePool(stores, entries[i].shares_data()));
     outcome.scores.push_back({"rejected", {.value = static_cast<double>(outcome.rejected)}});
     add_estimates(good, outcome);
     add_diagnostics(good, outcome, folder, console);

@@ -25,36 +25,42 @@ double memory_of(Vector series) {
   return memory;
 }
 
-}  // namespace
-
-Interval mean_difference(std::span<const Vector> repeats) {
-  if (repeats.empty()) return {};
-  const std::size_t length = std::ranges::min_element(repeats, {}, &Vector::size)->size();
-  if (length == 0) return {};
-  std::size_t cuts = 1;
-  if (repeats.size() < 8) {
-    double memory = 0;
-    for (const Vector& series : repeats)
-      memory += memory_of(series) / static_cast<double>(repeats.size());
-    cuts = std::clamp<std::size_t>(
-        static_cast<std::size_t>(static_cast<double>(length) / (20 * memory)), 1,
-        12 / repeats.size());
-  }
-  Vector batches;
-  double total = 0;
-  for (const ConstSpan series : repeats) {
-    total += mean_of(series);
-    for (std::size_t cut = 0; cut < cuts; ++cut) {
-      const std::size_t first = cut * series.size() / cuts;
-      batches.push_back(mean_of(series.subspan(first, (cut + 1) * series.size() / cuts - first)));
-    }
-  }
-  const double mean = total / static_cast<double>(repeats.size());
-  if (batches.size() < 2) return {.mean = mean};
+double half_width_of(ConstSpan batches) {
+  if (batches.size() < 2) return Interval().half_width;
   const auto count = static_cast<double>(batches.size());
   const double scatter =
       squared_distance(batches, Vector(batches.size(), mean_of(batches))) / (count - 1);
-  return {mean, quantile(boost::math::students_t(count - 1), 0.975) * std::sqrt(scatter / count)};
+  return quantile(boost::math::students_t(count - 1), 0.975) * std::sqrt(scatter / count);
+}
+
+Vector batches_in_time(const Vector& series) {
+  const auto cuts = static_cast<std::size_t>(
+      std::clamp(static_cast<double>(series.size()) / (20 * memory_of(series)), 1.0, 12.0));
+  Vector batches;
+  for (std::size_t cut = 0; cut < cuts; ++cut) {
+    const std::size_t first = cut * series.size() / cuts;
+    batches.push_back(
+        mean_of(ConstSpan(series).subspan(first, (cut + 1) * series.size() / cuts - first)));
+  }
+  return batches;
+}
+
+}  // namespace
+
+Interval mean_difference(std::span<const Vector> repeats, bool share_data) {
+  if (repeats.empty()) return {};
+  const std::size_t length = std::ranges::min_element(repeats, {}, &Vector::size)->size();
+  if (length == 0) return {};
+  Vector means;
+  Vector mean_series(length);
+  for (const Vector& series : repeats) {
+    means.push_back(mean_of(series));
+    add(mean_series, 1 / static_cast<double>(repeats.size()), series);
+  }
+  const double between = repeats.size() > 1 ? half_width_of(means) : 0;
+  const double in_time =
+      repeats.size() == 1 || share_data ? half_width_of(batches_in_time(mean_series)) : 0;
+  return {mean_of(means), std::max(between, in_time)};
 }
 
 }  // namespace dalab::host

@@ -15,8 +15,11 @@ struct Interval {
 };
 
 /// The mean of series of differences, one for each repeat, by Student's t on the means of batches.
-/// From eight repeats on each is a batch. Fewer are cut into as many as twelve in all, but none
-/// shorter than twenty times the series' memory, so a short run gives an infinite interval.
-Interval mean_difference(std::span<const Vector> repeats);
+///
+/// Each repeat is a batch, since a difference may last as long as its run. A single one is cut into
+/// at most twelve, none shorter than twenty times the series' memory, so a short run gives an
+/// infinite interval. Repeats that `share_data` do not sample the observations' noise: their mean
+/// series is cut in the same way, and the wider of the two intervals is given.
+Interval mean_difference(std::span<const Vector> repeats, bool share_data = false);
 
 }  // namespace dalab::host

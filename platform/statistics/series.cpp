@@ -125,7 +125,8 @@ const Series* SampleStore::find(std::string_view name) const {
   return found == series_.end() ? nullptr : &found->second;
 }
 
-SamplePool::SamplePool(std::vector<const SampleStore*> repeats) : repeats_(std::move(repeats)) {
+SamplePool::SamplePool(std::vector<const SampleStore*> repeats, bool share_data)
+    : repeats_(std::move(repeats)), share_data_(share_data) {
   std::set<std::string_view> seen;
   for (const SampleStore* store : repeats_) {
     for (const std::string& name : store->names()) {
@@ -164,20 +165,25 @@ Measured SamplePool::combine(std::span<const Element> series,
   std::vector<Blocks> by_repeat;
   std::vector<Blocks> by_time;
   for (const SampleStore* store : repeats_) {
-    const std::size_t start = by_time.size();
+    const Series* first = series.empty() ? nullptr : store->find(series[0].series);
+    const std::size_t blocks = first != nullptr ? first->blocks() : 0;
+    const std::size_t start = share_data_ ? 0 : by_time.size();
+    by_time.resize(std::max(by_time.size(), start + blocks), Blocks(series.size()));
     Blocks sums(series.size());
     for (std::size_t i = 0; i < series.size(); ++i) {
       const Series* found = store->find(series[i].series);
-      const std::size_t blocks = found != nullptr ? found->blocks() : 0;
-      if (i == 0) by_time.resize(start + blocks, Blocks(series.size()));
-      if (start + blocks != by_time.size() || (blocks > 0 && series[i].index >= found->width())) {
+      if ((found != nullptr ? found->blocks() : 0) != blocks ||
+          (blocks > 0 && series[i].index >= found->width())) {
         throw std::logic_error("only values of series that were added to together can be combined");
       }
-      for (std::size_t b = 0; b < blocks; ++b)
-        sums[i] += by_time[start + b][i] = found->block(b, series[i].index);
+      for (std::size_t b = 0; b < blocks; ++b) {
+        const Block block = found->block(b, series[i].index);
+        by_time[start + b][i] += block;
+        sums[i] += block;
+      }
       total[i] += sums[i];
     }
-    if (by_time.size() > start) by_repeat.push_back(std::move(sums));
+    if (blocks > 0) by_repeat.push_back(std::move(sums));
   }
   if (by_repeat.empty()) return {};
 
@@ -185,7 +191,8 @@ Measured SamplePool::combine(std::span<const Element> series,
   for (const Block& block : total) means.push_back(block.sum / block.weight);
   const double value = function(means);
   const double between = standard_error(influences(by_repeat, total, value, function), false);
-  if (by_repeat.size() >= 8 || by_time.size() == by_repeat.size()) return {value, between};
+  if (!share_data_ && (by_repeat.size() >= 8 || by_time.size() == by_repeat.size()))
+    return {value, between};
   return {value,
           std::fmax(between, standard_error(influences(by_time, total, value, function), true))};
 }

@@ -63,10 +63,11 @@ class SampleStore final : public Samples {
 
 /// Standard errors are jackknife estimates: over the repeats, and over the blocks in time with an
 /// allowance for what correlation is left between those. With under eight repeats, whose own
-/// scatter is then a poor guide, the larger of the two is given.
+/// scatter is then a poor guide, the larger of the two is given. So it is for repeats that
+/// `share_data`, whose blocks of one time count as one.
 class SamplePool final : public Pool {
  public:
-  explicit SamplePool(std::vector<const SampleStore*> repeats);
+  explicit SamplePool(std::vector<const SampleStore*> repeats, bool share_data = false);
 
   std::span<const std::string_view> series() const override { return names_; }
   double weight(std::string_view series) const override;
@@ -78,6 +79,7 @@ class SamplePool final : public Pool {
 
  private:
   std::vector<const SampleStore*> repeats_;
+  bool share_data_;
   std::vector<std::string_view> names_;
   std::map<std::string, Vector, std::less<>> kept_;
 };
