@@ -63,11 +63,11 @@ ExitStatus carry_out(const Plan& plan, const Tuned* tuned, const Machinery& mach
 
   StoredResults results = to_stored(plan, outcomes, verdicts, folder.path());
   if (tuned != nullptr) results.notes.push_back(tuning_verdict(results.rows));
-  const std::vector<Comparison> comparisons = compare_all(results.rows);
-  folder.write("differences.csv", to_csv(comparisons));
+  const std::vector<Ranking> rankings = rank(results.rows);
+  folder.write("differences.csv", to_csv(rankings));
   folder.write("summary.toml", to_text(results));
   folder.write("report.html", report_page({&results, 1}));
-  console.print(summary(results, comparisons) + timing +
+  console.print(summary(results, rankings) + timing +
                 (tuned != nullptr ? "# The tuned errors" + tuned->toml + "\n" : ""));
   console.note("Results are in " + folder.path().string());
 

@@ -40,7 +40,7 @@ fs::path folder_for(const RunRequest& request) {
 
 int show_finished(ResultFolder& folder, Console& console) {
   const StoredResults results = read_stored(folder.path());
-  console.print(summary(results, compare_all(results.rows)));
+  console.print(summary(results, rank(results.rows)));
   console.note("All is finished already. Results are in " + folder.path().string());
   folder.finish(*folder.exit_status());
   return *folder.exit_status();

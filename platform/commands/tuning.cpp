@@ -150,6 +150,8 @@ Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& res
 std::string tuning_verdict(std::span<const StoredRow> rows) {
   const Comparison change = compare_rows(rows[1], rows[0]);
   const Interval& interval = change.difference;
+  if (change.obstacle != Comparison::Obstacle::none)
+    return "The tuned method rejects other observations, so it is not comparable without fields.";
   if (!std::isfinite(interval.half_width))
     return "Too little of the runs is sound to tell whether tuning gains anything.";
   const bool twin = rows[0].main_score() == "rmse_analysis";

@@ -6,6 +6,7 @@
 
 #include "report/assets.hpp"
 #include "report/figures.hpp"
+#include "results/caveats.hpp"
 #include "results/summary.hpp"
 
 namespace dalab::host {
@@ -152,25 +153,32 @@ std::vector<StoredRow> joined(std::span<const StoredResults> results) {
 /// Returns the rows that stand for their methods in the figures: each one's best, in the first
 /// setting.
 std::vector<const StoredRow*> add_rankings(std::span<const StoredRow> rows, Page& page) {
-  const std::vector<Comparison> comparisons = compare_all(rows, 1);  // Only with the best.
-  auto all = rankings(rows);
-  std::ranges::stable_partition(all, [](const auto& ranking) { return ranking[0]->is_fresh; });
-  for (const auto& ranking : all) {
+  std::vector<Ranking> all = rank(rows, 1);  // Only with the best.
+  std::ranges::stable_partition(all, [](const Ranking& own) { return own.rows[0]->is_fresh; });
+  for (const Ranking& own : all) {
+    const std::vector<const StoredRow*>& ranking = own.rows;
     const std::string& setting = ranking[0]->setting;
     const std::string title =
         (ranking[0]->is_fresh ? "The best settings, scored on fresh seeds" : "Ranking") +
         (setting.empty() ? "" : ", " + setting);
-    if (ranking.size() > most_drawn || (all[0][0]->is_fresh && !ranking[0]->is_fresh)) {
-      page.folded(fmt::format("{}: all {} settings", title, ranking.size()),
-                  [&] { page.table(score_rows(ranking, comparisons)); });
+    if (ranking.size() > most_drawn || (all[0].rows[0]->is_fresh && !ranking[0]->is_fresh)) {
+      page.folded(fmt::format("{}: all {} settings", title, ranking.size()), [&] {
+        page.table(score_rows(ranking, {&own, 1}));
+      });
       continue;
     }
     page.heading(title);
-    page.table(score_rows(ranking, comparisons));
-    if (all.size() <= 4 && ranking.size() > 1) page.figures("", ranking_figures(ranking));
+    page.table(score_rows(ranking, {&own, 1}));
+    // Without a truth, bars of scores on other observations would be a verdict of their own.
+    const bool is_fair = std::ranges::all_of(ranking, [&](const StoredRow* row) {
+      return ranking[0]->main_score() == "rmse_analysis" || are_alike(*row, *ranking[0]);
+    });
+    if (all.size() <= 4 && ranking.size() > 1 && is_fair)
+      page.figures("", ranking_figures(ranking));
   }
+  for (const std::string& caveat : caveats(all)) page.paragraph(caveat);
   std::vector<const StoredRow*> chosen;
-  for (const StoredRow* row : all.empty() ? chosen : all[0]) {
+  for (const StoredRow* row : all.empty() ? chosen : all[0].rows) {
     const auto same = [&](const StoredRow* other) {
       return other->label == row->label && other->folder == row->folder;
     };

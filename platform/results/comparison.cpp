@@ -1,114 +1,210 @@
 #include "results/comparison.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <map>
 
-#include "dalab/kit/netcdf_reader.hpp"
 #include "results/csv.hpp"
+#include "results/pairing.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {
-
 namespace {
 
-std::vector<Vector> differences_in(const std::string& score, const StoredRow& row,
-                                   const StoredRow& other) {
-  std::vector<Vector> differences;
-  for (std::size_t repeat = 0; repeat < std::min(row.repeats, other.repeats); ++repeat) {
-    const NetcdfReader a(row.run_file(repeat));
-    const NetcdfReader b(other.run_file(repeat));
-    if (a.text("status") != "ok" || b.text("status") != "ok") continue;
-    const std::array cycles{a.values("cycle"), b.values("cycle")};
-    const std::array scores{a.values(score), b.values(score)};
-    Vector& common = differences.emplace_back();
-    for (std::size_t i = 0, j = 0; i < scores[0].size() && j < scores[1].size();) {
-      const double cycle = std::min(cycles[0][i], cycles[1][j]);
-      const double apart = scores[0][i] - scores[1][j];
-      const bool counts = row.burn_in == 0 || cycle > static_cast<double>(row.burn_in);
-      if (cycles[0][i] == cycles[1][j] && counts && !std::isnan(apart)) common.push_back(apart);
-      i += cycles[0][i] == cycle ? 1 : 0;
-      j += cycles[1][j] == cycle ? 1 : 0;
-    }
+using Obstacle = Comparison::Obstacle;
+
+double own_score(const StoredRow& row) { return row.score(row.main_score()).value; }
+bool has_truth(const StoredRow& row) { return row.main_score() == "rmse_analysis"; }
+
+/// One repeat's records, each read once as far as memory allows.
+class Records {
+ public:
+  explicit Records(std::size_t repeat) : repeat_(repeat) {}
+
+  std::shared_ptr<const RunRecord> of(const StoredRow& row) {
+    if (const auto found = kept_.find(&row); found != kept_.end()) return found->second;
+    auto record = std::make_shared<const RunRecord>(row, repeat_);
+    if (bytes_ < 256U << 20U) bytes_ += (kept_[&row] = record)->bytes();
+    return record;
   }
-  return differences;
+
+ private:
+  std::size_t repeat_;
+  std::map<const StoredRow*, std::shared_ptr<const RunRecord>> kept_;
+  std::size_t bytes_ = 0;
+};
+
+/// A comparison's series, as the repeats come.
+struct Differences {
+  std::vector<Vector> main;
+  std::vector<Vector> forecast;
+  PairedDepartures totals;
+
+  void add(const RunRecord& run, const RunRecord& other, Comparison& pair) {
+    if (has_truth(*pair.other)) {
+      main.push_back(error_differences(run, other, &RunRecord::analysis_errors));
+      forecast.push_back(error_differences(run, other, &RunRecord::forecast_errors));
+      return;
+    }
+    std::optional<PairedDepartures> paired;
+    const bool has_fields = !run.departures.empty() && !other.departures.empty();
+    if (has_fields) {
+      paired = pair_observations(run, other);
+    } else if (are_alike(*pair.row, *pair.other) && run.cycles == other.cycles) {
+      paired = pair_windows(run, other);
+    }
+    if (!paired) {
+      pair.obstacle = has_fields ? Obstacle::other_observations : Obstacle::no_fields;
+      return;
+    }
+    main.push_back(std::move(paired->excess));
+    totals.squares += paired->squares;
+    totals.other_squares += paired->other_squares;
+    totals.count += paired->count;
+  }
+
+  void conclude(Comparison& pair) {
+    if (pair.obstacle != Obstacle::none || main.empty()) return;
+    pair.repeats = main.size();
+    pair.times = main[0].size();
+    // a - b = (a² - b²) / (a + b), so each series' mean becomes a difference of root mean squares.
+    const double both =
+        std::sqrt(totals.count) * (std::sqrt(totals.squares) + std::sqrt(totals.other_squares));
+    for (Vector& series : main) {
+      if (both > 0) scale(series, static_cast<double>(pair.repeats * series.size()) / both);
+    }
+    pair.difference = mean_difference(main, pair.other->shares_data);
+    pair.forecast = mean_difference(forecast, pair.other->shares_data);
+  }
+};
+
+void measure(std::span<Comparison> pairs) {
+  constexpr std::size_t at_once = 200;  // Every pair of twenty rows.
+  for (; !pairs.empty(); pairs = pairs.subspan(std::min(at_once, pairs.size()))) {
+    std::vector<Differences> differences(std::min(at_once, pairs.size()));
+    bool has_more = true;
+    for (std::size_t repeat = 0; std::exchange(has_more, false); ++repeat) {
+      Records records(repeat);
+      for (std::size_t i = 0; i < differences.size(); ++i) {
+        Comparison& pair = pairs[i];
+        if (repeat >= std::min(pair.row->repeats, pair.other->repeats)) continue;
+        has_more = true;
+        const auto other = records.of(*pair.other);
+        const auto run = records.of(*pair.row);
+        if (run->is_ok && other->is_ok) differences[i].add(*run, *other, pair);
+      }
+    }
+    for (std::size_t i = 0; i < differences.size(); ++i) differences[i].conclude(pairs[i]);
+  }
+}
+
+// Rows whose own scores are of other times or observations are ordered by their paired differences
+// from the one that has the most to share with them.
+void order(std::vector<const StoredRow*>& rows) {
+  const auto sort_by = [&](auto score) {
+    std::ranges::stable_sort(rows, {}, [&](const StoredRow* row) {
+      return std::tuple(!row->is_ok, std::isnan(score(*row)),
+                        std::isnan(score(*row)) ? 0 : score(*row));
+    });
+  };
+  sort_by(own_score);
+  if (std::ranges::all_of(rows, [&](const StoredRow* row) { return are_alike(*row, *rows[0]); }))
+    return;
+  const StoredRow* reference = std::ranges::min(rows, {}, [](const StoredRow* row) {
+    return std::tuple(!row->is_ok, std::isnan(own_score(*row)),
+                      has_truth(*row) ? 0 : std::ranges::count(row->uses, '-'), row->shift);
+  });
+  if (std::isnan(own_score(*reference))) return;
+  std::vector<Comparison> pairs;
+  for (const StoredRow* row : rows) {
+    if (row != reference && !std::isnan(own_score(*row))) pairs.push_back({row, reference});
+  }
+  measure(pairs);
+  std::map<const StoredRow*, double> above{{reference, 0}};
+  for (const Comparison& pair : pairs) above[pair.row] = pair.difference.mean;
+  sort_by([&](const StoredRow& row) { return above.contains(&row) ? above.at(&row) : NAN; });
 }
 
 }  // namespace
 
 Comparison compare_rows(const StoredRow& row, const StoredRow& other) {
-  const std::vector<Vector> differences = differences_in(other.main_score(), row, other);
-  return {&row, &other, mean_difference(differences), differences.size(),
-          differences.empty() ? 0 : differences[0].size()};
+  Comparison pair{&row, &other};
+  measure({&pair, 1});
+  return pair;
 }
 
-std::vector<std::vector<const StoredRow*>> rankings(std::span<const StoredRow> rows) {
-  std::vector<std::vector<const StoredRow*>> all;
+bool are_alike(const StoredRow& row, const StoredRow& other) {
+  if (row.shift != other.shift) return false;
+  if (has_truth(row) || has_truth(other)) return true;
+  return !row.uses.empty() && row.uses == other.uses && !(row.score("rejected").value > 0) &&
+         !(other.score("rejected").value > 0);
+}
+
+std::vector<Ranking> rank(std::span<const StoredRow> rows, std::size_t most) {
+  std::vector<Ranking> all;
   for (const StoredRow& row : rows) {
     if (!row.is_method) continue;
-    const auto own = std::ranges::find_if(all, [&](const auto& ranking) {
-      return ranking[0]->setting == row.setting && ranking[0]->is_fresh == row.is_fresh;
+    const auto own = std::ranges::find_if(all, [&](const Ranking& ranking) {
+      return ranking.rows[0]->setting == row.setting && ranking.rows[0]->is_fresh == row.is_fresh;
     });
-    (own == all.end() ? all.emplace_back() : *own).push_back(&row);
+    (own == all.end() ? all.emplace_back() : *own).rows.push_back(&row);
   }
-  for (auto& ranking : all) {
-    std::ranges::stable_sort(ranking, {}, [](const StoredRow* row) {
-      const double score = row->score(row->main_score()).value;
-      return std::tuple(!row->is_ok, std::isnan(score), std::isnan(score) ? 0 : score);
-    });
+  for (Ranking& ranking : all) {
+    order(ranking.rows);
+    std::vector<const StoredRow*> scored = ranking.rows;
+    std::erase_if(scored, [](const StoredRow* row) { return std::isnan(own_score(*row)); });
+    for (std::size_t better = 0; better < (scored.size() <= most ? scored.size() : 1); ++better) {
+      for (std::size_t worse = better + 1; worse < scored.size(); ++worse)
+        ranking.comparisons.push_back({scored[worse], scored[better]});
+    }
+    measure(ranking.comparisons);
   }
   return all;
 }
 
-std::vector<Comparison> compare_all(std::span<const StoredRow> rows, std::size_t most) {
-  std::vector<Comparison> comparisons;
-  for (auto ranking : rankings(rows)) {
-    std::erase_if(ranking, [](const StoredRow* row) {
-      return std::isnan(row->score(row->main_score()).value);
+std::string against_best(const StoredRow& row, std::span<const Ranking> rankings) {
+  const auto own = std::ranges::find_if(
+      rankings, [&](const Ranking& ranking) { return std::ranges::count(ranking.rows, &row) > 0; });
+  if (own == rankings.end()) return "";
+  const std::vector<Comparison>& pairs = own->comparisons;
+  const auto found = std::ranges::find(pairs, &row, &Comparison::row);
+  if (found == pairs.end()) {
+    // Unlike rows are not ranked by their own scores, so the first needs an interval to be the
+    // best.
+    const bool leads = std::ranges::any_of(pairs, [&](const Comparison& pair) {
+      return pair.other == &row && (has_truth(row) || are_alike(*pair.row, row) ||
+                                    std::isfinite(pair.difference.half_width));
     });
-    for (std::size_t better = 0; better < (ranking.size() <= most ? ranking.size() : 1); ++better) {
-      for (std::size_t worse = better + 1; worse < ranking.size(); ++worse) {
-        comparisons.push_back(compare_rows(*ranking[worse], *ranking[better]));
-      }
-    }
+    return leads ? "best" : "";
   }
-  return comparisons;
-}
-
-std::string against_best(const StoredRow& row, std::span<const Comparison> comparisons) {
-  const auto found = std::ranges::find(comparisons, &row, &Comparison::row);
-  if (found == comparisons.end())
-    return std::ranges::count(comparisons, &row, &Comparison::other) > 0 ? "best" : "";
+  if (found->obstacle != Obstacle::none) return "not comparable";
   const auto [mean, half_width] = found->difference;
   if (!std::isfinite(half_width)) return "too short to tell";
   if (!found->difference.excludes_zero()) return "not told apart";
   return (mean > 0 ? "+" : "") + rounded({mean, half_width});
 }
 
-std::string to_csv(std::span<const Comparison> comparisons) {
+std::string to_csv(std::span<const Ranking> rankings) {
   Csv csv;
-  csv << "method"
-      << "other"
-      << "fresh"
-      << "score"
-      << "difference"
-      << "low"
-      << "high"
-      << "told_apart"
-      << "repeats"
-      << "times"
-      << "forecast_difference"
-      << "forecast_low"
-      << "forecast_high";
+  for (const char* name :
+       {"method", "other", "fresh", "score", "difference", "low", "high", "told_apart", "repeats",
+        "times", "forecast_difference", "forecast_low", "forecast_high"}) {
+    csv << name;
+  }
   csv.end_row();
-  for (const auto& [row, other, difference, repeats, times] : comparisons) {
-    csv << row->title << other->title << row->is_fresh << other->main_score() << difference.mean
-        << difference.mean - difference.half_width << difference.mean + difference.half_width
-        << difference.excludes_zero() << repeats << times;
-    const Interval forecast = other->main_score() == "rmse_analysis"
-                                  ? mean_difference(differences_in("rmse_forecast", *row, *other))
-                                  : Interval();
-    csv << forecast.mean << forecast.mean - forecast.half_width
-        << forecast.mean + forecast.half_width;
-    csv.end_row();
+  const auto add = [&](const Interval& interval) {
+    csv << interval.mean << interval.mean - interval.half_width
+        << interval.mean + interval.half_width;
+  };
+  for (const Ranking& ranking : rankings) {
+    for (const Comparison& pair : ranking.comparisons) {
+      if (pair.obstacle != Obstacle::none) continue;
+      csv << pair.row->title << pair.other->title << pair.row->is_fresh << pair.other->main_score();
+      add(pair.difference);
+      csv << pair.difference.excludes_zero() << pair.repeats << pair.times;
+      add(pair.forecast);
+      csv.end_row();
+    }
   }
   return csv.text();
 }

@@ -66,6 +66,9 @@ Node row_node(const StoredRow& row) {
   node.set("first_repeat", Node::of_integer(static_cast<std::int64_t>(row.first_repeat)));
   node.set("repeats", Node::of_integer(static_cast<std::int64_t>(row.repeats)));
   node.set("burn_in", Node::of_integer(row.burn_in));
+  node.set("shift", Node::of_integer(row.shift));
+  node.set("uses", Node::of_text(row.uses));
+  node.set("shares_data", Node::of_flag(row.shares_data));
   Node& swept = node.set("swept", {});
   for (const auto& [key, value] : row.swept) swept.set(key, value);
   Node& scores = node.set("scores", {});
@@ -110,6 +113,13 @@ StoredRow row_of(const Node& node, const std::filesystem::path& folder) {
                            item(metric, 1).text,
                            {item(metric, 2).number, item(metric, 3).number}});
   }
+  if (node.find("shift") == nullptr) {
+    row.shares_data = row.main_score() != "rmse_analysis";
+    return row;
+  }
+  row.shift = field(node, "shift").integer;
+  row.uses = field(node, "uses").text;
+  row.shares_data = field(node, "shares_data").integer != 0;
   return row;
 }
 
@@ -150,6 +160,9 @@ StoredResults to_stored(const Plan& plan, std::span<const Outcome> outcomes,
                   outcome.metrics,
                   outcome.remarks,
                   outcome.figures};
+    row.shift = entry.traits.shift;
+    for (const GroupUse& use : entry.uses) row.uses += "ap-"[static_cast<std::size_t>(use.use)];
+    row.shares_data = entry.shares_data();
     std::erase_if(row.scores,
                   [](const NamedScore& score) { return std::isnan(score.measured.value); });
     row.scores.push_back({"seconds", {.value = outcome.seconds}});

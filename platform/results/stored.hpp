@@ -23,6 +23,10 @@ struct StoredRow {
   std::vector<Metric> metrics;
   std::vector<std::string> remarks;
   std::vector<Node> figures;
+  // Release 1 did not store these three.
+  std::int64_t shift = 0;    ///< Intervals between its analyses.
+  std::string uses{};        ///< For each group: 'a' if active, 'p' if passive, '-' if off.
+  bool shares_data = false;  ///< As `Entry`'s.
 
   Measured score(std::string_view name) const;
 

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "results/caveats.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -17,7 +19,7 @@ std::string part(const std::string& heading, const std::vector<Row>& rows) {
 }  // namespace
 
 std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
-                            std::span<const Comparison> comparisons) {
+                            std::span<const Ranking> rankings) {
   const bool twin = std::ranges::any_of(
       rows, [](const StoredRow* row) { return row->main_score() == "rmse_analysis"; });
   const std::string kind = twin ? "rmse" : "departure";
@@ -27,7 +29,7 @@ std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
   for (const StoredRow* row : rows) {
     table.push_back({row->title, row->status, rounded(row->score(kind + "_analysis")),
                      rounded(row->score(kind + "_forecast")),
-                     rounded(row->score("spread_analysis")), against_best(*row, comparisons),
+                     rounded(row->score("spread_analysis")), against_best(*row, rankings),
                      fmt::format("{:.3f}", row->score("seconds").value)});
   }
   return table;
@@ -50,23 +52,23 @@ std::vector<Row> expectation_rows(const StoredResults& results) {
   return table;
 }
 
-std::string summary(const StoredResults& results, std::span<const Comparison> comparisons) {
+std::string summary(const StoredResults& results, std::span<const Ranking> rankings) {
   std::vector<const StoredRow*> plain;
   std::vector<const StoredRow*> fresh;
-  std::vector<std::string> remarks = results.notes;
+  std::vector<std::string> remarks = caveats(rankings);
+  remarks.insert(remarks.end(), results.notes.begin(), results.notes.end());
   for (const StoredRow& row : results.rows) {
     if (row.is_method || !row.is_ok) (row.is_fresh ? fresh : plain).push_back(&row);
     remarks.insert(remarks.end(), row.remarks.begin(), row.remarks.end());
   }
   std::string text = results.title.empty() ? "" : results.title + "\n\n";
   if (plain.size() <= most_rows) {
-    text += part("", score_rows(plain, comparisons));
+    text += part("", score_rows(plain, rankings));
   } else {
     text += fmt::format("{} rows are in scores.csv; in {} of them a repeat diverged or failed.\n\n",
                         plain.size(), std::ranges::count(plain, false, &StoredRow::is_ok));
   }
-  text +=
-      part("Each method's best setting, scored on fresh seeds:\n", score_rows(fresh, comparisons));
+  text += part("Each method's best setting, scored on fresh seeds:\n", score_rows(fresh, rankings));
   const std::vector<Row> metrics = metric_rows(results.rows);
   text += metrics.size() <= most_metrics
               ? part("", metrics)

@@ -8,10 +8,10 @@ namespace dalab::host {
 
 /// Each starts with its header.
 std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
-                            std::span<const Comparison> comparisons);
+                            std::span<const Ranking> rankings);
 std::vector<Row> metric_rows(std::span<const StoredRow> rows);
 std::vector<Row> expectation_rows(const StoredResults& results);
 
-std::string summary(const StoredResults& results, std::span<const Comparison> comparisons);
+std::string summary(const StoredResults& results, std::span<const Ranking> rankings);
 
 }  // namespace dalab::host

@@ -1,0 +1,110 @@
+#include "results/pairing.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+#include "dalab/kit/netcdf_reader.hpp"
+#include "results/run_file.hpp"
+
+namespace dalab::host {
+namespace {
+
+using Departure = RunRecord::Departure;
+
+auto identity(const Departure& own) { return std::tie(own.time, own.group, own.site, own.value); }
+
+bool is_scored(double cycle, std::int64_t burn_in) {
+  return burn_in == 0 || cycle > static_cast<double>(burn_in);
+}
+
+std::vector<Departure> read_departures(const NetcdfReader& file, ConstSpan cycles,
+                                       std::int64_t burn_in) {
+  const Vector analyses = file.values("time");
+  const Vector times = file.values("observation_time");
+  const Vector groups = file.values("observation_group");
+  const Vector sites = file.values("observation_site");
+  const Vector values = file.values("observation_value");
+  const Vector departures = file.values("forecast_departure");
+  const Vector usages = file.values("observation_usage");
+  for (const Vector* column : {&groups, &sites, &values, &departures, &usages}) {
+    if (column->size() != times.size()) file.reject("its observations are incomplete");
+  }
+  std::vector<Departure> all;
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    const auto window =
+        static_cast<std::size_t>(std::ranges::lower_bound(analyses, times[i]) - analyses.begin());
+    if (std::isnan(times[i]) || window >= cycles.size()) continue;
+    all.push_back({times[i], groups[i], sites[i], values[i],
+                   window > 0 ? analyses[window - 1] : -HUGE_VAL, departures[i] * departures[i],
+                   usages[i] == static_cast<double>(RunFile::Usage::rejected),
+                   is_scored(cycles[window], burn_in)});
+  }
+  std::ranges::sort(all, {}, [](const Departure& own) { return identity(own); });
+  return all;
+}
+
+}  // namespace
+
+RunRecord::RunRecord(const StoredRow& row, std::size_t repeat) : burn_in(row.burn_in) {
+  const NetcdfReader file(row.run_file(repeat));
+  is_ok = file.text("status") == "ok";
+  if (!is_ok) return;
+  cycles = file.values("cycle");
+  if (row.main_score() == "rmse_analysis") {
+    analysis_errors = file.values("rmse_analysis");
+    forecast_errors = file.values("rmse_forecast");
+  } else {
+    forecast_departures = file.values("departure_forecast");
+    departures = read_departures(file, cycles, burn_in);
+  }
+}
+
+Vector error_differences(const RunRecord& run, const RunRecord& other, Vector RunRecord::*score) {
+  Vector common;
+  for (std::size_t i = 0, j = 0; i < (run.*score).size() && j < (other.*score).size();) {
+    const double cycle = std::min(run.cycles[i], other.cycles[j]);
+    const double apart = (run.*score)[i] - (other.*score)[j];
+    if (run.cycles[i] == other.cycles[j] && is_scored(cycle, run.burn_in) && !std::isnan(apart))
+      common.push_back(apart);
+    i += run.cycles[i] == cycle ? 1 : 0;
+    j += other.cycles[j] == cycle ? 1 : 0;
+  }
+  return common;
+}
+
+std::optional<PairedDepartures> pair_observations(const RunRecord& run, const RunRecord& other) {
+  if (run.departures.size() != other.departures.size()) return {};
+  PairedDepartures paired;
+  double start = NAN;
+  for (std::size_t i = 0; i < run.departures.size(); ++i) {
+    const Departure& a = run.departures[i];
+    const Departure& b = other.departures[i];
+    if (identity(a) != identity(b)) return {};
+    if (a.start != b.start || !a.is_scored || !b.is_scored) continue;
+    if (std::exchange(start, a.start) != a.start) paired.excess.push_back(0);
+    if (a.is_rejected && b.is_rejected) continue;
+    paired.excess.back() += a.square - b.square;
+    paired.squares += a.square;
+    paired.other_squares += b.square;
+    paired.count += 1;
+  }
+  return paired;
+}
+
+PairedDepartures pair_windows(const RunRecord& run, const RunRecord& other) {
+  PairedDepartures paired;
+  for (std::size_t i = 0;
+       i < std::min(run.forecast_departures.size(), other.forecast_departures.size()); ++i) {
+    const double own = std::pow(run.forecast_departures[i], 2);
+    const double others = std::pow(other.forecast_departures[i], 2);
+    if (std::isnan(own - others) || !is_scored(run.cycles[i], run.burn_in)) continue;
+    paired.excess.push_back(own - others);
+    paired.squares += own;
+    paired.other_squares += others;
+    paired.count += 1;
+  }
+  return paired;
+}
+
+}  // namespace dalab::host

@@ -1,0 +1,53 @@
+// What two runs can fairly be compared on, from their run files.
+#pragma once
+
+#include "results/stored.hpp"
+
+namespace dalab::host {
+
+/// The part of a run file that comparisons need.
+struct RunRecord {
+  RunRecord(const StoredRow& row, std::size_t repeat);
+
+  struct Departure {
+    double time;
+    double group;
+    double site;
+    double value;
+    double start;  ///< The time of the analysis that its forecast came from.
+    double square;
+    bool is_rejected;
+    bool is_scored;
+  };
+
+  std::size_t bytes() const { return departures.size() * sizeof(Departure) + 32 * cycles.size(); }
+
+  bool is_ok;
+  std::int64_t burn_in;
+  Vector cycles;
+  Vector analysis_errors;  ///< These two with a truth.
+  Vector forecast_errors;
+  Vector forecast_departures;  ///< These two with none; the second only with `[output] fields`.
+  std::vector<Departure> departures;
+};
+
+/// One run's score less the other's, at each scored analysis that both have.
+Vector error_differences(const RunRecord& run, const RunRecord& other, Vector RunRecord::*score);
+
+/// Sums of two runs' squared forecast departures over the same observations.
+struct PairedDepartures {
+  Vector excess;  ///< The first's less the other's, for each analysis that both forecast from.
+  double squares = 0;
+  double other_squares = 0;
+  double count = 0;
+};
+
+/// Of each observation that both forecast from an analysis of the same time, whether it was used,
+/// passive or rejected, unless both rejected it. Nothing if the two have other observations.
+std::optional<PairedDepartures> pair_observations(const RunRecord& run, const RunRecord& other);
+
+/// The same from the scores alone, for runs that are known to have used the same observations in
+/// the same windows.
+PairedDepartures pair_windows(const RunRecord& run, const RunRecord& other);
+
+}  // namespace dalab::host
