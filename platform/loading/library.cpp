@@ -4,6 +4,7 @@
 #include <elf.h>
 #include <fmt/core.h>
 
+#include <array>
 #include <boost/dll/shared_library.hpp>
 #include <fstream>
 
@@ -22,6 +23,13 @@ bool is_cut_off(const std::filesystem::path& path) {
   }
   return header.e_shoff + std::uint64_t{header.e_shnum} * header.e_shentsize >
          std::filesystem::file_size(path);
+}
+
+bool is_other_than_elf(const std::filesystem::path& path) {
+  std::array<char, SELFMAG> start{};
+  std::ifstream file(path, std::ios::binary);
+  return file.read(start.data(), start.size()) &&
+         std::string_view(start.data(), start.size()) != ELFMAG;
 }
 
 std::uint32_t supported_instructions() {
@@ -58,6 +66,11 @@ Plugin load_library(const std::filesystem::path& path) {
   const auto refuse = [&](const std::string& cause) {
     return InputError(fmt::format("{} cannot be used: {}", path.string(), cause));
   };
+  if (path.extension() != ".so" && is_other_than_elf(path)) {
+    throw refuse(
+        "it is neither a library nor a source that ends in .cpp, .c or .f90. A model in another "
+        "language runs by plugin = \"external\", with its program as the 'command'");
+  }
   if (is_cut_off(path)) throw refuse("the file is cut off");
   namespace dll = boost::dll;
   // NOLINTNEXTLINE(*EnumCastOutOfRange): Boost passes the flag on, but has no name for it

@@ -9,8 +9,6 @@
 namespace dalab::host {
 namespace {
 
-constexpr std::size_t largest_state = 2000;
-
 class Differenced final : public Model, public Adjoint {
  public:
   explicit Differenced(const Model& inner)
@@ -96,11 +94,11 @@ class Differenced final : public Model, public Adjoint {
 }  // namespace
 
 std::unique_ptr<Model> with_finite_differences(const Model& model) {
-  if (model.size() > largest_state) {
+  if (model.size() > most_differenced) {
     throw OptionError("derivatives",
                       fmt::format("by finite differences serve up to {} values, and the model has "
                                   "{}; use an ensemble method",
-                                  largest_state, model.size()));
+                                  most_differenced, model.size()));
   }
   return std::make_unique<Differenced>(model);
 }

@@ -5,6 +5,7 @@
 #include <chrono>
 
 #include "planning/estimation.hpp"
+#include "planning/finite_differences.hpp"
 
 namespace dalab::host {
 
@@ -164,19 +165,26 @@ std::string mismatch(const Configured& configured, const MissingCapability& miss
   if (missing.owner() == MissingCapability::Of::model) {
     owner = fmt::format("model '{}'", surroundings.model_name);
   }
+  const std::string_view need = missing.what();
   std::string message =
-      fmt::format("{} needs {} and {} has none", configured.plugin->name, missing.what(), owner);
+      fmt::format("{} needs {}{} and {} has none", configured.plugin->name, need,
+                  missing.key().empty() ? "" : " for '" + missing.key() + "',", owner);
+  if (missing.owner() != MissingCapability::Of::model || surroundings.model == nullptr)
+    return message;
+
+  const Model& model = *surroundings.model;
+  if (const auto* adviser = find<Advising>(model);
+      adviser != nullptr && !adviser->advice(need).empty())
+    return fmt::format("{} ({})", message, adviser->advice(need));
+  if (need == Geometry::phrase) return message + " (locations in the model's layout give one)";
+  if (need != Adjoint::phrase && need != Tangent::phrase) return message;
   const Model* plain = surroundings.plain_model;
-  if (missing.owner() == MissingCapability::Of::model && plain != nullptr &&
-      find<Tangent>(*plain) != nullptr && find<Tangent>(*surroundings.model) == nullptr) {
+  if (plain != nullptr && find<Tangent>(*plain) != nullptr && find<Tangent>(model) == nullptr) {
     message +=
         " for its parameters: make its struct a template, with parameters of the scalar type";
   }
-  const std::string_view need = missing.what();
-  if (missing.owner() == MissingCapability::Of::model &&
-      (need == Adjoint::phrase || need == Tangent::phrase)) {
+  if (model.size() <= most_differenced)
     message += " (derivatives = \"finite-differences\" in [model] gives an approximate one)";
-  }
   return message;
 }
 

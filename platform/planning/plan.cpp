@@ -159,10 +159,13 @@ class Planner {
     } catch (const MissingCapability& missing) {
       std::string message =
           mismatch(*entry.method->plugin, missing, entry.world->surroundings("", "", 0));
-      if (missing.owner() == MissingCapability::Of::model) {
-        message += "; methods that can run: " + join(methods_for(entry.world->model()));
+      if (missing.owner() == MissingCapability::Of::model && missing.key().empty()) {
+        std::vector<std::string> others = methods_for(entry.world->model());
+        std::erase(others, entry.plugin());
+        message += "; methods that can run: " + join(others);
       }
-      problems_.add(entry.method->source.place_of("plugin"), message);
+      problems_.add(entry.method->source.place_of(missing.key().empty() ? "plugin" : missing.key()),
+                    message);
     }
   }
 

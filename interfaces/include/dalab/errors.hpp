@@ -45,13 +45,17 @@ class DALAB_API MissingCapability : public std::runtime_error {
  public:
   enum class Of { model, method, experiment };
 
-  explicit MissingCapability(const std::string& need, Of owner = Of::model)
-      : std::runtime_error(need), owner_(owner) {}
+  /// `key` is the option that brings the need, if the plugin can do without.
+  explicit MissingCapability(const std::string& need, Of owner = Of::model, std::string key = {})
+      : std::runtime_error(need), owner_(owner), key_(std::move(key)) {}
+
+  const std::string& key() const { return key_; }
 
   Of owner() const { return owner_; }
 
  private:
   Of owner_;
+  std::string key_;
 };
 
 /// A method has blown up. This is a result, and not a failure.

@@ -231,6 +231,16 @@ class DALAB_API StoredEnsemble {
                      FunctionRef<void(std::size_t member, Span state)> fetch) const = 0;
 };
 
+/// A model whose options decide its capabilities can tell the user how to get one.
+class DALAB_API Advising {
+ public:
+  static constexpr std::string_view name = "advice", phrase = "advice";
+  virtual ~Advising() = default;
+
+  /// For a capability's `phrase`, such as "ring = true gives one"; empty if there is no way.
+  virtual std::string_view advice(std::string_view need) const = 0;
+};
+
 /// The model's variables; a single one called "x" if it names none.
 DALAB_API std::vector<Variable> variables_of(const Model& model);
 

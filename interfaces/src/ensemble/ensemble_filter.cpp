@@ -39,7 +39,7 @@ EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
       keeps_forecast_(context.has_readers() || settings.relaxation.rtpp != 0),
       inflation_(settings.inflation) {
   if (!localization) return;
-  places_.emplace(context.model());
+  places_.emplace(context.model(), "localization");
   if (context.state_size() < context.model().size())
     parameter_update_.emplace(*places_, *localization, context.threads());
 }

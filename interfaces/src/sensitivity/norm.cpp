@@ -56,7 +56,7 @@ Vector Region::mask(const Model& model, const std::string& key, bool on_grid) co
       throw OptionError(key + "." + name, "must be two numbers");
   }
   if (has_ranges()) {
-    const Places places(model);
+    const Places places(model, key);
     const Space space = places.space();
     for (std::size_t i = 0; i < mask.size(); ++i) {
       const Location& at = places.locations()[i];

@@ -8,9 +8,13 @@ bool is_on_sphere(const Model& model) {
          (geometry != nullptr && geometry->space().sphere_radius > 0);
 }
 
-Places::Places(const Model& model) : gridded_(find<Gridded>(model)) {
+Places::Places(const Model& model, std::string_view key) : gridded_(find<Gridded>(model)) {
   if (gridded_ == nullptr) {
-    geometry_ = &require<Geometry>(model);
+    geometry_ = find<Geometry>(model);
+    if (geometry_ == nullptr) {
+      throw MissingCapability(std::string(Geometry::phrase), MissingCapability::Of::model,
+                              std::string(key));
+    }
     space_ = geometry_->space();
     return;
   }

@@ -161,7 +161,8 @@ class Hybrid final : public Covariance, public FlowDependent, public Persistent 
     if (fixed_ == nullptr && settings.weight < 1)
       throw OptionError("weight", "is below 1, so 'static' is needed");
     if (!settings.localization) return;
-    const double largest = SparseCorrelation::largest_radius(Places(context.model()).space());
+    const double largest =
+        SparseCorrelation::largest_radius(Places(context.model(), "localization").space());
     if (settings.localization->taper != Taper::gaspari_cohn ||
         settings.localization->radius > largest) {
       throw OptionError(

@@ -12,8 +12,8 @@ DALAB_API bool is_on_sphere(const Model& model);
 /// its `Geometry` puts it. Any thread may use it.
 class DALAB_API Places {
  public:
-  /// Throws `MissingCapability` if the model has neither.
-  explicit Places(const Model& model);
+  /// Throws `MissingCapability` if the model has neither, for the option `key` if that is given.
+  explicit Places(const Model& model, std::string_view key = {});
 
   /// Null if the values are the state's own.
   const Gridded* gridded() const { return gridded_; }
