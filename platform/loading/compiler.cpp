@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <boost/uuid/name_generator_sha1.hpp>
 #include <boost/uuid/uuid_io.hpp>
 #include <fstream>
@@ -92,16 +93,15 @@ struct Expansion {
   std::vector<fs::path> headers;
 };
 
-// The preprocessor's output, with its macros, has all that the result depends on.
+// The preprocessor's output, with its macros, has all that the object depends on.
 Expansion expand(const fs::path& source) {
   const TemporaryFolder scratch;
   const fs::path expanded = scratch.path() / "expanded";
   const fs::path rule = scratch.path() / "rule";
-  Words words = compiler_for(language_of(source));
+  const Words words = compiler_for(language_of(source));
   run(words,
       {"-E", "-P", "-dD", "-MMD", "-MT", "all", "-MF", rule, absolute(source), "-o", expanded},
       source, {});
-  add_words(words, "DALAB_LIBRARIES");
   std::ostringstream content;
   content << DALAB_VERSION << join(words) << std::ifstream(expanded).rdbuf();
   Expansion result{
@@ -127,30 +127,73 @@ fs::path cache_folder() {
   return {};
 }
 
+// The result appears whole or not at all, and one that is in use keeps its content.
+void build(const fs::path& source, Words more, const fs::path& result, Console& console) {
+  const TemporaryFolder scratch(absolute(result).parent_path());
+  if (language_of(source) == Language::fortran)
+    more.insert(more.begin(),
+                {"-J" + scratch.path().string(), installation_root() / "include/dalab/dalab.f90"});
+  more.insert(more.end(), {"-o", scratch.path() / "built"});
+  const std::string warnings = run(compiler_for(language_of(source)), more, source, {});
+  if (!warnings.empty()) console.error(warnings);
+  rename(scratch.path() / "built", result);
+}
+
+// `input` is a source or an object.
+Words linking(const fs::path& input) {
+  const fs::path root = installation_root();
+  Words words{absolute(input),
+              "-shared",
+              "-L" + (root / "lib").string(),
+              "-ldalab",
+              "-lm",
+              "-Wl,--no-undefined",
+              "-Wl,--version-script=" + (root / "lib/cmake/dalab/plugin.map").string()};
+  add_words(words, "DALAB_LIBRARIES");
+  return words;
+}
+
+Words users_words() {
+  Words words;
+  add_words(words, "DALAB_FLAGS");
+  add_words(words, "DALAB_LIBRARIES");
+  return words;
+}
+
+// The files that those words name, as paths or by -l within a folder of -L.
+std::vector<fs::path> users_libraries() {
+  std::vector<fs::path> folders;
+  Words names;
+  std::vector<fs::path> files;
+  const Words words = users_words();
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    std::string word = words[i];
+    if ((word == "-L" || word == "-l") && i + 1 < words.size()) word += words[++i];
+    if (word.starts_with("-L")) folders.emplace_back(word.substr(2));
+    if (word.starts_with("-l:")) names.push_back(word.substr(3));
+    if (word.starts_with("-l"))
+      names.insert(names.end(), {"lib" + word.substr(2) + ".a", "lib" + word.substr(2) + ".so"});
+    files.emplace_back(word);
+  }
+  for (const fs::path& folder : folders) {
+    for (const std::string& name : names) files.push_back(folder / name);
+  }
+  std::error_code ignored;
+  std::erase_if(files, [&](const fs::path& file) { return !is_regular_file(file, ignored); });
+  for (fs::path& file : files) file = fs::weakly_canonical(absolute(file));
+  return files;
+}
+
 }  // namespace
 
 bool is_source(const fs::path& path) { return language_of(path) != Language::none; }
 
 void compile(const fs::path& source, const fs::path& library, Console& console) {
-  const Language language = language_of(source);
-  if (language == Language::none)
+  if (!is_source(source))
     throw InputError(source.string() + ": a plugin's source ends in .cpp, .c or .f90");
   if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
   console.note("Building " + source.filename().string());
-  // The library appears whole or not at all, and one that is in use keeps its content.
-  const TemporaryFolder scratch(absolute(library).parent_path());
-  const fs::path root = installation_root();
-  Words more;
-  if (language == Language::fortran)
-    more = {"-J" + scratch.path().string(), root / "include/dalab/dalab.f90"};
-  more.insert(more.end(),
-              {absolute(source), "-shared", "-o", scratch.path() / "built",
-               "-L" + (root / "lib").string(), "-ldalab", "-lm", "-Wl,--no-undefined",
-               "-Wl,--version-script=" + (root / "lib/cmake/dalab/plugin.map").string()});
-  add_words(more, "DALAB_LIBRARIES");
-  const std::string warnings = run(compiler_for(language), more, source, {});
-  if (!warnings.empty()) console.error(warnings);
-  rename(scratch.path() / "built", library);
+  build(source, linking(source), library, console);
 }
 
 Plugin load_source(const fs::path& source, Console& console) {
@@ -159,14 +202,27 @@ Plugin load_source(const fs::path& source, Console& console) {
   const bool is_fortran = language_of(source) == Language::fortran;
   const fs::path cache = is_fortran ? fs::path() : cache_folder();
   const Expansion expansion = is_fortran ? Expansion() : expand(source);
-  const TemporaryFolder scratch;
-  const std::string stem = source.stem();
-  const fs::path library = cache.empty()
-                               ? scratch.path() / (stem + ".so")
-                               : cache / fmt::format("{}-{}.so", stem, expansion.fingerprint);
-  if (!exists(library)) compile(source, library, console);
+  const TemporaryFolder scratch(cache.empty() ? fs::temp_directory_path() : cache);
+  const std::string cached =
+      cache / fmt::format("{}-{}", source.stem().string(), expansion.fingerprint);
+  fs::path library = scratch.path() / (source.stem().string() + ".so");
+  if (cache.empty()) {
+    compile(source, library, console);
+  } else if (users_words().empty()) {
+    library = cached + ".so";
+    if (!exists(library)) compile(source, library, console);
+  } else {
+    // What the user links may change in ways that no key would show, so only the object is kept.
+    const fs::path object = cached + ".o";
+    if (!exists(object)) {
+      console.note("Building " + source.filename().string());
+      build(source, {"-c", absolute(source)}, object, console);
+    }
+    build(source, linking(object), library, console);
+  }
   Plugin plugin = load_library(library);
   plugin.headers = expansion.headers;
+  std::ranges::move(users_libraries(), std::back_inserter(plugin.headers));
   return plugin;
 }
 

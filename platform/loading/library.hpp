@@ -14,7 +14,7 @@ struct Plugin {
   std::string summary;
   std::filesystem::path path;
   std::function<std::unique_ptr<Factory>()> factory;
-  std::vector<std::filesystem::path> headers{};  ///< The author's own, if it is built from source.
+  std::vector<std::filesystem::path> headers{};  ///< From source: the author's own, and libraries.
 };
 
 /// A plugin's library stays loaded until the process ends, so its objects and exceptions can never

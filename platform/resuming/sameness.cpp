@@ -37,8 +37,15 @@ std::vector<std::string> input_differences(const Checksums& before, const Checks
     return std::ranges::any_of(
         all, [&](const auto& other) { return file_name(other.first) == file_name(path); });
   };
+  // Release 1 did not record the libraries that a source plugin is linked with.
+  const auto is_unrecorded = [&](const std::string& path) {
+    return !has_namesake(before, path) &&
+           (path.ends_with(".a") || path.ends_with(".o") || path.ends_with(".so") ||
+            path.find(".so.") != std::string::npos);
+  };
   std::vector<std::string> lines;
   for (const auto& input : now) {
+    if (is_unrecorded(input.first)) continue;
     if (lacks(before, input))
       lines.push_back(input.first +
                       (has_namesake(before, input.first) ? " has changed" : " was not read"));
