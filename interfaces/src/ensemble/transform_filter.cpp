@@ -29,7 +29,7 @@ struct TransformGain final : Gain {
         add(out, local[k] * dot(observed[near[k]], in), observed[near[k]]);
     };
     Vector solution(x.size());
-    if (!conjugate_gradients(product, x, solution, 1e-12 * norm(x), 100 * x.size()).converged) {
+    if (!solve_checked(product, x, solution, 1e-12, 100 * x.size())) {
       throw std::runtime_error("the gain is too ill-conditioned for its adjoint");
     }
     for (std::size_t k = 0; k < near.size(); ++k)

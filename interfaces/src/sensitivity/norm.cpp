@@ -147,7 +147,7 @@ Vector Norm::weigh(ConstSpan x) const {
       covariance_->root_adjoint(from, control);
       covariance_->root(control, to);
     };
-    if (!conjugate_gradients(product, in, out, 1e-12 * norm(in), 1000 + 50 * size_).converged) {
+    if (!solve_checked(product, in, out, 1e-12, 1000 + 50 * size_)) {
       throw std::runtime_error("the covariance of '" + key_ +
                                "' is too near to singular to be inverted");
     }

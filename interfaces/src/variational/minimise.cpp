@@ -124,6 +124,23 @@ Convergence conjugate_gradients(LinearMap a, ConstSpan b, Span x, double target,
   return {done, std::sqrt(square) <= target};
 }
 
+bool solve_checked(LinearMap a, ConstSpan b, Span x, double tolerance, std::size_t iterations) {
+  const double size = norm(b);
+  fill(x, 0);
+  if (size == 0) return true;
+  Vector residual = to_vector(b);
+  Vector correction(b.size());
+  for (int round = 0; round < 3; ++round) {
+    if (!conjugate_gradients(a, residual, correction, tolerance * size, iterations).converged)
+      return false;
+    add(x, 1, correction);
+    a(x, correction);
+    residual = difference(b, correction);
+    if (norm(residual) <= 100 * tolerance * size) return true;
+  }
+  return norm(residual) <= 1e-6 * size;
+}
+
 Convergence minimise(Descent descent, Objective objective, Span x, double tolerance,
                      std::size_t iterations, FunctionRef<void(ConstSpan, double)> on_iterate) {
   Point here{to_vector(x), Vector(x.size())};

@@ -46,10 +46,10 @@ void ControlMap::hessian(ConstSpan in, Span out) const {
 
 Vector ControlMap::solve_hessian(ConstSpan right_side) const {
   Vector solution(right_side.size());
-  const Convergence outcome =
-      conjugate_gradients([&](ConstSpan in, Span out) { hessian(in, out); }, right_side, solution,
-                          1e-10 * norm(right_side), 1000 + 20 * observations().size());
-  if (!outcome.converged) throw std::runtime_error("a solve with the Hessian did not converge");
+  if (!solve_checked([&](ConstSpan in, Span out) { hessian(in, out); }, right_side, solution, 1e-10,
+                     1000 + 20 * observations().size())) {
+    throw std::runtime_error("a solve with the Hessian did not converge");
+  }
   return solution;
 }
 

@@ -123,9 +123,7 @@ Vector Regression::localized(const Geometry& geometry, const Localization& local
     }
   };
   Vector slopes(locations.size());
-  if (!conjugate_gradients(product, tapered, slopes, 1e-9 * norm(tapered),
-                           1000 + 50 * slopes.size())
-           .converged) {
+  if (!solve_checked(product, tapered, slopes, 1e-9, 1000 + 50 * slopes.size())) {
     throw std::runtime_error(
         "the localized covariance cannot be inverted; give a 'ridge' or a shorter radius");
   }

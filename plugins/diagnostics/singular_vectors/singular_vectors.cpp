@@ -80,6 +80,11 @@ class SingularVectors final : public Diagnostic {
               ? singular::whole(
                     forward, [&](ConstSpan x) { return final_.weigh(x); }, initial_.control_size())
               : singular::leading(normal, initial_.control_size(), count_, settings_.tolerance);
+      if (!is_dense() && spectrum.growth.back() < 10 * singular::resolution * spectrum.growth[0]) {
+        context_.warn(
+            "values below 1e-5 of the leading one are zero or lost in rounding; lower 'count', or "
+            "give 'trailing'");
+      }
       const std::string suffix = lead_suffix(settings_.leads, lead);
       samples.add("growth" + suffix, spectrum.growth);
       samples.add(

@@ -4,6 +4,8 @@
 
 #include <numeric>
 
+#include "dalab/random.hpp"
+
 namespace singular {
 
 using namespace dalab;
@@ -31,20 +33,90 @@ void turn(Matrix& rows, std::size_t i, std::size_t j, double cosine, double sine
   add(rows[j], -sine, first);
 }
 
-}  // namespace
+struct Pair {
+  double value;
+  Vector vector;
+};
 
-Spectrum leading(const Map& normal, std::size_t size, std::size_t count, double tolerance) {
-  Operator product{normal, static_cast<Eigen::Index>(size)};
+Vector random_direction(std::size_t size, std::uint64_t number) {
+  Vector direction(size);
+  Random(number, "Lanczos").fill_normal(direction);
+  scale(direction, 1 / norm(direction));
+  return direction;
+}
+
+std::vector<Pair> lanczos(const Map& normal, ConstSpan start, std::size_t count, double tolerance) {
+  Operator product{normal, std::ssize(start)};
   const auto wanted = static_cast<Eigen::Index>(count);
   Spectra::SymEigsSolver<Operator> solver(product, wanted, std::min(product.size, 2 * wanted + 20));
-  solver.init();
+  solver.init(start.data());
   solver.compute(Spectra::SortRule::LargestAlge, 1000, tolerance);
   if (solver.info() != Spectra::CompInfo::Successful)
     throw std::runtime_error("Lanczos' method did not converge");
   const Eigen::MatrixXd vectors = solver.eigenvectors();
-  Spectrum spectrum{{}, Matrix({vectors.data(), count, size})};
-  for (const double value : solver.eigenvalues())
-    spectrum.growth.push_back(std::sqrt(std::max(value, 0.0)));
+  std::vector<Pair> pairs;
+  for (std::size_t k = 0; k < count; ++k) {
+    pairs.push_back({solver.eigenvalues()[static_cast<Eigen::Index>(k)],
+                     to_vector(ConstMatrixView{vectors.data(), count, start.size()}[k])});
+  }
+  return pairs;
+}
+
+// Within a few tens of percent, by the power method.
+double largest_value(const Map& normal, Vector direction) {
+  double length = 0;
+  for (int turn = 0; turn < 5; ++turn) {
+    direction = normal(direction);
+    length = norm(direction);
+    if (length == 0) break;
+    scale(direction, 1 / length);
+  }
+  return length;
+}
+
+}  // namespace
+
+// Spectra compares residuals with absolute bounds, and reports success when a small operator's fall
+// below them. So the operator is scaled to about 1. One Krylov space also holds only one vector of
+// a repeated value, so the rest of the space is searched until it has nothing larger.
+Spectrum leading(const Map& normal, std::size_t size, std::size_t count, double tolerance) {
+  const double unit = largest_value(normal, random_direction(size, 0));
+  if (!(unit > 0) || !std::isfinite(unit))
+    throw std::runtime_error("the growth from the one norm to the other is zero, or not finite");
+  const Map scaled = [&](ConstSpan x) {
+    Vector image = normal(x);
+    scale(image, 1 / unit);
+    return image;
+  };
+  std::vector<Pair> pairs = lanczos(scaled, random_direction(size, 0), count, tolerance);
+  const double noise = resolution * resolution * pairs[0].value;
+
+  // The pairs that are known keep a value of half the last one's, so that the operator is not zero.
+  const Map of_rest = [&](ConstSpan x) {
+    Vector image = scaled(x);
+    for (const Pair& pair : pairs)
+      add(image, (pairs.back().value / 2 - pair.value) * dot(pair.vector, x), pair.vector);
+    return image;
+  };
+  for (std::size_t turn = 1; turn < count && pairs.back().value > noise; ++turn) {
+    Pair next = lanczos(of_rest, random_direction(size, turn), 1, tolerance)[0];
+    if (next.value <= pairs.back().value * (1 + 10 * tolerance) + noise) break;
+    pairs.back() = std::move(next);
+    std::ranges::sort(pairs, std::greater(), &Pair::value);
+  }
+
+  Spectrum spectrum;
+  for (const auto& [value, vector] : pairs) {
+    Vector residual = scaled(vector);
+    add(residual, -value, vector);
+    if (!(norm(residual) <= 100 * std::max(tolerance, 1e-8) * pairs[0].value) ||
+        !(std::abs(dot(residual, vector)) <= 100 * std::max(tolerance, 1e-8) * value + noise)) {
+      throw std::runtime_error(
+          "Lanczos' method gave a vector that is not singular; is the adjoint right?");
+    }
+    spectrum.growth.push_back(std::sqrt(std::max(value, 0.0) * unit));
+    spectrum.vectors.append(vector);
+  }
   return spectrum;
 }
 
@@ -75,6 +147,7 @@ Spectrum whole(const Map& forward, const Map& weigh, std::size_t size) {
       }
     }
   }
+  if (turned) throw std::runtime_error("Jacobi's method did not converge");
   std::vector<std::pair<double, std::size_t>> order;
   for (std::size_t i = 0; i < size; ++i)
     order.emplace_back(std::sqrt(std::abs(dot(images[i], weighed[i]))), i);

@@ -17,6 +17,12 @@ using LinearMap = FunctionRef<void(ConstSpan in, Span out)>;
 DALAB_API Convergence conjugate_gradients(LinearMap a, ConstSpan b, Span x, double target,
                                           std::size_t iterations);
 
+/// The same to a relative `tolerance`, for an answer that is reported. The iteration's own residual
+/// drifts from the true one where A is ill-conditioned, so that is taken, and solved for again.
+/// False unless it ends below 1e-6 of b.
+DALAB_API bool solve_checked(LinearMap a, ConstSpan b, Span x, double tolerance,
+                             std::size_t iterations);
+
 /// Returns the cost and writes its gradient. Where it has no finite value the search backs off.
 using Objective = FunctionRef<double(ConstSpan x, Span gradient)>;
 
