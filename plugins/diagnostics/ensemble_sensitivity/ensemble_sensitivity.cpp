@@ -92,6 +92,9 @@ class EnsembleSensitivity final : public Diagnostic {
 
   void observe(const Cycle& cycle, Samples& samples) override {
     const Estimate& posterior = cycle.analysis.posterior;
+    if (posterior.ensemble.empty())
+      return context_.warn(
+          "is left out, since the method's record has no ensemble of equal members");
     regress(posterior.ensemble, posterior.mean, cycle.window.end, cycle.truth, samples);
   }
 
@@ -118,6 +121,34 @@ class EnsembleSensitivity final : public Diagnostic {
   }
 
  private:
+  /// From slopes, which may leave out the parameters, to the gradient in the norm.
+  Vector to_gradient(ConstSpan slopes) const {
+    Vector partials = to_vector(slopes);
+    partials.resize(context_.model().size());
+    return norm_.to_gradient(partials);
+  }
+
+  Vector standard_errors(const Matrix& errors) const {
+    Vector squares(context_.model().size(), errors.rows() > 0 ? 0 : NAN);
+    for (std::size_t row = 0; row < errors.rows(); ++row) {
+      const Vector error = to_gradient(errors[row]);
+      for (std::size_t i = 0; i < error.size(); ++i) squares[i] += error[i] * error[i];
+    }
+    for (double& value : squares) value = std::sqrt(value);
+    return squares;
+  }
+
+  /// Parameters that are the same in all members have no part in the regression.
+  Matrix regressors(ConstMatrixView members) const {
+    const std::size_t size = context_.state_size();
+    Matrix states;
+    for (std::size_t member = 0; member < members.rows; ++member) {
+      if (!std::ranges::equal(members[member].subspan(size), members[0].subspan(size)))
+        return Matrix(members);
+      states.append(members[member].first(size));
+    }
+    return states;
+  }
   void regress(ConstMatrixView members, ConstSpan centre, Step step, const Truth* source,
                Samples& samples) {
     const Step end = step + steps_;
@@ -133,10 +164,11 @@ class EnsembleSensitivity final : public Diagnostic {
     for (std::size_t member = 0; member < members.rows; ++member)
       responses.push_back(response_.value(forecasts[member], time, truth));
 
-    const sensitivity::Regression regression(members, responses, settings_.ridge);
+    const sensitivity::Regression regression(regressors(members), responses, settings_.ridge);
     const auto full = regression.full();
     const auto diagonal = regression.diagonal();
-    const Vector chances = regression.p_values();
+    Vector chances = regression.p_values();
+    chances.resize(members.columns, NAN);
     std::vector<Vector> gradients{full.values, diagonal.values};
     if (geometry_ != nullptr)
       gradients.push_back(
@@ -146,7 +178,7 @@ class EnsembleSensitivity final : public Diagnostic {
       run.run(centre, step, end);
       run.adjoint(gradients.emplace_back(response_.partials(run.last_state(), time, truth)));
     }
-    for (Vector& gradient : gradients) gradient = norm_.to_gradient(gradient);
+    for (Vector& gradient : gradients) gradient = to_gradient(gradient);
 
     for (std::size_t form = 0; forms_.back() == "adjoint" && form + 1 < forms_.size(); ++form) {
       const Agreement agreement(norm_, gradients.back(), gradients[form]);
@@ -161,8 +193,8 @@ class EnsembleSensitivity final : public Diagnostic {
     if (context_.repeat() > 0 || samples.count_kept("full") > 0) return;
     for (std::size_t form = 0; form < forms_.size(); ++form)
       samples.keep(forms_[form], gradients[form]);
-    samples.keep("full_se", full.se);
-    samples.keep("diagonal_se", diagonal.se);
+    samples.keep("full_se", standard_errors(full.errors));
+    samples.keep("diagonal_se", standard_errors(diagonal.errors));
     samples.keep("p_value", chances);
   }
 

@@ -45,20 +45,19 @@ Regression::Slopes Regression::full() const {
   symmetric_eigen(vectors, values);
 
   Vector solution(rank);
-  Vector inverse_diagonal(rank);
+  Matrix errors;
   bool is_regular = by_values && ridge_ == 0 && members > size + 1;
   for (std::size_t k = 0; k < rank; ++k) {
     if (values[k] <= 1e-12 * values.back()) {
       is_regular = false;
       continue;
     }
-    for (std::size_t i = 0; i < rank; ++i) {
-      vectors[k][i] *= units[i];
-      inverse_diagonal[i] += vectors[k][i] * vectors[k][i] / values[k];
-    }
+    for (std::size_t i = 0; i < rank; ++i) vectors[k][i] *= units[i];
+    errors.append(vectors[k]);
+    scale(errors[errors.rows() - 1], 1 / std::sqrt(values[k]));
     add(solution, dot(vectors[k], by_values ? covariances_ : responses_) / values[k], vectors[k]);
   }
-  Slopes slopes{solution, Vector(size, NAN)};
+  Slopes slopes{solution, {}};
   if (!by_values) {
     slopes.values.resize(size);
     multiply_transposed(anomalies_, solution, slopes.values);
@@ -68,19 +67,30 @@ Regression::Slopes Regression::full() const {
   multiply(anomalies_, slopes.values, fitted);
   const double rest =
       squared_distance(fitted, responses_) / static_cast<double>(members - size - 1);
-  for (std::size_t i = 0; i < size; ++i) slopes.se[i] = std::sqrt(rest * inverse_diagonal[i]);
+  scale(errors.flat(), std::sqrt(rest));
+  slopes.errors = std::move(errors);
   return slopes;
 }
 
+// Each slope has the usual standard error. Their errors are correlated as the members' shares in
+// them are.
 Regression::Slopes Regression::diagonal() const {
-  Slopes slopes;
+  Slopes slopes{{}, anomalies_};
   const double total = dot(responses_, responses_);
   const auto freedom = static_cast<double>(anomalies_.rows() - 2);
   for (std::size_t i = 0; i < variances_.size(); ++i) {
     const double slope = variances_[i] > 0 ? covariances_[i] / variances_[i] : 0;
     slopes.values.push_back(slope);
-    slopes.se.push_back(
-        std::sqrt(std::max(total - slope * covariances_[i], 0.0) / (freedom * variances_[i])));
+    double squares = 0;
+    for (std::size_t member = 0; member < anomalies_.rows(); ++member) {
+      double& share = slopes.errors[member][i];
+      share *= responses_[member] - slope * anomalies_[member][i];
+      squares += share * share;
+    }
+    const double variance =
+        std::max(total - slope * covariances_[i], 0.0) / (freedom * variances_[i]);
+    for (std::size_t member = 0; squares > 0 && member < anomalies_.rows(); ++member)
+      slopes.errors[member][i] *= std::sqrt(variance / squares);
   }
   return slopes;
 }
@@ -100,7 +110,7 @@ Vector Regression::p_values() const {
 
 Vector Regression::localized(const Geometry& geometry, const Localization& localization,
                              const Location& response) const {
-  const auto locations = geometry.locations();
+  const auto locations = geometry.locations().first(anomalies_.columns());
   const Space space = geometry.space();
   const Matrix columns = transposed(anomalies_);
   const SpatialIndex index(space, locations);

@@ -15,7 +15,8 @@ class Regression {
 
   struct Slopes {
     Vector values;
-    Vector se;  ///< NaN where there are too few members to say.
+    /// E, where E'E is the covariance of their errors; empty if there are too few members to say.
+    dalab::Matrix errors;
   };
 
   /// With the whole covariance: its pseudo-inverse, or its inverse with the ridge.

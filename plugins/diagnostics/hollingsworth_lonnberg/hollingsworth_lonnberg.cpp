@@ -56,8 +56,10 @@ class HollingsworthLonnberg final : public Diagnostic {
         index.near(places[i], settings_.distance, near);
         for (const std::uint32_t j : near) {
           const double apart = space_.distance(places[i], places[j]);
-          const bool alike = places[i].level == places[j].level &&
-                             observer.variable(batch.sites[i]) == observer.variable(batch.sites[j]);
+          const bool is_level = places[i].level == places[j].level ||
+                                (std::isnan(places[i].level) && std::isnan(places[j].level));
+          const bool alike =
+              is_level && observer.variable(batch.sites[i]) == observer.variable(batch.sites[j]);
           if (j <= i || !alike || !(apart <= settings_.distance)) continue;
           const double bin = std::max(
               std::ceil(apart / settings_.distance * static_cast<double>(settings_.bins) - 1e-9) -
