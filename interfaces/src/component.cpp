@@ -1,6 +1,6 @@
 #include "dalab/component.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "dalab/context.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace dalab {
 

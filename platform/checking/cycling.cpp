@@ -1,5 +1,5 @@
 // The suites of the plugins that follow the cycle: methods and diagnostics.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "checking/conformance.hpp"
 #include "resuming/snapshot.hpp"

@@ -1,6 +1,6 @@
 #include "checking/findings.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <cmath>

@@ -1,5 +1,5 @@
 // The suites of the plugins that are functions: models, operators and covariances.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <numeric>

@@ -1,5 +1,5 @@
 // `new` and `build`.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <fstream>

@@ -1,5 +1,5 @@
 // `list`, `describe` and `reference`.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "config/option_reader.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

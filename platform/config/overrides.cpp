@@ -1,6 +1,6 @@
 #include "config/overrides.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/errors.hpp"
 #include "dalab/kit/text.hpp"

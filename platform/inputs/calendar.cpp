@@ -1,6 +1,6 @@
 #include "inputs/calendar.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/kit/text.hpp"
 

@@ -1,6 +1,6 @@
 #include "inputs/obs_seq.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

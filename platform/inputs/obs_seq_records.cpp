@@ -1,5 +1,5 @@
 // What the observations of a DART sequence mean for our model.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <numbers>

@@ -1,5 +1,5 @@
 // Observations in NetCDF: a variable of values, or variables that are called after the model's.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // Observations in a table: a row for each, or a row for each time and a column for each variable.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

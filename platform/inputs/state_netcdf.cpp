@@ -1,5 +1,5 @@
 // States in NetCDF: one variable with the whole of each, or one for each of the model's.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

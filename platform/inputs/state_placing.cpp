@@ -1,6 +1,6 @@
 #include "inputs/state_placing.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #include "inputs/time_column.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <utility>

@@ -1,6 +1,6 @@
 #include "planning/error_correlations.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/kit/places.hpp"
 #include "dalab/kit/table.hpp"

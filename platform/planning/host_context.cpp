@@ -1,6 +1,6 @@
 #include "planning/host_context.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 

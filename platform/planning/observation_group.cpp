@@ -1,6 +1,6 @@
 #include "planning/observation_group.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <numeric>

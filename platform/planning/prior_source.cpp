@@ -1,6 +1,6 @@
 #include "planning/prior_source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "inputs/state_file.hpp"
 #include "inputs/state_placing.hpp"

@@ -1,6 +1,6 @@
 #include "planning/truth_source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

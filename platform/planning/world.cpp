@@ -1,6 +1,6 @@
 #include "planning/world.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

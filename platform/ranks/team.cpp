@@ -1,6 +1,6 @@
 #include "ranks/team.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "resuming/snapshot.hpp"
 

@@ -1,6 +1,6 @@
 #include "results/netcdf_writer.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <netcdf.h>
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 #include "results/summary.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

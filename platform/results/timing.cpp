@@ -1,6 +1,6 @@
 #include "results/timing.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <fstream>
 

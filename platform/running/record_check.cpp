@@ -1,6 +1,6 @@
 #include "running/record_check.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

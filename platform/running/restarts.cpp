@@ -1,6 +1,6 @@
 #include "running/restarts.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace dalab::host {
 namespace {

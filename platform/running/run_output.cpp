@@ -1,6 +1,6 @@
 #include "running/run_output.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <set>

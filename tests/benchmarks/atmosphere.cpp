@@ -1,5 +1,5 @@
 // The quasi-geostrophic model, against the rate of a dense matrix product.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <Eigen/Core>
 

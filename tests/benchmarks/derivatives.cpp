@@ -1,5 +1,5 @@
 // Tangent and adjoint runs, in forward runs of the built-in model.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
 #include "dalab/kit/forecaster.hpp"

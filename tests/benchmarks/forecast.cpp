@@ -1,5 +1,5 @@
 // The ensemble forecast of Lorenz-96 through the plugin, against a bare loop.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
 #include "dalab/kit/forecaster.hpp"

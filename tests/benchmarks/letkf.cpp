@@ -1,5 +1,5 @@
 // The LETKF's analysis against an eigendecomposition at each point, on one thread.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
 #include "dalab/kit/ensemble.hpp"

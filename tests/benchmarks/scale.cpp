@@ -1,5 +1,5 @@
 // Whole commands: on more threads and ranks, and on larger problems.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <thread>
 

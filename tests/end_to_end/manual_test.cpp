@@ -1,5 +1,5 @@
 // The manual's examples are run as they stand.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"

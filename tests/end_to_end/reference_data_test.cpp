@@ -1,5 +1,5 @@
 // Against what DAPPER and DART computed. These are skipped where ../shared/data is absent.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/kit/table.hpp"
 #include "support/catch.hpp"

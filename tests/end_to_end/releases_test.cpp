@@ -1,5 +1,5 @@
 // What users made with each release must go on working. docs/formats.md describes the fixtures.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"

@@ -1,5 +1,5 @@
 // Properties that hold for any input, on cases that RapidCheck makes up from a fixed seed.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <rapidcheck.h>
 
 #include <numeric>

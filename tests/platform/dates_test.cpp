@@ -1,6 +1,6 @@
 #include "inputs/dates.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"

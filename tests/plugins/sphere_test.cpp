@@ -1,5 +1,5 @@
 // Observing and assimilating on the sphere.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

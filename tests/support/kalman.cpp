@@ -1,6 +1,6 @@
 #include "support/kalman.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <Eigen/LU>
 

@@ -1,6 +1,6 @@
 #include "dalab/detail/option_log.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace dalab {
 

@@ -1,6 +1,6 @@
 #include "dalab/kit/response.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/kit/stencils.hpp"
 #include "dalab/kit/vectors.hpp"

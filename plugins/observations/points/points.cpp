@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "dalab/kit/stencils.hpp"
 #include "dalab/plugin.hpp"
