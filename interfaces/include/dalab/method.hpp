@@ -163,6 +163,8 @@ struct MethodTraits {
   bool adaptive_inflation = false;
   /// It makes no forecast: its prior is the same at all times.
   bool fixed_prior = false;
+  /// Its members have weights, so its record does not give them as an ensemble.
+  bool weighted_members = false;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

@@ -65,8 +65,10 @@ class EnsembleSensitivity final : public Diagnostic {
     if (response_.needs_truth() && !context.has_truth())
       throw OptionError("response", "needs a [truth]");
     if (settings.source == Settings::Source::filter &&
-        (context.method() == nullptr || context.method()->traits().members < 3)) {
-      throw MissingCapability("an ensemble of three or more", MissingCapability::Of::method);
+        (context.method() == nullptr || context.method()->traits().members < 3 ||
+         context.method()->traits().weighted_members)) {
+      throw MissingCapability("an ensemble of three or more equal members",
+                              MissingCapability::Of::method);
     }
   }
 

@@ -35,7 +35,7 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
   }
 
   MethodTraits traits() const override {
-    return {.members = settings_.members, .correlated_errors = true};
+    return {.members = settings_.members, .correlated_errors = true, .weighted_members = true};
   }
 
   void start(const Prior& prior) override {
