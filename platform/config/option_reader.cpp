@@ -196,6 +196,7 @@ ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
   configured->plugin = plugin;
   configured->source = table_;
   subject_ = "for " + configured->subject();
+  plugin_ = plugin;
   const std::size_t missing = missing_.size();
   try {
     configured->factory = plugin->factory();
@@ -213,11 +214,30 @@ ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
   return sound ? configured : nullptr;
 }
 
+// A key that other methods have is no misspelling: this method lacks the feature.
+std::string OptionReader::owners_of(std::string_view key) const {
+  if (plugin_ == nullptr || plugin_->kind != Kind::method) return {};
+  std::vector<std::string> owners;
+  for (const Plugin& other : reading_.registry.plugins()) {
+    if (other.kind != Kind::method || other.name == plugin_->name) continue;
+    try {
+      const auto entries =
+          OptionList::all_of([&](Options& options) { other.factory()->declare(options); });
+      if (std::ranges::count(entries, key, &OptionList::Entry::key) > 0)
+        owners.push_back(other.name);
+    } catch (const std::exception&) {
+      continue;  // A broken plugin is told of when it is used.
+    }
+  }
+  return owners.empty() ? "" : "; the methods that have it: " + join(owners);
+}
+
 Node OptionReader::finish() {
   std::string hints;
   for (const Node& child : table_.children) {
     if (keys_unknowable_ || std::ranges::count(known_, child.key) > 0) continue;
-    const std::string hint = suggest(child.key, known_);
+    std::string hint = owners_of(child.key);
+    if (hint.empty()) hint = suggest(child.key, known_);
     hints += hint.ends_with('?') ? hint : "";
     reading_.problems.add(child.key_place,
                           fmt::format("unknown option '{}' {}{}", child.key, subject_, hint));

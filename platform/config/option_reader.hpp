@@ -62,6 +62,7 @@ class OptionReader final : public Options {
 
  private:
   void note_files_in_folder();
+  std::string owners_of(std::string_view key) const;
   const Node* checked(const OptionSpec& spec);
   OptionValue read_nested(const OptionSpec& spec);
   const Plugin* find_plugin(Kind kind, const Node& name);
@@ -69,6 +70,7 @@ class OptionReader final : public Options {
   Reading& reading_;
   const Node& table_;
   std::string subject_;
+  const Plugin* plugin_ = nullptr;
   Node resolved_;
   std::vector<std::string> known_;
   std::vector<std::string> missing_;

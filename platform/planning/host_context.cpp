@@ -104,7 +104,8 @@ class HostContext final : public Context {
       if (!widens) return instance.as<Component>();
       if (find<FlowDependent>(instance.as<Component>()) != nullptr) {
         throw InputError(configured.source.place.text() +
-                         ": this covariance cannot be combined with 'estimate'");
+                         ": this covariance cannot be combined with 'estimate', since its filter "
+                         "runs without the parameters");
       }
       if (kind == Kind::observations) {
         return *wrappers_.emplace_back(
