@@ -121,8 +121,29 @@ TEST_CASE(
   CHECK_THAT(box.metric("total_impact.simpson"), within(1e-8, box.metric("true_change", "fso")));
   // With localization each value has a posterior departure of its own, which the formula does not
   // know.
-  if (method.find("letkf") == std::string::npos)
-    CHECK_THAT(box.metric("sensitivity.a"), within(1e-6, slope));
+  const bool is_localized = method.find("letkf") != std::string::npos;
+  CHECK_THAT(box.metric("sensitivity.a") / slope, WithinAbs(1, is_localized ? 0.35 : 1e-6));
+}
+
+// docs/impact.md states these bounds.
+TEST_CASE("A localized filter's sensitivity to R is near a finite difference, and says so",
+          "[slow]") {
+  const Sandbox box;
+  const double true_error = GENERATE(0.25, 0.5, 1.0);
+  const int radius = GENERATE(4, 8, 14);
+  const std::string experiment = fmt::format(
+      "repeats = 400\n[model]\nplugin = 'lorenz96'\n[time]\ninterval = 0.4\ncycles = 1\n[truth]\n"
+      "spinup = 5\n[prior]\nstd = 0.3\n[output]\nfields = false\n[[observations]]\nname = 'a'\n"
+      "error_std = 0.5\ntrue_error_std = {}\n[[diagnostic]]\nplugin = 'efsr'\nlead = 0.2\n"
+      "[[diagnostic]]\nplugin = 'fso'\nlead = 0.2\n[[method]]\nplugin = 'letkf'\nmembers = 10\n"
+      "localization.radius = {}\n",
+      true_error, radius);
+  box.must_run(experiment + "observations.a.error_scale = 1.001");
+  const double changed = box.metric("true_change");
+  CHECK_THAT(box.must_run(experiment).out, says("sensitivities to R and B are approximate"));
+  const double slope = (changed - box.metric("true_change")) / (1.001 * 1.001 - 1);
+  CHECK_THAT(box.metric("sensitivity.a", "fso") / slope, WithinAbs(1.1, 0.3));
+  CHECK_THAT(box.metric("sensitivity.a", "efsr") / slope, WithinAbs(0.85, 0.35));
 }
 
 TEST_CASE("EFSO runs on a model with only a step, and follows the flow if it is told its speed") {

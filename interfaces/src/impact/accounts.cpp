@@ -62,7 +62,11 @@ void ErrorAdvice::declare(Options& options, double& step) {
 }
 
 ErrorAdvice::ErrorAdvice(const Context& context, const std::string& suffix, double step)
-    : context_(context), ledger_(context, "sensitivity", suffix), suffix_(suffix), step_(step) {}
+    : context_(context), ledger_(context, "sensitivity", suffix), suffix_(suffix), step_(step) {
+  const auto* filter = find<EnsembleGain>(*context.method());
+  is_localized_ =
+      filter != nullptr && filter->radius() > 0 && !context.method()->traits().borrowed_ensemble;
+}
 
 void ErrorAdvice::add(const Observations& observations, ConstSpan posterior_departures,
                       ConstSpan to_values, Samples& samples,
@@ -79,6 +83,9 @@ void ErrorAdvice::add(const Observations& observations, ConstSpan posterior_depa
 void ErrorAdvice::report(const Pool& pool, Report& report) const {
   if (pool.weight("background" + suffix_) == 0) return;
   ledger_.report(pool, report, "Sensitivity to the assumed error variance");
+  // Each local analysis has a posterior departure of its own, and the formula knows only one.
+  if (is_localized_)
+    report.remark("The filter is localized, so the sensitivities to R and B are approximate");
   report.metric("background_sensitivity" + suffix_, pool.mean("background" + suffix_));
   if (pool.weight("model error" + suffix_) > 0)
     report.metric("model_error_sensitivity" + suffix_, pool.mean("model error" + suffix_));

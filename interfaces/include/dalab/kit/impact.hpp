@@ -84,6 +84,7 @@ class DALAB_API ErrorAdvice {
   Ledger ledger_;
   std::string suffix_;
   double step_;
+  bool is_localized_ = false;
 };
 
 /// The adjoint of gain and model together, from the forecast of a filter's own ensemble (Kalnay et
