@@ -63,20 +63,22 @@ target_include_directories(references PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(references PUBLIC dalab_host Eigen3::Eigen)
 
 file(GLOB sources CONFIGURE_DEPENDS
-  support/main.cpp support/sandbox.cpp support/kalman.cpp interfaces/*.cpp platform/*.cpp plugins/*.cpp end_to_end/*.cpp)
+  support/main.cpp support/sandbox.cpp support/kalman.cpp
+  interfaces/*.cpp platform/*.cpp plugins/*.cpp combinations/*.cpp end_to_end/*.cpp)
 # The reference values are of each term, which only the model's own code can give.
 list(APPEND sources ${PROJECT_SOURCE_DIR}/plugins/models/qg3/dynamics.cpp
   ${PROJECT_SOURCE_DIR}/plugins/models/qg3/planet.cpp ${PROJECT_SOURCE_DIR}/plugins/models/qg3/sphere.cpp)
 add_executable(dalab_tests ${sources})
 target_include_directories(dalab_tests PRIVATE ${PROJECT_SOURCE_DIR}/plugins/models)
 target_compile_options(dalab_tests PRIVATE -O0)
+set_source_files_properties(combinations/reference.cpp PROPERTIES COMPILE_OPTIONS -O1)
 target_compile_definitions(dalab_tests PRIVATE
   SOURCE_FOLDER="${PROJECT_SOURCE_DIR}" BUILD_FOLDER="${PROJECT_BINARY_DIR}"
   CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
 target_link_libraries(dalab_tests PRIVATE references PkgConfig::netcdf rapidcheck
   $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
 add_dependencies(dalab_tests dalab test_plugins)
-catch_discover_tests(dalab_tests TEST_SPEC ~[slow]
+catch_discover_tests(dalab_tests TEST_SPEC ~[slow]~[papers]
   PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 600)
 catch_discover_tests(dalab_tests TEST_SPEC [slow]
   PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900 LABELS slow COST 100)
