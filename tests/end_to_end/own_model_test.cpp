@@ -64,6 +64,30 @@ void dalab_define_model(dalab_model* model) {
              says("e.toml:2:10: ") && says("does not compile") && says("undeclared_word"));
 }
 
+TEST_CASE("A model is linked again when a static library of the user's has changed") {
+  const Sandbox box;
+  box.write("m.c", R"(#include <dalab/c_model.h>
+double rate(void);
+static void step(int n, const double* x, const double* p, double t, double* out) { out[0] = rate() * x[0]; }
+void dalab_define_model(dalab_model* model) {
+  dalab_name(model, "m", "");
+  dalab_variable(model, "x", 1, (const double[]){1});
+  dalab_step(model, step, 1);
+})");
+  box.write(
+      "e.toml",
+      "[model]\nplugin = 'm.c'\n[time]\ninterval = 1\ncycles = 1\n[[method]]\nplugin = 'free'");
+  for (const double rate : {2, 3}) {
+    box.write("rate.c", fmt::format("double rate(void) {{ return {}; }}", rate));
+    const Reply reply = shell(
+        fmt::format("cd '{}' && cc -fPIC -c rate.c && ar rcs librate.a rate.o && DALAB_CACHE=cache "
+                    "DALAB_LIBRARIES=\"-L$PWD -lrate\" {}run e.toml --out out --overwrite",
+                    box / "", program()));
+    INFO(reply.out);
+    CHECK(box.field("free", "analysis_mean") == Vector{rate});
+  }
+}
+
 TEST_CASE("A moved installation serves new, build, check, run and find_package", "[slow]") {
   const Sandbox box;
   box.write(

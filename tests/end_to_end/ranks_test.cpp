@@ -8,16 +8,6 @@ namespace {
 
 const std::vector<std::string> none;
 
-std::string mpirun(int ranks) {
-  // Open MPI leaks, and its threads are not instrumented. The time limit turns a hang into a
-  // failure.
-  return fmt::format(
-      "ASAN_OPTIONS=detect_leaks=0 "
-      "TSAN_OPTIONS=ignore_noninstrumented_modules=1:detect_deadlocks=0 timeout 300 mpirun "
-      "--allow-run-as-root --oversubscribe -n {} ",
-      ranks);
-}
-
 Reply run(const Sandbox& box, int ranks, const std::string& out, const std::string& more = "",
           const std::string& wire = "") {
   return shell(fmt::format("TRIPWIRE='{}' {}{}run '{}' --out '{}' {}", wire,

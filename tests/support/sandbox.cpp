@@ -59,6 +59,16 @@ Reply shell(const std::string& command) {
 
 std::string program() { return "'" + build_path("bin/dalab") + "' "; }
 
+std::string mpirun(int ranks) {
+  // Open MPI leaks, and its threads are not instrumented. The time limit turns a hang into a
+  // failure.
+  return fmt::format(
+      "ASAN_OPTIONS=detect_leaks=0 "
+      "TSAN_OPTIONS=ignore_noninstrumented_modules=1:detect_deadlocks=0 timeout 300 mpirun "
+      "--allow-run-as-root --oversubscribe -n {} ",
+      ranks);
+}
+
 std::string python(const std::string& folder, const std::string& script) {
   std::ofstream(fs::path(folder) / "script.py") << script;
   const Reply reply = shell("cd '" + folder + "' && python3 script.py");

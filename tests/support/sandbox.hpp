@@ -27,6 +27,9 @@ Reply shell(const std::string& command);
 /// The program's path, and a space.
 std::string program();
 
+/// What stands before a command to start it on so many ranks.
+std::string mpirun(int ranks);
+
 /// Debian's Python, with a script's text; throws unless it ends well.
 std::string python(const std::string& folder, const std::string& script);
 
