@@ -141,6 +141,9 @@ void DiagnosticSettings::declare(Options& options) {
 void Expectation::declare(Options& options) {
   options.add("label", label, "The method; not needed if only one has the metric");
   options.add("diagnostic", diagnostic, "The diagnostic; not needed if only one has the metric");
+  options.add(
+      "at", at,
+      "One point of a sweep, as the results name it, such as \"model.forcing=8.0\"; else all");
   options.require("metric", metric, "A column of scores.csv, or a metric of metrics.csv");
   options.require("between", between, "The lowest and the highest value that meet it");
   options.add("source", source, "Where the value comes from");

@@ -146,6 +146,7 @@ struct DiagnosticSettings {
 struct Expectation {
   std::string label;
   std::string diagnostic;
+  std::string at;
   std::string metric;
   Vector between;
   std::string source;

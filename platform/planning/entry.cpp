@@ -18,6 +18,12 @@ std::string Entry::title() const {
   return title;
 }
 
+bool Entry::is_meant_by(const Expectation& expected) const {
+  return (expected.label.empty() || expected.label == label()) &&
+         (expected.at.empty() ||
+          (title() + " ").find(" " + expected.at + " ") != std::string::npos);
+}
+
 std::string Entry::setting() const {
   std::vector<std::string> parts;
   for (const auto& [key, value] : swept) {

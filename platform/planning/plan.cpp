@@ -277,6 +277,16 @@ class Planner {
                   fmt::format("no [[{}]] is called '{}'{}", list, label, suggest(label, known)));
   }
 
+  void check_point(const Node& source, const Expectation& expected) {
+    const auto is_meant = [&](const Entry& entry) { return entry.is_meant_by(expected); };
+    if (expected.at.empty() || plan_.entries.empty() ||
+        std::ranges::any_of(plan_.entries, is_meant))
+      return;
+    problems_.add(source.place_of("at"),
+                  fmt::format("no run is at \"{}\"; the first is named \"{}\"", expected.at,
+                              plan_.entries[0].title()));
+  }
+
   void check_references() {
     const Experiment& experiment = *plan_.experiment;
     std::vector<std::string> methods = labels_of(experiment.methods);
@@ -298,6 +308,7 @@ class Planner {
       if (!studies_.contains(expected.label))
         check_label(source, "label", expected.label, methods, "method");
       check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
+      check_point(source, expected);
       // A diagnostic's metrics are known only once it has run.
       const bool has_metrics = !diagnostics.empty() || !experiment.model.settings.estimates.empty();
       if (!sound || has_metrics || is_score(expected.metric)) continue;

@@ -45,6 +45,7 @@ struct Entry {
 
   /// The label, with the swept values.
   std::string title() const;
+  bool is_meant_by(const Expectation& expected) const;
 
   /// The swept values that are not the method's own.
   std::string setting() const;

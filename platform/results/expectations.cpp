@@ -27,7 +27,7 @@ std::vector<Verdict> judge_expectations(const Plan& plan, std::span<const Outcom
     const std::size_t before = verdicts.size();
     std::vector<std::string> known = score_names();
     for (const Outcome& outcome : outcomes) {
-      if (!expected.label.empty() && outcome.entry->label() != expected.label) continue;
+      if (!outcome.entry->is_meant_by(expected)) continue;
       std::vector<Measured> values = values_of(expected, outcome, known);
       const bool ok = outcome.status != Status::failed &&
                       outcome.diverged <= expected.may_diverge &&

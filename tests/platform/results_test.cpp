@@ -34,7 +34,6 @@ TEST_CASE("Scores are the time means of spatial statistics after the burn-in") {
   CHECK_THAT(box.score("letkf", "departure_forecast"),
              within(1e-14, norm(ConstSpan(box.field("letkf", "forecast_departure")).last(800)) /
                                std::sqrt(800)));
-  CHECK(sum(box.field("letkf", "rank_histogram")) == 800);
 
   const Vector ensemble = box.field("letkf", "final_ensemble");
   const Vector truth = box.field("letkf", "truth");
@@ -46,6 +45,23 @@ TEST_CASE("Scores are the time means of spatial statistics after the burn-in") {
       crps -= std::abs(ensemble[a] - ensemble[b]) / (80 * count * count);
   }
   CHECK_THAT(box.field("letkf", "crps_analysis").back(), within(1e-10, crps));
+}
+
+TEST_CASE("A rank histogram counts the members below the truth, at each scored analysis") {
+  const Sandbox box;
+  box.must_run(short_run(), {"--set", "time.burn_in=29"});
+  const Vector ensemble = box.field("letkf", "final_ensemble");
+  const Vector truth = box.field("letkf", "truth");
+  Vector counts(8);
+  for (std::size_t i = 0; i < 40; ++i) {
+    std::size_t below = 0;
+    for (std::size_t at = i; at < ensemble.size(); at += 40)
+      below += ensemble[at] < truth[truth.size() - 40 + i] ? 1 : 0;
+    ++counts[below];
+  }
+  CHECK(box.field("letkf", "rank_histogram") == counts);
+  box.must_run(short_run(), {"--set", "time.burn_in=10"});
+  CHECK(sum(box.field("letkf", "rank_histogram")) == 800);
 }
 
 TEST_CASE("A standard error allows for correlation in time") {
@@ -144,6 +160,18 @@ TEST_CASE("An expectation is printed beside its value, and decides the exit stat
   const Reply absent = box.run(experiment + "metric = 'bias.al'\nbetween = [-9, 9]");
   CHECK(absent.status == 3);
   CHECK_THAT(absent.out, says("not measured; did you mean 'bias.all'?"));
+}
+
+TEST_CASE("An expectation can speak of one point of a sweep") {
+  const Sandbox box;
+  const std::string experiment =
+      short_run() +
+      "[sweep]\n'observations.all.error_std' = [0.1, 0.15, 3.0]\n[[expect]]\nmetric = "
+      "'spread_analysis'\nbetween = [0, 0.2]\n";
+  CHECK(box.run(experiment).status == 3);
+  CHECK(box.run(experiment + "at = 'observations.all.error_std=0.1'").status == 0);
+  CHECK(box.run(experiment + "at = 'observations.all.error_std=3.0'").status == 3);
+  CHECK_THAT(box.refusal(experiment + "at = 'observations.all.error_std=3'"), says("no run is at"));
 }
 
 }  // namespace dalab::test
