@@ -30,6 +30,42 @@ forcing = { mean = 7, std = 1 })");
              WithinAbs(8, 3 * box.metric("parameter.forcing", "", "se")));
 }
 
+TEST_CASE("Under localization a parameter's stated deviation is near its error", "[slow]") {
+  const Sandbox box;
+  const std::string plugin = GENERATE("letkf", "eakf");
+  const std::string experiment = "repeats = 40\n" + lorenz96_twin(1000) +
+                                 "[prior]\nstd = 0.5\n[[method]]\nlabel = 'm'\nplugin = '" +
+                                 plugin +
+                                 "'\nmembers = 10\ninflation = 1.05\nlocalization.radius = 12\n";
+  box.must_run(experiment, {"--set", "time.burn_in=100"});
+  const double known = box.score("m");
+  box.must_run(experiment + "[model.estimate]\nforcing = { mean = 7, std = 1 }",
+               {"--set", "time.burn_in=100"});
+  CHECK(box.score("m") < 1.15 * known);
+  double squares = 0;
+  double variances = 0;
+  // The error changes slowly, so the ratio from ten repeats' last values is anywhere from 1 to 3.
+  for (int repeat = 0; repeat < 40; ++repeat) {
+    const Vector means = box.field("m", "analysis_mean", repeat);
+    const Vector stated = box.field("m", "analysis_variance", repeat);
+    for (std::size_t at = means.size() / 2 + 40; at < means.size(); at += 41) {
+      squares += std::pow(means[at] - 8, 2);
+      variances += stated[at];
+    }
+  }
+  CHECK_THAT(std::log2(std::sqrt(variances / squares)), WithinAbs(0, 1));
+}
+
+TEST_CASE("A parameter whose spread collapses is warned of") {
+  const Sandbox box;
+  const std::string experiment =
+      lorenz96_twin(300) + "[model.estimate]\nforcing = { mean = 7, std = 1 }\n[[method]]\n";
+  CHECK_THAT(box.run(experiment + "plugin = 'enkf'\nmembers = 10").err,
+             says("the parameter 'forcing'") && says("collapsed"));
+  CHECK_THAT(box.must_run(experiment + "plugin = 'letkf'\nmembers = 40\ninflation = 1.05").err,
+             !says("the parameter"));
+}
+
 TEST_CASE("A parameter with no derivative is refused by 4D-Var, unless differences are asked for") {
   const Sandbox box;
   const std::string experiment =

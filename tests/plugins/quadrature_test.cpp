@@ -43,6 +43,8 @@ TEST_CASE("Each estimate converges at its order as the increment shrinks") {
     const double fine = std::log2(middle.at(name) / small.at(name));
     CHECK_THAT(2 * fine - coarse, WithinAbs(order, 0.15));
   }
+  // Their leading terms are h^3 / 12 and h^3 / 24.
+  CHECK_THAT(small.at("trapezoid") / small.at("midpoint"), within(0.01, 2));
   CHECK_THAT(std::log2(errors(0.1).at("gauss_legendre_3") / errors(0.05).at("gauss_legendre_3")),
              WithinAbs(7, 0.4));
 }

@@ -145,6 +145,32 @@ final_norm = {{ kind = "weighted", weights = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11,
     CHECK_THAT(box.metric("inverse_growth"), within(1e-6, 1 / std::sqrt(dense.eigenvalues()[0])));
 }
 
+TEST_CASE("Lanczos' singular values are the dense ones, however small, large or repeated") {
+  const double weight = GENERATE(1e-24, 1.0, 1e24);
+  const Sandbox box;
+  // At rest the ring has no preferred place, so its values come in pairs.
+  const std::string keys = fmt::format(
+      "[[diagnostic]]\nplugin = 'singular_vectors'\nlead = 0.2\ncount = 4\n"
+      "final_norm = {{ kind = 'weighted', weights = {} }}\n",
+      weight);
+  box.must_run("[model]\nplugin = 'lorenz96'\nsize = 200\n[truth]\ninitial = 8\n" + keys +
+               "label = 'lanczos'\n" + keys + "label = 'dense'\ntrailing = true");
+  for (const char* metric : {"growth.1", "growth.2", "growth.3", "growth.4"})
+    CHECK_THAT(box.metric(metric, "lanczos"), within(1e-8, box.metric(metric, "dense")));
+}
+
+TEST_CASE("Ensemble sensitivity's standard errors are in the norm of its values") {
+  const Sandbox box;
+  const auto first_row = [&](const std::string& norm) {
+    box.must_run(study("plugin = 'ensemble_sensitivity'\nlead = 0.3\nstd = 0.5\n" + norm));
+    return csv_records(box / "out/diagnostics/d.sensitivity.csv").at(0);
+  };
+  const Record plain = first_row("");
+  const Record weighted = first_row("norm = { kind = 'weighted', weights = 100 }");
+  for (const char* column : {"full", "full_se", "diagonal", "diagonal_se"})
+    CHECK_THAT(std::stod(weighted.at(column)), within(1e-10, std::stod(plain.at(column)) / 100));
+}
+
 TEST_CASE("The Lyapunov exponents of a linear map are the logarithms of its eigenvalues") {
   const Sandbox box;
   box.write("m.csv", "0.25,1,3\n0,2,1\n0,0,0.8\n");

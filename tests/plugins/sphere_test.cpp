@@ -256,6 +256,28 @@ TEST_CASE("On the grid, a localization that reaches everywhere changes nothing")
     CHECK_THAT(impacts.at(diagnostic).at(1), within(1e-7, impacts.at(diagnostic).at(0)));
 }
 
+TEST_CASE("The atmosphere's rank histogram goes by area") {
+  const Sandbox box;
+  box.must_run(std::string(model_table) +
+               "[time]\ncycles = 0\n[truth]\nspinup = 1\n[prior]\nstd = 1e6\n[[method]]\nplugin = "
+               "'free'\nmembers = 2");
+  // Two members lie the spread over root 2 to either side of their mean. Gauss's weights are close
+  // to the cosines of the latitudes.
+  const Vector latitudes = box.field("free", "lat");
+  const Vector spreads = box.field("free", "spread_psi");
+  const Vector errors =
+      difference(box.field("free", "truth_psi"), box.field("free", "analysis_psi"));
+  Vector areas(3);
+  for (std::size_t i = 0; i < errors.size(); ++i) {
+    const std::size_t rank = std::abs(errors[i]) < spreads[i] / std::sqrt(2) ? 1
+                             : errors[i] > 0                                 ? 2
+                                                                             : 0;
+    areas[rank] += std::cos(latitudes[i / (2 * latitudes.size()) % latitudes.size()] * radians);
+  }
+  scale(areas, static_cast<double>(errors.size()) / sum(areas));
+  CHECK(gap(box.field("free", "rank_histogram"), areas) < 1);
+}
+
 TEST_CASE("A regional mean on the grid goes by area, and a regional norm measures its region") {
   const Sandbox box;
   const auto response = [&](const std::string& table) {
