@@ -1,26 +1,70 @@
+#include <fmt/format.h>
+
+#include <set>
+
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 
 namespace dalab::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::set<fs::path> shipped_experiments() {
+  std::set<fs::path> files;
+  for (const auto& entry : fs::recursive_directory_iterator(source_path("experiments"))) {
+    if (entry.path().extension() == ".toml") files.insert(entry);
+  }
+  REQUIRE(files.size() >= 3);
+  return files;
+}
+
+/// The arguments under which an experiment must miss what it expects; empty if it names none.
+std::string negative_control(const std::string& text) {
+  const std::string mark = "# A negative control, which must miss: ";
+  const std::size_t at = text.find(mark);
+  return at == text.npos ? ""
+                         : text.substr(at + mark.size(), text.find('\n', at) - at - mark.size());
+}
+
+Reply run(const fs::path& file, const std::string& arguments = "") {
+  const Sandbox box;
+  return shell(
+      fmt::format("{}run '{}' --out '{}' {}", program(), file.string(), box / "out", arguments));
+}
+
+}  // namespace
 
 TEST_CASE("Every shipped experiment runs, and meets what it expects", "[slow]") {
-  int count = 0;
-  for (const auto& entry :
-       std::filesystem::recursive_directory_iterator(source_path("experiments"))) {
-    if (entry.path().extension() != ".toml") continue;
-    CHECK(dalab({"validate", entry.path()}).status == 0);
-    // Assimilation in the atmosphere takes minutes, so it runs for a day, which shows no scores.
-    const std::string text = file_text(entry.path());
+  for (const fs::path& file : shipped_experiments()) {
+    const std::string text = file_text(file);
+    INFO(file);
+    if (file.parent_path().filename() == "papers") CHECK(!negative_control(text).empty());
+    // Assimilation in the atmosphere takes minutes. Here it runs for a day, which shows no scores,
+    // and `./dev papers` holds it to its expectations.
     const bool is_long = text.find("qg3") != text.npos && text.find("[time]") != text.npos;
-    const Reply reply =
-        Sandbox().run_file(entry.path(), is_long ? Arguments{"--set", "time.cycles=4", "--set",
-                                                             "time.burn_in=0", "--set", "repeats=1"}
-                                                 : Arguments());
-    INFO(entry.path() << "\n" << reply.out << reply.err);
-    CHECK((reply.status == 0 || (is_long && reply.status == 3)));
-    ++count;
+    const Reply reply = run(
+        file, is_long ? "--set time.cycles=4 --set time.burn_in=0 --set repeats=1 --set 'expect=[]'"
+                      : "");
+    INFO(reply.out);
+    CHECK(reply.status == 0);
   }
-  CHECK(count >= 3);
+}
+
+// Hidden from CTest; `./dev papers` runs it.
+TEST_CASE("At full length each paper is met, and its negative control is missed", "[.papers]") {
+  for (const fs::path& file : shipped_experiments()) {
+    const std::string control = negative_control(file_text(file));
+    if (control.empty()) continue;
+    const Reply plain = run(file);
+    const Reply changed = run(file, control);
+    INFO(plain.out << "\nWith " << control << ":\n" << changed.out);
+    std::cout << file.filename().string() << ": status " << plain.status << ", and "
+              << changed.status << " for its control\n"
+              << std::flush;
+    CHECK(plain.status == 0);
+    CHECK(changed.status == 3);
+  }
 }
 
 }  // namespace dalab::test
