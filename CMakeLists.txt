@@ -31,6 +31,7 @@ include(cmake/dalab_add_plugin.cmake)
 add_subdirectory(interfaces)
 add_subdirectory(plugins)
 add_subdirectory(platform)
+include(cmake/headers.cmake)
 include(cmake/install.cmake)
 
 if(DALAB_TESTS)

@@ -8,7 +8,6 @@ install(EXPORT dalab NAMESPACE dalab:: FILE dalabTargets.cmake DESTINATION ${pac
 write_basic_package_version_file(dalabConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/dalabConfig.cmake cmake/dalab_add_plugin.cmake cmake/plugin.map
               ${PROJECT_BINARY_DIR}/dalabConfigVersion.cmake DESTINATION ${package_folder})
-install(DIRECTORY interfaces/include/ DESTINATION include)
 install(DIRECTORY interfaces/templates interfaces/python experiments DESTINATION share/dalab
         PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY docs DESTINATION share/doc/dalab)
@@ -16,7 +15,7 @@ install(FILES README.md DESTINATION share/doc/dalab)
 
 # The build tree gets the same layout, by links.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/dalab ${PROJECT_BINARY_DIR}/${package_folder})
-foreach(pair IN ITEMS "interfaces/include;include" "interfaces/templates;share/dalab/templates"
+foreach(pair IN ITEMS "interfaces/templates;share/dalab/templates"
                       "interfaces/python;share/dalab/python"
                       "cmake/plugin.map;${package_folder}/plugin.map")
   list(GET pair 0 source)

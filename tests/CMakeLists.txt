@@ -26,9 +26,10 @@ endforeach()
 # These are built on demand when they are used. Here they meet the warnings and the linter.
 file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/interfaces/templates/*.cpp
   ${PROJECT_SOURCE_DIR}/experiments/*.cpp ${PROJECT_SOURCE_DIR}/experiments/*.c
-  fixtures/releases/*.cpp fixtures/releases/*.c)
+  fixtures/releases/*.cpp fixtures/releases/*.c fixtures/released_headers.cpp)
 add_library(examples OBJECT ${examples})
-target_link_libraries(examples PRIVATE dalab::dalab)
+target_include_directories(examples PRIVATE ${PROJECT_BINARY_DIR}/include)
+target_link_libraries(examples PRIVATE dalab::dalab Eigen3::Eigen)
 target_compile_options(examples PRIVATE -O0)
 
 file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*.cpp)

@@ -1,4 +1,4 @@
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 
 #include <fmt/format.h>
 #include <sched.h>

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "dalab/context.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/model.hpp"
 
 namespace dalab {

@@ -6,8 +6,8 @@
 
 #include "checking/conformance.hpp"
 #include "checking/derivatives.hpp"
-#include "dalab/kit/climate.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 
 namespace dalab::host {
 namespace {

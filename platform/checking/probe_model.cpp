@@ -1,5 +1,5 @@
 #include "checking/conformance.hpp"
-#include "dalab/kit/equations.hpp"
+#include "dalab/kit/authoring/equations.hpp"
 
 namespace dalab::host {
 namespace {

@@ -5,8 +5,8 @@
 #include <fstream>
 
 #include "commands/commands.hpp"
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "loading/compiler.hpp"
 #include "loading/registry.hpp"
 

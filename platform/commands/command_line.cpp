@@ -6,7 +6,7 @@
 
 #include "commands/commands.hpp"
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "commands/commands.hpp"
 #include "config/option_list.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "experiment/keys.hpp"
 #include "planning/host_context.hpp"
 #include "terminal/text_table.hpp"

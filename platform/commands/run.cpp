@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "commands/conduct.hpp"
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 #include "results/summary.hpp"
 #include "resuming/interruption.hpp"
 #include "resuming/sameness.hpp"

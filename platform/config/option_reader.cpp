@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "config/option_list.hpp"
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 

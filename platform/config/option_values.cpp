@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

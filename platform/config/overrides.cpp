@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

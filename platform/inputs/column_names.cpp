@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

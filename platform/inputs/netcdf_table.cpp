@@ -6,7 +6,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 #include "inputs/dates.hpp"
 
 namespace dalab::host {

@@ -4,8 +4,8 @@
 #include <map>
 #include <memory>
 
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "inputs/calendar.hpp"
 
 namespace dalab::host {

@@ -7,7 +7,7 @@
 #include <deque>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

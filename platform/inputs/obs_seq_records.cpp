@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <numbers>
 
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "inputs/obs_seq.hpp"
 #include "inputs/observation_file.hpp"
 

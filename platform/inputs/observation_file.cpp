@@ -6,8 +6,8 @@
 #include <fstream>
 #include <numeric>
 
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {

@@ -6,8 +6,8 @@
 #include <set>
 
 #include "dalab/context.hpp"
-#include "dalab/kit/table.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/table.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "experiment/settings.hpp"
 #include "inputs/calendar.hpp"
 

@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/places.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "inputs/column_names.hpp"
 #include "inputs/observation_file.hpp"
 #include "inputs/time_column.hpp"

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "inputs/column_names.hpp"
 #include "inputs/time_column.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dalab/kit/text.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/model.hpp"
 #include "inputs/calendar.hpp"
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 #include "inputs/netcdf_table.hpp"
 #include "inputs/state_file.hpp"
 #include "inputs/state_placing.hpp"

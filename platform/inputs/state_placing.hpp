@@ -1,8 +1,8 @@
 // What a NetCDF file says of when and where its states are.
 #pragma once
 
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/model.hpp"
 #include "inputs/calendar.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "inputs/calendar.hpp"
 
 namespace dalab::host {

@@ -9,8 +9,8 @@
 #include <fstream>
 #include <sstream>
 
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

@@ -7,8 +7,8 @@
 #include <cstdlib>
 #include <sstream>
 
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "loading/compiler.hpp"
 
 namespace dalab::host {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "planning/plan.hpp"
 
 namespace dalab::host {

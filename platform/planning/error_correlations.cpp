@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "dalab/kit/places.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
+#include "dalab/kit/space/places.hpp"
 
 namespace dalab::host {
 

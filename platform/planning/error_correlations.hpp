@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 #include "experiment/settings.hpp"
 #include "planning/host_context.hpp"
 

@@ -1,6 +1,6 @@
 #include "planning/estimation.hpp"
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::host {
 namespace {

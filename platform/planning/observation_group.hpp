@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
 #include "experiment/experiment.hpp"
 #include "inputs/observation_file.hpp"
 #include "planning/error_correlations.hpp"

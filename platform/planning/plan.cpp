@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "config/overrides.hpp"
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 #include "statistics/scores.hpp"
 
 namespace dalab::host {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 #include "experiment/experiment.hpp"
 #include "planning/host_context.hpp"
 

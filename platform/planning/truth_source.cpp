@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/climate.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 #include "inputs/state_file.hpp"
 
 namespace dalab::host {

@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <thread>
 
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "results/figure.hpp"
 
 namespace dalab::host {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "results/figure.hpp"
 #include "results/grid_writer.hpp"
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <numeric>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

@@ -10,7 +10,7 @@
 
 #include "config/node.hpp"
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

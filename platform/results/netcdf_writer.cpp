@@ -7,7 +7,7 @@
 #include <cctype>
 #include <limits>
 
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
 #include "resuming/keeper.hpp"
 
 namespace dalab::host {

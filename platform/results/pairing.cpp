@@ -4,7 +4,7 @@
 #include <cmath>
 #include <tuple>
 
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
 #include "results/run_file.hpp"
 
 namespace dalab::host {

@@ -6,7 +6,7 @@
 
 #include "config/overrides.hpp"
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
 namespace {

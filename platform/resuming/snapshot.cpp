@@ -1,6 +1,6 @@
 #include "resuming/snapshot.hpp"
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::host {
 

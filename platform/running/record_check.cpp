@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::host {
 namespace {

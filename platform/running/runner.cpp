@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 #include "ranks/dealing.hpp"
 #include "results/netcdf_writer.hpp"
 #include "resuming/interruption.hpp"

@@ -1,6 +1,6 @@
 #include "running/screen.hpp"
 
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab::host {
 

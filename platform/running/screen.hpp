@@ -2,7 +2,7 @@
 // withholds those that are passive or fail a gross-error check.
 #pragma once
 
-#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 #include "planning/plan.hpp"
 #include "results/csv.hpp"
 #include "resuming/keeper.hpp"

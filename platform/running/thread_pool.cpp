@@ -6,7 +6,7 @@
 
 #include <atomic>
 
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 
 namespace dalab::host {
 

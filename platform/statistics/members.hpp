@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dalab/kit/places.hpp"
-#include "dalab/kit/transposition.hpp"
+#include "dalab/kit/ensemble/transposition.hpp"
+#include "dalab/kit/space/places.hpp"
 
 namespace dalab::host {
 

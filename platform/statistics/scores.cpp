@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::host {
 namespace {

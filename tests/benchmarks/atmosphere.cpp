@@ -4,8 +4,8 @@
 #include <Eigen/Core>
 
 #include "benchmarks/bench.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 #include "support/workbench.hpp"
 
 namespace dalab::bench {

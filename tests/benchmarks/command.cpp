@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
-#include "dalab/kit/process.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "results/output_file.hpp"
 
 namespace dalab::bench {

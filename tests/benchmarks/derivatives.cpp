@@ -2,8 +2,8 @@
 #include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 #include "support/workbench.hpp"
 
 namespace dalab::bench {

@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 #include "support/workbench.hpp"
 
 namespace dalab::bench {

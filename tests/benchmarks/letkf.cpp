@@ -2,9 +2,9 @@
 #include <fmt/format.h>
 
 #include "benchmarks/bench.hpp"
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/ensemble_transform.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
 #include "running/nature_run.hpp"
 #include "support/textbook.hpp"
 #include "support/workbench.hpp"

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "combinations/reference.hpp"
-#include "dalab/kit/climate.hpp"
+#include "dalab/kit/authoring/climate.hpp"
 #include "support/sandbox.hpp"
 #include "support/workbench.hpp"
 

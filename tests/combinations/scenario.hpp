@@ -7,7 +7,7 @@
 #include <string>
 
 #include "dalab/component.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::test {
 

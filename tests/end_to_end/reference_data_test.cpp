@@ -1,7 +1,7 @@
 // Against what DAPPER and DART computed. These are skipped where ../shared/data is absent.
 #include <fmt/format.h>
 
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 

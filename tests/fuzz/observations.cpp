@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/stepped_model.hpp"
+#include "dalab/kit/authoring/stepped_model.hpp"
 #include "fuzz.hpp"
 #include "inputs/observation_file.hpp"
 #include "inputs/state_file.hpp"

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "config/overrides.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "fuzz.hpp"
 #include "inputs/dates.hpp"
 

@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 #include "support/workbench.hpp"

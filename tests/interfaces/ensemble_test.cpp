@@ -1,6 +1,6 @@
-#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 
-#include "dalab/kit/dense.hpp"
+#include "dalab/kit/algebra/dense.hpp"
 #include "support/catch.hpp"
 #include "support/workbench.hpp"
 

@@ -1,6 +1,6 @@
-#include "dalab/kit/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
 
-#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 #include "running/thread_pool.hpp"
 #include "support/catch.hpp"
 #include "support/textbook.hpp"

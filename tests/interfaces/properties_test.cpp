@@ -5,8 +5,8 @@
 #include <numeric>
 #include <random>
 
-#include "dalab/kit/ensemble_transform.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
+#include "dalab/kit/files/table.hpp"
 #include "inputs/dates.hpp"
 #include "inputs/obs_seq.hpp"
 #include "support/catch.hpp"

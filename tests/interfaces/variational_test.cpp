@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/window_map.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/variational/window_map.hpp"
 #include "support/catch.hpp"
 #include "support/workbench.hpp"
 

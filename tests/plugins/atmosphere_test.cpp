@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/places.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "qg3/planet.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"

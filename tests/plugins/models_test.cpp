@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 #include "support/catch.hpp"
 #include "support/workbench.hpp"
 

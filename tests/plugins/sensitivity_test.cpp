@@ -2,7 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 #include "support/textbook.hpp"

@@ -3,11 +3,11 @@
 
 #include <numbers>
 
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/localization.hpp"
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/places.hpp"
-#include "dalab/kit/stencils.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/space/localization.hpp"
+#include "dalab/kit/space/places.hpp"
+#include "dalab/kit/space/stencils.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 #include "support/workbench.hpp"

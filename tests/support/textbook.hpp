@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::test {
 

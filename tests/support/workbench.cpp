@@ -1,7 +1,7 @@
 #include "support/workbench.hpp"
 
-#include "dalab/kit/climate.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab::test {
 namespace {

@@ -1,9 +1,9 @@
-#include "dalab/kit/correlation.hpp"
+#include "dalab/kit/space/correlation.hpp"
 
 #include <Eigen/SparseCholesky>
 #include <numbers>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 

@@ -1,7 +1,7 @@
 #include <Eigen/Core>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {

@@ -1,8 +1,8 @@
 #include <Eigen/Eigenvalues>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {

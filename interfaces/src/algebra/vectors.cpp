@@ -1,4 +1,4 @@
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 #include <algorithm>
 #include <array>

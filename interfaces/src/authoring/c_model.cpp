@@ -1,8 +1,8 @@
 #include <mutex>
 
 #include "dalab/detail/c_factory.hpp"
-#include "dalab/kit/stepped_model.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/authoring/stepped_model.hpp"
 
 // No exception may pass through the author's C, so the first fault is kept for later.
 struct dalab_model {

@@ -1,4 +1,4 @@
-#include "dalab/kit/layout.hpp"
+#include "dalab/kit/authoring/layout.hpp"
 
 #include <fmt/format.h>
 

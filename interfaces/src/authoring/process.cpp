@@ -1,4 +1,4 @@
-#include "dalab/kit/process.hpp"
+#include "dalab/kit/authoring/process.hpp"
 
 #include <dlfcn.h>
 #include <fcntl.h>

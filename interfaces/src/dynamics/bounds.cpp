@@ -1,4 +1,4 @@
-#include "dalab/kit/bounds.hpp"
+#include "dalab/kit/authoring/bounds.hpp"
 
 #include <fmt/format.h>
 

@@ -1,11 +1,11 @@
-#include "dalab/kit/climate.hpp"
+#include "dalab/kit/authoring/climate.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab {
 namespace {

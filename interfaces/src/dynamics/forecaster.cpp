@@ -1,4 +1,4 @@
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 #include <algorithm>
 #include <atomic>

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 
 namespace dalab {
 namespace {

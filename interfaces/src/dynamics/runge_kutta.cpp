@@ -1,6 +1,6 @@
-#include "dalab/kit/runge_kutta.hpp"
+#include "dalab/kit/authoring/runge_kutta.hpp"
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {

@@ -1,8 +1,8 @@
-#include "dalab/kit/stepped_model.hpp"
+#include "dalab/kit/authoring/stepped_model.hpp"
 
 #include <algorithm>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {

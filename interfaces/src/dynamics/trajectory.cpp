@@ -1,4 +1,4 @@
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 
 namespace dalab {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/dense.hpp"
+#include "dalab/kit/algebra/dense.hpp"
 
 namespace dalab {
 namespace {

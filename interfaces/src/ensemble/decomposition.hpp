@@ -1,7 +1,7 @@
 // Solves the analysis of one domain by a factorisation, which any number of values then share.
 #pragma once
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 #include "local_problem.hpp"
 
 namespace dalab {

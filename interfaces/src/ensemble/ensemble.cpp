@@ -1,11 +1,11 @@
-#include "dalab/kit/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 
 #include <algorithm>
 #include <array>
 
 #include "../algebra/lanes.hpp"
 #include "blocks.hpp"
-#include "dalab/kit/dense.hpp"
+#include "dalab/kit/algebra/dense.hpp"
 
 namespace dalab {
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/ensemble_filter.hpp"
+#include "dalab/kit/ensemble/ensemble_filter.hpp"
 
 namespace dalab {
 namespace {

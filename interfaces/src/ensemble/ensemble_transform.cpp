@@ -1,4 +1,4 @@
-#include "dalab/kit/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/space/localization.hpp"
 
 #include <algorithm>
 

@@ -1,10 +1,10 @@
-#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/dense.hpp"
+#include "dalab/kit/algebra/dense.hpp"
 
 namespace dalab {
 

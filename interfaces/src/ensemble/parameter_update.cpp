@@ -1,10 +1,10 @@
-#include "dalab/kit/parameter_update.hpp"
+#include "dalab/kit/ensemble/parameter_update.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
 
 namespace dalab {
 

@@ -6,7 +6,7 @@
 
 #include <atomic>
 
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/space/localization.hpp"
 
 namespace dalab {
 

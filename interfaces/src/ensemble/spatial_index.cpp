@@ -4,7 +4,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/space/localization.hpp"
 
 namespace dalab {
 namespace {

@@ -1,10 +1,10 @@
-#include "dalab/kit/transform_filter.hpp"
+#include "dalab/kit/ensemble/transform_filter.hpp"
 
 #include <algorithm>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/minimise.hpp"
-#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
+#include "dalab/kit/variational/minimise.hpp"
 
 namespace dalab {
 namespace {

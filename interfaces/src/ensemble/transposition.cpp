@@ -1,4 +1,4 @@
-#include "dalab/kit/transposition.hpp"
+#include "dalab/kit/ensemble/transposition.hpp"
 
 #include <algorithm>
 #include <numeric>

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "dalab/kit/impact.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
 
 namespace dalab {
 

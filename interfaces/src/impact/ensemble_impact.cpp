@@ -1,9 +1,9 @@
 #include <algorithm>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/impact.hpp"
-#include "dalab/kit/increment_run.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
+#include "dalab/kit/sensitivity/increment_run.hpp"
 
 namespace dalab {
 namespace {

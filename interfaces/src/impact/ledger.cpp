@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/impact.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
 
 namespace dalab {
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
 
 #include <fmt/format.h>
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/stencils.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
+#include "dalab/kit/space/stencils.hpp"
 
 namespace dalab {
 namespace {

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <numbers>
 
-#include "dalab/kit/stencils.hpp"
+#include "dalab/kit/space/stencils.hpp"
 
 namespace dalab {
 namespace {

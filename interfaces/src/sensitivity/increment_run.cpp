@@ -1,6 +1,6 @@
-#include "dalab/kit/increment_run.hpp"
+#include "dalab/kit/sensitivity/increment_run.hpp"
 
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab {
 

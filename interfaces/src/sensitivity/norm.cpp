@@ -1,12 +1,12 @@
-#include "dalab/kit/norm.hpp"
+#include "dalab/kit/sensitivity/norm.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 
-#include "dalab/kit/minimise.hpp"
-#include "dalab/kit/stencils.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/space/stencils.hpp"
+#include "dalab/kit/variational/minimise.hpp"
 
 namespace dalab {
 namespace {

@@ -1,10 +1,10 @@
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
 
 #include <algorithm>
 #include <numbers>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab {
 

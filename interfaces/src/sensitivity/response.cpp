@@ -1,9 +1,9 @@
-#include "dalab/kit/response.hpp"
+#include "dalab/kit/sensitivity/response.hpp"
 
 #include <fmt/format.h>
 
-#include "dalab/kit/stencils.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/space/stencils.hpp"
 
 namespace dalab {
 namespace {

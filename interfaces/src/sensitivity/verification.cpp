@@ -1,10 +1,10 @@
-#include "dalab/kit/verification.hpp"
+#include "dalab/kit/sensitivity/verification.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 
-#include "dalab/kit/increment_run.hpp"
+#include "dalab/kit/sensitivity/increment_run.hpp"
 
 namespace dalab {
 

@@ -1,7 +1,7 @@
 #include <numbers>
 
-#include "dalab/kit/harmonics.hpp"
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
+#include "dalab/kit/space/harmonics.hpp"
 
 namespace dalab {
 

@@ -1,7 +1,7 @@
 // Both transforms are small matrix products whose vectors run along the latitudes. The symmetry
 // about the equator halves the Legendre sums, and those of sine and cosine quarter the Fourier
 // sums.
-#include "dalab/kit/harmonics.hpp"
+#include "dalab/kit/space/harmonics.hpp"
 
 #include <Eigen/Core>
 #include <numbers>

@@ -1,4 +1,4 @@
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/space/places.hpp"
 
 namespace dalab {
 

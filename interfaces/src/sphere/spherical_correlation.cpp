@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <numbers>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/harmonics.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/space/harmonics.hpp"
 
 namespace dalab {
 namespace {

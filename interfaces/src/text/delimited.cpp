@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab {
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
 
 #include <fmt/format.h>
 #include <netcdf.h>
@@ -10,8 +10,8 @@
 #include <fstream>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "netcdf_size.hpp"
 
 namespace dalab {

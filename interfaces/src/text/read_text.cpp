@@ -8,8 +8,8 @@
 #include <system_error>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace dalab {
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
-#include "dalab/kit/first_guess.hpp"
+#include "dalab/kit/variational/first_guess.hpp"
 
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab {
 

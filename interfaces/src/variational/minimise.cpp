@@ -1,4 +1,4 @@
-#include "dalab/kit/minimise.hpp"
+#include "dalab/kit/variational/minimise.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <limits>
 
 #include "dalab/errors.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/variational.hpp"
+#include "dalab/kit/variational/variational.hpp"
 
 namespace dalab {
 

@@ -1,5 +1,5 @@
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/variational.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/variational/variational.hpp"
 
 namespace dalab {
 namespace {

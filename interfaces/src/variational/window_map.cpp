@@ -1,4 +1,4 @@
-#include "dalab/kit/window_map.hpp"
+#include "dalab/kit/variational/window_map.hpp"
 
 namespace dalab {
 

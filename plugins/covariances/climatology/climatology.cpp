@@ -1,6 +1,6 @@
-#include "dalab/kit/climate.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/variational.hpp"
+#include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/variational/variational.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/correlation.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/space/correlation.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

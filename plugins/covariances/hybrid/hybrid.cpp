@@ -1,10 +1,10 @@
 #include <map>
 
-#include "dalab/kit/correlation.hpp"
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/harmonics.hpp"
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/space/correlation.hpp"
+#include "dalab/kit/space/harmonics.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

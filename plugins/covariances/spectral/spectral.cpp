@@ -2,8 +2,8 @@
 
 #include <numbers>
 
-#include "dalab/kit/harmonics.hpp"
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/space/harmonics.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

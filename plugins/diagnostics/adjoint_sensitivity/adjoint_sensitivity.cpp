@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/response.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/response.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

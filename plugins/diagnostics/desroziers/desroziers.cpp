@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/impact.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,4 +1,4 @@
-#include "dalab/kit/impact.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

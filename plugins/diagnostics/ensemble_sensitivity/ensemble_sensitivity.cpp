@@ -1,10 +1,10 @@
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/pairs.hpp"
-#include "dalab/kit/response.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
+#include "dalab/kit/sensitivity/response.hpp"
 #include "dalab/plugin.hpp"
 #include "regression.hpp"
 

@@ -2,8 +2,8 @@
 
 #include <boost/math/special_functions/beta.hpp>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/minimise.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/variational/minimise.hpp"
 
 namespace sensitivity {
 

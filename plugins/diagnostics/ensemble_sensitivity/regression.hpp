@@ -1,8 +1,8 @@
 // Regressions of a response on an ensemble's starting states.
 #pragma once
 
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/space/localization.hpp"
 
 namespace sensitivity {
 

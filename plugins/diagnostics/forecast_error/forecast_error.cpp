@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/verification.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/verification.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
 #include <array>
 
-#include "dalab/kit/impact.hpp"
-#include "dalab/kit/increment_run.hpp"
+#include "dalab/kit/sensitivity/impact.hpp"
+#include "dalab/kit/sensitivity/increment_run.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

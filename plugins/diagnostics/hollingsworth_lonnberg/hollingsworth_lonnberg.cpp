@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/localization.hpp"
-#include "dalab/kit/places.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/space/localization.hpp"
+#include "dalab/kit/space/places.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

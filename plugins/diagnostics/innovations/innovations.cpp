@@ -1,4 +1,4 @@
-#include "dalab/kit/chart.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

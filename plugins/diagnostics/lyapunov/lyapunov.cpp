@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

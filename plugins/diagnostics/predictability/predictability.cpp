@@ -1,8 +1,8 @@
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/norm.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/norm.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

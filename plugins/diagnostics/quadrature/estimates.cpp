@@ -1,7 +1,7 @@
 #include "estimates.hpp"
 
-#include "dalab/kit/increment_run.hpp"
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/sensitivity/increment_run.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
 
 namespace quadrature {
 

@@ -1,7 +1,7 @@
 // Estimates of the change in a forecast's error along an increment (Fischer 2013).
 #pragma once
 
-#include "dalab/kit/verification.hpp"
+#include "dalab/kit/sensitivity/verification.hpp"
 
 namespace quadrature {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
 
 namespace relinearization {
 

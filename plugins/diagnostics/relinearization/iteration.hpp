@@ -1,7 +1,7 @@
 // The iterated maps of Stappers and Barkmeijer (2012), which use tangent runs alone.
 #pragma once
 
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
 
 namespace relinearization {
 

@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/pairs.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/pairs.hpp"
 #include "dalab/plugin.hpp"
 #include "iteration.hpp"
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "dalab/kit/chart.hpp"
-#include "dalab/kit/norm.hpp"
-#include "dalab/kit/trajectory.hpp"
+#include "dalab/kit/derivatives/trajectory.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
+#include "dalab/kit/sensitivity/norm.hpp"
 #include "dalab/plugin.hpp"
 #include "solvers.hpp"
 

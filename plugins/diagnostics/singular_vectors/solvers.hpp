@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace singular {
 

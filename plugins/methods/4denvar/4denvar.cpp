@@ -1,4 +1,4 @@
-#include "dalab/kit/first_guess.hpp"
+#include "dalab/kit/variational/first_guess.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

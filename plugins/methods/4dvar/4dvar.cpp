@@ -1,5 +1,5 @@
-#include "dalab/kit/overlap.hpp"
-#include "dalab/kit/window_map.hpp"
+#include "dalab/kit/variational/overlap.hpp"
+#include "dalab/kit/variational/window_map.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,5 +1,5 @@
-#include "dalab/kit/climate.hpp"
-#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
 #include <numeric>
 
-#include "dalab/kit/ensemble_filter.hpp"
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/ensemble/ensemble_filter.hpp"
+#include "dalab/kit/space/localization.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/member_space.hpp"
-#include "dalab/kit/observation_set.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
-#include "dalab/kit/ensemble_filter.hpp"
-#include "dalab/kit/ensemble_transform.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/member_space.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/ensemble/ensemble_filter.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,6 +1,6 @@
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/member_space.hpp"
-#include "dalab/kit/transform_filter.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
+#include "dalab/kit/ensemble/transform_filter.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,6 +1,6 @@
 #include <deque>
 
-#include "dalab/kit/transform_filter.hpp"
+#include "dalab/kit/ensemble/transform_filter.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,5 +1,5 @@
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/forecaster.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,10 +1,10 @@
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/ensemble.hpp"
-#include "dalab/kit/ensemble_transform.hpp"
-#include "dalab/kit/forecaster.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/member_space.hpp"
-#include "dalab/kit/overlap.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
+#include "dalab/kit/variational/overlap.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "dalab/kit/transposition.hpp"
+#include "dalab/kit/ensemble/transposition.hpp"
 
 namespace letkf {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/kit/transform_filter.hpp"
+#include "dalab/kit/ensemble/transform_filter.hpp"
 #include "dalab/ranks.hpp"
 
 namespace letkf {

@@ -1,7 +1,7 @@
 #include <bit>
 #include <complex>
 
-#include "dalab/kit/equations.hpp"
+#include "dalab/kit/authoring/equations.hpp"
 #include "fourier.hpp"
 
 namespace kuramoto {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/dense.hpp"
-#include "dalab/kit/equations.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/equations.hpp"
+#include "dalab/kit/files/table.hpp"
 
 namespace {
 

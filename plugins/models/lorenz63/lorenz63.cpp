@@ -1,4 +1,4 @@
-#include "dalab/kit/equations.hpp"
+#include "dalab/kit/authoring/equations.hpp"
 
 namespace {
 

@@ -1,8 +1,8 @@
 #include <numeric>
 
-#include "dalab/kit/equations.hpp"
-#include "dalab/kit/limits.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/authoring/equations.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 
 namespace {
 

@@ -1,5 +1,5 @@
-#include "dalab/kit/equations.hpp"
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/equations.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 
 namespace {
 

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <sstream>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace offline {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
 
 namespace offline {
 

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "coordinates.hpp"
-#include "dalab/kit/limits.hpp"
+#include "dalab/kit/authoring/limits.hpp"
 
 namespace offline {
 namespace {

@@ -1,7 +1,7 @@
 // One variable of an ensemble's file: its dimensions, its coordinates and its mask.
 #pragma once
 
-#include "dalab/kit/netcdf_reader.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/options.hpp"
 
 namespace offline {

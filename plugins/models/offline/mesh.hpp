@@ -2,7 +2,7 @@
 // linearly between its levels.
 #pragma once
 
-#include "dalab/kit/localization.hpp"
+#include "dalab/kit/space/localization.hpp"
 #include "dalab/model.hpp"
 #include "field.hpp"
 

@@ -6,7 +6,7 @@
 #include <filesystem>
 #include <set>
 
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/plugin.hpp"
 #include "editor.hpp"
 #include "mesh.hpp"

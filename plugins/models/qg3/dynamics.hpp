@@ -4,8 +4,8 @@
 
 #include <numbers>
 
-#include "dalab/kit/harmonics.hpp"
-#include "dalab/kit/stepped_model.hpp"
+#include "dalab/kit/authoring/stepped_model.hpp"
+#include "dalab/kit/space/harmonics.hpp"
 
 namespace qg3 {
 

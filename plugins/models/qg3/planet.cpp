@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/netcdf_reader.hpp"
-#include "dalab/kit/text.hpp"
+#include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/files/text.hpp"
 
 namespace qg3 {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "dalab/kit/stencils.hpp"
-#include "dalab/kit/table.hpp"
+#include "dalab/kit/files/table.hpp"
+#include "dalab/kit/space/stencils.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/stencils.hpp"
+#include "dalab/kit/space/stencils.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "dalab/kit/text.hpp"
-#include "dalab/kit/vectors.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/plugin.hpp"
 #include "network.hpp"
 #include "stencil.hpp"

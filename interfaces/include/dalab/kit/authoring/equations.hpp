@@ -1,0 +1,310 @@
+// Makes a model plugin of a struct that holds its equations. docs/own-model.md is the guide.
+//
+// The struct has `layout(Layout&)`, and either `tendency(x, dxdt)` or `step(x, next)`. If that
+// takes any scalar type, the derivatives are automatic. If the whole struct is a template on the
+// scalar, so are those with respect to its parameters. It may also have:
+//
+//   declare(Options&)                        its options and parameters
+//   double dt                                the default time step
+//   prepare(), or prepare(const Context&)    to derive constants from the options
+//   tangent(x, dx, out), adjoint(x, w, out)  derivatives of the function, in place of the automatic
+//   dissipation(dx, out)                     the linear part of the tendency that only damps
+//   bool rk4_step(x, dt)                     a tuned step in place, with the kit's bits, or false
+//
+// Each function of the state may take the time as a last argument, and finds its output zeroed
+// unless the struct has `static constexpr bool writes_all = true`.
+#pragma once
+
+#include <tuple>
+
+#include "dalab/detail/option_log.hpp"
+#include "dalab/kit/authoring/stepped_model.hpp"
+#include "dalab/kit/derivatives/automatic.hpp"
+#include "dalab/plugin.hpp"
+
+namespace dalab {
+namespace detail {
+
+template <class Equations, class T>
+struct Rebind {
+  using Type = Equations;
+};
+
+template <template <class> class Equations, class T>
+struct Rebind<Equations<double>, T> {
+  using Type = Equations<T>;
+};
+
+/// Calls `call` with the time as a last argument, if it takes one.
+template <class Call, class... Arguments>
+requires std::invocable<Call, Arguments..., double> || std::invocable<Call, Arguments...>
+decltype(auto) timed(Call call, double time, Arguments&&... arguments) {
+  if constexpr (std::invocable<Call, Arguments..., double>) {
+    return call(std::forward<Arguments>(arguments)..., time);
+  } else {
+    return call(std::forward<Arguments>(arguments)...);
+  }
+}
+
+inline constexpr auto call_tendency = [](const auto& e, auto... a) -> decltype(e.tendency(a...)) {
+  return e.tendency(a...);
+};
+inline constexpr auto call_step = [](const auto& e, auto... a) -> decltype(e.step(a...)) {
+  return e.step(a...);
+};
+inline constexpr auto call_tangent = [](const auto& e, auto... a) -> decltype(e.tangent(a...)) {
+  return e.tangent(a...);
+};
+inline constexpr auto call_adjoint = [](const auto& e, auto... a) -> decltype(e.adjoint(a...)) {
+  return e.adjoint(a...);
+};
+
+template <class Call, class E, class... Arguments>
+concept Has = requires(Call call, const E& e, Arguments... a) {
+  timed(call, 0.0, e, a...);
+};
+
+template <class Equations>
+struct Traits {
+  template <class T>
+  using For = typename Rebind<Equations, T>::Type;
+
+  static constexpr bool is_tendency = Has<decltype(call_tendency), Equations, ConstSpan, Span>;
+  static_assert(is_tendency || Has<decltype(call_step), Equations, ConstSpan, Span>,
+                "a model needs a const function tendency(x, dxdt) or step(x, next), on std::spans");
+
+  using Call = std::conditional_t<is_tendency, decltype(call_tendency), decltype(call_step)>;
+  static constexpr bool is_template = !std::same_as<For<ad::Dual>, Equations>;
+  static constexpr bool automatic =
+      Has<Call, For<ad::Dual>, std::span<const ad::Dual>, std::span<ad::Dual>>;
+  static constexpr bool own_tangent =
+      Has<decltype(call_tangent), Equations, ConstSpan, ConstSpan, Span>;
+  static constexpr bool own_adjoint =
+      Has<decltype(call_adjoint), Equations, ConstSpan, ConstSpan, Span>;
+  static_assert(
+      own_tangent || !requires { &Equations::tangent; },
+      "tangent must be const, and take (ConstSpan x, ConstSpan dx, Span out)");
+  static_assert(
+      own_adjoint || !requires { &Equations::adjoint; },
+      "adjoint must be const, and take (ConstSpan x, ConstSpan weights, Span out)");
+  static_assert(automatic || own_tangent || !own_adjoint, "an adjoint needs its tangent");
+
+  static constexpr bool dissipates = requires(const Equations& e, Span x) { e.dissipation(x, x); };
+  static constexpr Function::Derivatives derivatives{
+      automatic || own_tangent, automatic || own_adjoint, automatic, dissipates};
+};
+
+template <class Equations>
+struct EquationSettings {
+  OptionLog log;
+  Stepping stepping;
+
+  void declare(Options& options) {
+    Equations equations{};
+    if constexpr (requires { equations.dt; }) stepping.dt = equations.dt;
+    if constexpr (requires { equations.declare(options); }) {
+      log.record(options, [&](Options& logged) { equations.declare(logged); });
+    }
+    if constexpr (Traits<Equations>::is_tendency) {
+      stepping.declare(options);
+    } else if constexpr (requires { equations.dt; }) {
+      options.add("dt", stepping.dt, "The time step", positive);
+    } else {
+      stepping.dt = 1;
+    }
+  }
+};
+
+/// The equations for one scalar type, set up from the options.
+template <class E, class T>
+struct Instance {
+  E equations{};
+  std::vector<OptionLog::Slot> slots;
+  const Context* context;
+
+  Instance(const OptionLog& log, double dt, const Context& lent) : context(&lent) {
+    if constexpr (requires(Options & options) { equations.declare(options); }) {
+      slots = log.replay(std::as_bytes(std::span(&equations, 1)),
+                         [&](Options& options) { equations.declare(options); });
+    }
+    if constexpr (requires { equations.dt = dt; }) equations.dt = dt;
+    prepare(equations);
+  }
+
+  void prepare(E& which) const {
+    if constexpr (requires { which.prepare(); }) which.prepare();
+    if constexpr (requires { which.prepare(*context); }) which.prepare(*context);
+  }
+
+  E with(std::span<const std::size_t> chosen, std::span<const T> values) const {
+    E changed = equations;
+    for (std::size_t i = 0; i < chosen.size(); ++i) {
+      *reinterpret_cast<T*>(reinterpret_cast<std::byte*>(&changed) + slots[chosen[i]].offset) =
+          values[i];
+    }
+    prepare(changed);
+    return changed;
+  }
+};
+
+template <class Equations>
+class EquationFunction final : public Function {
+  using Is = Traits<Equations>;
+  template <class T>
+  using InstanceFor = Instance<typename Is::template For<T>, T>;
+  using Instances = std::conditional_t<Is::is_template,
+                                       std::tuple<InstanceFor<double>, InstanceFor<ad::Dual>,
+                                                  InstanceFor<ad::Taylor>, InstanceFor<ad::Taped>>,
+                                       std::tuple<InstanceFor<double>>>;
+
+ public:
+  EquationFunction(const EquationSettings<Equations>& settings, const Context& context)
+      : instances_([&]<class... Each>(std::tuple<Each...>*) {
+          return std::make_shared<const Instances>(
+              Each(settings.log, settings.stepping.dt, context)...);
+        }(static_cast<Instances*>(nullptr))) {
+    for (const auto& slot : plain().slots) parameters_.push_back({slot.name, slot.value});
+  }
+
+  Layout layout() const {
+    Layout layout;
+    plain().equations.layout(layout);
+    return layout;
+  }
+
+  const Equations& equations() const { return plain().equations; }
+
+  Derivatives derivatives() const override {
+    if (chosen_.empty()) return Is::derivatives;
+    bool all = Is::automatic && Is::is_template;
+    if constexpr (Is::is_template) {  // A parameter that is a plain double has no derivative.
+      const auto& slots = std::get<InstanceFor<ad::Dual>>(*instances_).slots;
+      for (const std::size_t i : chosen_) all = all && slots[i].size == sizeof(ad::Dual);
+    }
+    return {all, all, all};
+  }
+
+  void value(ConstSpan x, double time, Span out) const override {
+    clear(out);
+    at(time)(x, out);
+  }
+
+  void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
+    if constexpr (Is::own_tangent) {
+      if (chosen_.empty()) return timed(call_tangent, time, plain().equations, x, dx, clear(out));
+    }
+    if constexpr (Is::automatic) ad::tangent(at(time), x, dx, out);
+  }
+
+  void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const override {
+    if constexpr (Is::own_adjoint) {
+      if (chosen_.empty()) {
+        return timed(call_adjoint, time, plain().equations, x, weights, clear(out));
+      }
+    }
+    if constexpr (Is::automatic) ad::adjoint(at(time), x, weights, out);
+  }
+
+  void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
+              Span out) const override {
+    if constexpr (Is::automatic) {
+      ad::second(at(time), x, dx, d2x, first, out);
+    } else {
+      Function::second(x, time, dx, d2x, first, out);
+    }
+  }
+
+  void dissipation(ConstSpan dx, Span out) const override {
+    if constexpr (Is::dissipates) return plain().equations.dissipation(dx, clear(out));
+    Function::dissipation(dx, out);
+  }
+
+  std::span<const Parameter> parameters() const override { return parameters_; }
+
+  std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const override {
+    auto wider = std::make_unique<EquationFunction>(*this);
+    wider->chosen_.assign(chosen.begin(), chosen.end());
+    return wider;
+  }
+
+ private:
+  const InstanceFor<double>& plain() const { return std::get<0>(*instances_); }
+
+  static Span clear(Span out) {
+    if constexpr (!requires { requires Equations::writes_all; }) std::ranges::fill(out, 0);
+    return out;
+  }
+
+  auto at(double time) const {
+    return [this, time]<class T>(std::span<const T> x, std::span<T> out) {
+      constexpr typename Is::Call call{};
+      if constexpr (Is::is_template || std::same_as<T, double>) {
+        const auto& instance = std::get<InstanceFor<T>>(*instances_);
+        if (chosen_.empty()) return timed(call, time, instance.equations, x, out);
+        timed(call, time, instance.with(chosen_, x.last(chosen_.size())), x.first(out.size()), out);
+      } else {
+        timed(call, time, plain().equations, x, out);
+      }
+    };
+  }
+
+  std::shared_ptr<const Instances> instances_;
+  std::vector<Parameter> parameters_;
+  std::vector<std::size_t> chosen_;
+};
+
+}  // namespace detail
+
+template <class Equations>
+class EquationModel final : public SteppedModel {
+  using Is = detail::Traits<Equations>;
+  using Source = detail::EquationFunction<Equations>;
+
+ public:
+  using Settings = detail::EquationSettings<Equations>;
+
+  EquationModel(const Settings& settings, const Context& context)
+      : EquationModel(settings.stepping, std::make_unique<Source>(settings, context)) {}
+
+  void step(Span state, double time) const override {
+    if constexpr (requires { tuned_->rk4_step(state, time); }) {
+      if (tuned_ != nullptr && tuned_->rk4_step(state, time_step())) return;
+    }
+    SteppedModel::step(state, time);
+  }
+
+  static void offers(Needs<>::Visitor visit) {
+    if (Is::derivatives.tangent) Needs<Tangent>::each(visit);
+    if (Is::derivatives.adjoint) Needs<Adjoint>::each(visit);
+    if (Is::derivatives.second) Needs<SecondDerivative>::each(visit);
+    Needs<Variables>::each(visit);
+  }
+
+ private:
+  EquationModel(const Stepping& stepping, std::unique_ptr<Source> source)
+      : EquationModel(stepping, source->layout(), source->equations(), source) {}
+
+  EquationModel(const Stepping& stepping, Layout layout, const Equations& equations,
+                std::unique_ptr<Source>& source)
+      : SteppedModel(std::move(source),
+                     Is::is_tendency ? std::optional(Scheme::named(stepping.scheme)) : std::nullopt,
+                     stepping.dt, std::move(layout)),
+        tuned_(stepping.scheme == Scheme::Name::rk4 ? &equations : nullptr) {}
+
+  const Equations* tuned_;
+};
+
+namespace detail {
+
+template <class Equations>
+EquationModel<Equations>* model_of();
+
+template <template <class> class Equations>
+EquationModel<Equations<double>>* model_of();
+
+}  // namespace detail
+}  // namespace dalab
+
+/// Registers a struct of equations, or a template of one, as a model.
+#define DALAB_MODEL(Equations, name, summary) \
+  DALAB_PLUGIN(std::remove_pointer_t<decltype(dalab::detail::model_of<Equations>())>, name, summary)

@@ -1,0 +1,99 @@
+// A complete model made from one function: a tendency, or a whole step.
+#pragma once
+
+#include "dalab/kit/authoring/layout.hpp"
+#include "dalab/kit/authoring/runge_kutta.hpp"
+
+namespace dalab {
+
+/// A function of the state and the time, with such derivatives as it has. It serves all threads at
+/// once. Each call overwrites `out`, which overlaps no input.
+class DALAB_API Function {
+ public:
+  struct Derivatives {
+    bool tangent = false;
+    bool adjoint = false;
+    bool second = false;
+    bool dissipation = false;
+  };
+
+  virtual ~Function() = default;
+
+  virtual void value(ConstSpan x, double time, Span out) const = 0;
+
+  /// Only those that are listed here are called.
+  virtual Derivatives derivatives() const { return {}; }
+  virtual void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const;
+  virtual void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const;
+
+  /// out = f' d2x + f''(dx, dx), and first = f' dx.
+  virtual void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
+                      Span out) const;
+
+  /// Of a tendency: the linear part that only damps.
+  virtual void dissipation(ConstSpan dx, Span out) const;
+
+  virtual std::span<const Parameter> parameters() const { return {}; }
+
+  /// The same function, with the chosen parameters as further inputs after the state.
+  virtual std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const;
+};
+
+/// It offers the capabilities that its function and its layout allow.
+class DALAB_API SteppedModel : public Model,
+                               public Adjoint,
+                               public SecondDerivative,
+                               public Differential,
+                               public Dissipation,
+                               public Estimable,
+                               public Variables,
+                               public Geometry {
+ public:
+  /// With a scheme the function is a tendency. With none it gives the state a step later.
+  SteppedModel(std::unique_ptr<const Function> function, std::optional<Scheme> scheme, double dt,
+               Layout layout);
+
+  const Component* provider(std::string_view capability) const override;
+
+  std::size_t size() const override { return size_; }
+  void initial_state(Span state) const override;
+  void step(Span state, double time) const override { record(state, time, {}); }
+  double time_step() const override { return dt_; }
+
+  std::size_t stages() const override { return scheme_ ? scheme_->stages : 1; }
+  void record(Span state, double time, Span stages) const override;
+  void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override;
+  void adjoint(ConstSpan stages, double time, Span gradient) const override;
+  void second(ConstSpan stages, double time, Span first, Span second) const override;
+
+  ConstSpan nodes() const override { return ConstSpan(scheme_->nodes).first(stages()); }
+  ConstSpan weights() const override { return ConstSpan(scheme_->weights).first(stages()); }
+  void tendency_tangent(ConstSpan state, double time, ConstSpan perturbation,
+                        Span rate) const override {
+    function_->tangent(state, time, perturbation, rate);
+  }
+  void dissipation(ConstSpan perturbation, Span rate) const override {
+    function_->dissipation(perturbation, rate);
+  }
+
+  std::span<const Parameter> parameters() const override { return function_->parameters(); }
+  std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const override;
+
+  std::span<const Variable> variables() const override { return variables_; }
+  Space space() const override { return layout_.space; }
+  std::span<const Location> locations() const override { return locations_; }
+
+ private:
+  void advance(Span state, Span stages, Scheme::Rate apply) const;
+  double stage_time(double time, std::size_t stage) const;
+
+  std::unique_ptr<const Function> function_;
+  std::optional<Scheme> scheme_;
+  double dt_;
+  Layout layout_;
+  std::size_t size_ = 0;
+  std::vector<Variable> variables_;
+  std::vector<Location> locations_;
+};
+
+}  // namespace dalab

@@ -1,0 +1,57 @@
+// Operations on an ensemble, a member in each row. Variances divide by members - 1.
+#pragma once
+
+#include "dalab/context.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+
+namespace dalab {
+
+struct DALAB_API Moments {
+  Vector mean;
+  Vector variance;  ///< Empty for a single member.
+
+  void compute(ConstMatrixView ensemble, const Threads& threads = one_thread());
+  Estimate of(ConstMatrixView ensemble) const { return {mean, variance, ensemble}; }
+};
+
+/// That many of the prior's members, from number `first` on.
+DALAB_API Matrix prior_ensemble(const Prior& prior, std::size_t members,
+                                const Threads& threads = one_thread(), std::size_t first = 0);
+
+/// Saves or restores each member under its number, which counts from `first`.
+DALAB_API void keep_members(Archive& archive, MatrixView ensemble, std::size_t first = 0);
+
+/// 1 for each value that an observation reaches, and else 0; empty if all are reached.
+using Reached = std::span<const std::uint8_t>;
+
+/// The members less their mean, transposed: a row for each value.
+DALAB_API Matrix anomalies_by_value(ConstMatrixView ensemble);
+
+/// Writes `from` with its covariance multiplied by `inflation`; at 1, an exact copy. The two may
+/// be the same. Values that are not reached are only copied.
+DALAB_API void inflate(ConstMatrixView from, ConstSpan mean, double inflation, MatrixView to,
+                       const Threads& threads = one_thread(), Reached reached = {});
+
+/// Gives back part of the spread that an analysis took. Neither kind moves the mean.
+struct DALAB_API Relaxation {
+  double rtpp = 0;  ///< To the prior's perturbations (Zhang et al. 2004).
+  double rtps = 0;  ///< To the prior's spread (Whitaker and Hamill 2012); applied second.
+
+  void declare(Options& options);
+  bool is_on() const { return rtpp != 0 || rtps != 0; }
+
+  /// The prior that is relaxed to is `forecast` with its covariance multiplied by `inflation`.
+  /// Without `rtpp` its moments are enough.
+  void apply(ConstMatrixView forecast, const Moments& forecast_moments, double inflation,
+             MatrixView posterior, const Threads& threads, Reached reached = {}) const;
+};
+
+/// An orthogonal matrix that keeps an ensemble's mean, uniformly distributed among all such.
+DALAB_API Matrix random_rotation(std::size_t members, Random random);
+
+/// Replaces the members by their mean plus `weights` times their anomalies. A rotation keeps the
+/// mean and the covariance.
+DALAB_API void recombine(ConstMatrixView weights, MatrixView ensemble,
+                         const Threads& threads = one_thread());
+
+}  // namespace dalab

@@ -1,0 +1,131 @@
+#pragma once
+
+#include "dalab/kit/authoring/bounds.hpp"
+#include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
+#include "dalab/kit/ensemble/parameter_update.hpp"
+#include "dalab/kit/space/places.hpp"
+
+namespace dalab {
+
+/// The cycle that ensemble filters share: forecast, inflate, update, relax, rotate, clip, record. A
+/// filter derives from it and writes `update`.
+class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persistent {
+ public:
+  /// One factor for the whole state, which follows what the departures imply (Li et al. 2009).
+  struct DALAB_API AdaptiveInflation {
+    double std = 0.04;
+    double least = 1;
+
+    void declare(Options& options);
+
+    /// The next inflation, given the moments of the members' values of the observations.
+    double next(double last, const Observations& observations, const Moments& observed) const;
+  };
+
+  struct Settings {
+    std::size_t members = 0;
+    double inflation = 1;
+    std::optional<AdaptiveInflation> adaptive;
+    Relaxation relaxation;
+    bool rotate = false;
+    std::optional<Bounds::Settings> bounds;
+
+    void declare(Options& options);
+  };
+
+  /// A localized filter updates the values of `places()`, and not the state itself. Those that no
+  /// observation reaches are not inflated, or an unobserved region would widen without bound.
+  /// Estimated parameters are then left to a `ParameterUpdate`.
+  EnsembleFilter(const Settings& settings, const Context& context,
+                 const std::optional<Localization>& localization = {});
+
+  MethodTraits traits() const override {
+    return {.members = settings_.members, .adaptive_inflation = settings_.adaptive.has_value()};
+  }
+  void start(const Prior& prior) override;
+  Analysis assimilate(const Window& window) override;
+  ConstMatrixView recentre(ConstSpan mean) override;
+  void persist(Archive& archive) override;
+
+ protected:
+  /// All that is inflated already.
+  struct Update {
+    const Window& window;
+    MatrixView ensemble;  ///< The prior, to be turned into the posterior.
+    MatrixView observed;  ///< The members' values of the observations.
+    ConstSpan observed_mean;
+
+    /// Whether `observed` must be turned into the posterior's too. That is so when observations
+    /// precede the analysis; otherwise the posterior is simply observed again, and
+    /// `observed` may be overwritten.
+    bool update_observed;
+  };
+
+  /// Called for a window that has observations.
+  virtual void update(const Update& update) = 0;
+
+  /// The inflation for a window that has observations, given the members' values of them.
+  virtual double inflation(const Observations& observations, ConstMatrixView observed,
+                           const Moments& moments);
+
+  /// Tells of the rotation that the posterior was given.
+  virtual void rotated(ConstMatrixView /*rotation*/) {}
+
+  const Context& context() const { return context_; }
+  const Settings& settings() const { return settings_; }
+  const std::optional<Places>& places() const { return places_; }
+
+  const std::optional<Localization>& localization() const { return localization_; }
+  const Bounds& bounds() const { return bounds_; }
+
+  /// For the values that `update` is given.
+  EnsembleTransform& ensemble_transform();
+
+  /// Of the last analysis: the prior before inflation, if the method has readers, and the
+  /// inflation.
+  ConstMatrixView last_forecast() const { return forecast_; }
+  double last_inflation() const { return inflation_; }
+
+  /// If the method has readers: the last observations, and the anomalies of the inflated prior's
+  /// values for them, a member in each row.
+  const Observations& last_observations() const { return observations_; }
+  ConstMatrixView last_observed_anomalies() const { return observed_anomalies_; }
+
+  /// `Influence` for an update that moves the mean in proportion to the departures. It calls
+  /// `analyse` with a copy of those anomalies, and with each change as the observations' values.
+  void influence_by(FunctionRef<void(const Observations&, MatrixView observed)> analyse,
+                    ConstMatrixView changes, MatrixView responses) const;
+
+  /// The weights that the parameters gave the last observations; empty if they were updated as the
+  /// state's values are.
+  ConstSpan last_parameter_weights() const { return parameter_weights_; }
+
+ private:
+  void analyse(const Window& window, ConstMatrixView forecast);
+  void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
+                      MatrixView ensemble);
+
+  Settings settings_;
+  const Context& context_;
+  Forecaster forecaster_;
+  std::optional<Localization> localization_;
+  std::optional<Places> places_;
+  std::optional<EnsembleTransform> transform_;
+  std::optional<ParameterUpdate> parameter_update_;
+  ConstSpan parameter_weights_;
+  Bounds bounds_;
+  bool keeps_forecast_;
+  double inflation_;
+  Matrix ensemble_;
+  Matrix forecast_;
+  Matrix observed_;
+  Observations observations_;
+  Matrix observed_anomalies_;
+  Moments prior_;
+  Moments posterior_;
+  Moments prior_observed_;
+  Moments posterior_observed_;
+};
+
+}  // namespace dalab

@@ -1,0 +1,54 @@
+// A global analysis among the members, by the eigenvectors of Y Y'.
+#pragma once
+
+#include <string>
+
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/observations.hpp"
+
+namespace dalab {
+
+class DALAB_API MemberSpace {
+ public:
+  /// Y, whitened and scaled as in `ScaledObservations`, with a member in each row. Throws if the
+  /// observations are so accurate that Y Y' would lose the result's digits.
+  explicit MemberSpace(ConstMatrixView anomalies);
+
+  /// f(Y Y')
+  Matrix function(FunctionRef<double(double)> f) const;
+
+  /// (ridge + Y Y')^-1 b
+  Vector solve(double ridge, ConstSpan b) const;
+
+  /// Y d
+  Vector project(ConstSpan departures) const;
+
+  /// The hyperprior of the finite-size filter (Bocquet et al. 2015), with its mode corrected for
+  /// weak observations. Its cost of weights w is (count / 2) log(offset + w'w / (members - 1)).
+  struct Hyperprior {
+    double offset;
+    double count;  ///< Divided by members - 1.
+  };
+  Hyperprior hyperprior(double certainty) const;
+
+  /// The inflation of the covariance at which the finite-size filter's dual cost is least.
+  double finite_size_inflation(ConstSpan departures, double certainty) const;
+
+ private:
+  Matrix anomalies_;
+  Matrix vectors_;
+  Vector values_;
+};
+
+/// `Influence` for the Kalman gain of a prior whose covariance among the observations is
+/// `factor` Y'Y. The rows Y of `anomalies` are not whitened.
+DALAB_API void kalman_influence(const Observations& observations, ConstMatrixView anomalies,
+                                double factor, ConstMatrixView changes, MatrixView responses);
+
+/// `Influence` as the posterior's covariance among the observations, times the inverse of R. That
+/// covariance is a weighted sum over the members' values, less their mean.
+DALAB_API void posterior_influence(const Observations& observations, ConstMatrixView observed,
+                                   ConstSpan mean, ConstSpan weights, ConstMatrixView changes,
+                                   MatrixView responses);
+
+}  // namespace dalab

@@ -1,0 +1,45 @@
+// The analysis of estimated parameters in a localized filter.
+#pragma once
+
+#include <memory>
+
+#include "dalab/context.hpp"
+#include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/space/localization.hpp"
+#include "dalab/kit/space/places.hpp"
+
+namespace dalab {
+
+/// A parameter has no place. If it took every observation at full weight, a small ensemble's chance
+/// correlations with them all would drain its spread within a few dozen cycles. So it takes each at
+/// the mean weight that the state's values give it, as if the local analyses were averaged (Aksoy
+/// et al. 2006). It is not inflated or relaxed; instead it gets back the variance that a direction
+/// with no bearing on the observations would have lost. docs/methods.md has the formula.
+class DALAB_API ParameterUpdate {
+ public:
+  /// `places` must outlive it.
+  ParameterUpdate(const Places& places, const Localization& localization, const Threads& threads);
+
+  /// Each observation's mean weight over the values that have a location. Empty if all are 1: the
+  /// filter is then a global one, and its own update of the parameters stands.
+  ConstSpan weights(std::span<const Location> observations);
+
+  /// Turns the members' parameters into the posterior's, with the last `weights`. `observed` has
+  /// the members' values of the observations, as inflated.
+  void analyse(MatrixView parameters, const Observations& observations, ConstMatrixView observed,
+               ConstSpan observed_mean) const;
+
+ private:
+  const Places& places_;
+  Localization localization_;
+  const Threads& threads_;
+  std::unique_ptr<SpatialIndex> index_;
+  std::vector<Location> network_;
+  Vector weights_;
+};
+
+/// The columns from `first` on, and their way back.
+DALAB_API Matrix last_columns(ConstMatrixView matrix, std::size_t first);
+DALAB_API void set_last_columns(ConstMatrixView columns, MatrixView matrix);
+
+}  // namespace dalab

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <mutex>
+#include <string>
+
+#include "dalab/kit/algebra/vectors.hpp"
+
+namespace dalab {
+
+/// NetCDF-C is not thread-safe, so every call to it holds this.
+DALAB_API std::mutex& netcdf_mutex();
+
+/// Values are unpacked, and missing ones are NaN. A fault is an `InputError` that names the file.
+class DALAB_API NetcdfReader {
+ public:
+  explicit NetcdfReader(std::string path);
+  ~NetcdfReader();
+  NetcdfReader(const NetcdfReader&) = delete;
+
+  /// By its first bytes.
+  static bool is_netcdf(const std::string& path);
+
+  /// Whether a dimension has one of the usual names for an ensemble's members.
+  static bool counts_members(std::string_view dimension);
+
+  const std::string& path() const { return path_; }
+  [[noreturn]] void reject(const std::string& problem) const;
+
+  std::vector<std::string> variables() const;
+  bool has(const std::string& variable) const;
+  bool is_text(const std::string& variable) const;
+
+  struct Dimension {
+    std::string name;
+    std::size_t size = 0;
+
+    bool operator==(const Dimension&) const = default;
+  };
+
+  /// The slowest first; none if the variable is absent. The letters of a text are not among them.
+  std::vector<Dimension> dimensions(const std::string& variable) const;
+
+  /// All of a variable; nothing if it is absent.
+  Vector values(const std::string& variable) const { return section(variable, {}, 0); }
+  std::vector<std::string> texts(const std::string& variable) const;
+
+  /// What it has at one place on a dimension; all of it, if it has no such dimension.
+  Vector section(const std::string& variable, const std::string& dimension,
+                 std::size_t place) const;
+
+  /// A stored value times `factor`, plus `offset`, is what it means, unless it is `missing`.
+  struct Packing {
+    double factor = 1;
+    double offset = 0;
+    Vector missing;
+    bool is_integer = false;
+    double wrap = 0;  ///< Is added to a negative one, where a signed type stands for an unsigned.
+
+    double unpack(double stored) const;
+  };
+
+  Packing packing(const std::string& variable) const;
+
+  /// An attribute of the file, or of a variable; empty if it is absent or no text.
+  std::string text(const std::string& attribute, const std::string& variable = {}) const;
+
+ private:
+  void check(int status) const;
+  int id_of(const std::string& variable) const;
+  int type_of(int variable) const;
+  std::vector<Dimension> stored_dimensions(int variable) const;
+  std::size_t count_of(std::span<const Dimension> dimensions, const std::string& variable) const;
+
+  std::string path_;
+  int id_ = -1;
+};
+
+/// For each element of an array with the dimensions `whole`, in its order, the place of the element
+/// that goes with it in an array with the dimensions `part`. Of those that `whole` lacks, the first
+/// place is taken.
+DALAB_API std::vector<std::size_t> places_within(std::span<const NetcdfReader::Dimension> part,
+                                                 std::span<const NetcdfReader::Dimension> whole);
+
+}  // namespace dalab
