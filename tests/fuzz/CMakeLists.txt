@@ -12,9 +12,9 @@ add_compile_options(-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer,address,unde
   -fno-sanitize-recover=all)
 add_link_options(-fsanitize=fuzzer,address,undefined)
 
-file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/text/*.cpp ${root}/platform/inputs/*.cpp)
-foreach(name IN ITEMS algebra/vectors authoring/layout dynamics/runge_kutta dynamics/stepped_model
-                      sphere/places limits model options)
+file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/files/*.cpp ${root}/platform/inputs/*.cpp)
+foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta authoring/stepped_model
+                      space/places authoring/limits model options)
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
 foreach(name IN ITEMS config/node config/overrides config/parse_toml results/output_file
