@@ -42,7 +42,7 @@ add_dependencies(dalab dalab_plugins)
 
 # The program loads this only under an MPI launcher.
 if(DALAB_MPI)
-  add_library(dalab_mpi MODULE ranks/mpi/mpi.cpp)
+  add_library(dalab_mpi MODULE mpi/library/mpi.cpp)
   target_include_directories(dalab_mpi PRIVATE . ${PROJECT_SOURCE_DIR}/interfaces/include)
   target_compile_definitions(dalab_mpi PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
   target_link_libraries(dalab_mpi PRIVATE MPI::MPI_C)

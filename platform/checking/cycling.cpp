@@ -2,12 +2,12 @@
 #include <fmt/format.h>
 
 #include "checking/conformance.hpp"
-#include "resuming/snapshot.hpp"
 #include "running/nature_run.hpp"
 #include "running/record_check.hpp"
 #include "running/run.hpp"
 #include "running/thread_pool.hpp"
 #include "statistics/series.hpp"
+#include "storage/snapshot.hpp"
 
 namespace dalab::host {
 namespace {

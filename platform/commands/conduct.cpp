@@ -5,9 +5,9 @@
 
 #include "commands/tuning.hpp"
 #include "report/page.hpp"
-#include "results/export.hpp"
 #include "results/summary.hpp"
 #include "results/timing.hpp"
+#include "running/export.hpp"
 #include "running/run_output.hpp"
 
 namespace dalab::host {

@@ -5,9 +5,9 @@
 
 #include "commands/conduct.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "messages/interruption.hpp"
 #include "results/summary.hpp"
-#include "resuming/interruption.hpp"
-#include "resuming/sameness.hpp"
+#include "running/resume_check.hpp"
 
 namespace dalab::host {
 namespace {

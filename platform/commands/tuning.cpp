@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "results/csv.hpp"
+#include "storage/csv.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {

@@ -3,8 +3,8 @@
 
 #include <map>
 
+#include "config/dates.hpp"
 #include "dalab/options.hpp"
-#include "inputs/dates.hpp"
 
 namespace dalab::host {
 

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "config/dates.hpp"
 #include "dalab/kit/authoring/limits.hpp"
-#include "inputs/dates.hpp"
 
 namespace dalab::host {
 namespace {

@@ -7,7 +7,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "inputs/dates.hpp"
+#include "config/dates.hpp"
 #include "inputs/netcdf_table.hpp"
 
 namespace dalab::host {

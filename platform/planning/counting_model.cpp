@@ -4,7 +4,7 @@
 #include <chrono>
 #include <utility>
 
-#include "resuming/interruption.hpp"
+#include "messages/interruption.hpp"
 
 namespace dalab::host {
 namespace {

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <map>
 
-#include "results/csv.hpp"
 #include "results/pairing.hpp"
+#include "storage/csv.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {

@@ -6,7 +6,7 @@
 
 #include "dalab/kit/sensitivity/chart.hpp"
 #include "results/figure.hpp"
-#include "results/grid_writer.hpp"
+#include "storage/grid_writer.hpp"
 
 namespace dalab::host {
 

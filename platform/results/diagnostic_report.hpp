@@ -1,7 +1,7 @@
 #pragma once
 
-#include "results/csv.hpp"
 #include "results/outcome.hpp"
+#include "storage/csv.hpp"
 
 namespace dalab::host {
 

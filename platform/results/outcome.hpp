@@ -1,8 +1,8 @@
 // What the repeats of each entry amount to.
 #pragma once
 
-#include "results/folder.hpp"
 #include "running/runner.hpp"
+#include "storage/folder.hpp"
 
 namespace dalab::host {
 

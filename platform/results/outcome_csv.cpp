@@ -1,8 +1,8 @@
 // scores.csv and metrics.csv.
 #include <algorithm>
 
-#include "results/csv.hpp"
 #include "results/outcome.hpp"
+#include "storage/csv.hpp"
 
 namespace dalab::host {
 namespace {

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "dalab/kit/files/netcdf_reader.hpp"
-#include "results/run_file.hpp"
+#include "running/run_file.hpp"
 
 namespace dalab::host {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "results/run_file.hpp"
+#include "running/run_file.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "ranks/team.hpp"
 #include "running/nature_run.hpp"
-#include "running/screen.hpp"
+#include "running/quality_control.hpp"
+#include "running/rank_team.hpp"
 
 namespace dalab::host {
 

@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <system_error>
 
-#include "results/output_file.hpp"
+#include "storage/output_file.hpp"
 
 namespace dalab::host {
 namespace {

@@ -3,9 +3,9 @@
 
 #include <functional>
 
-#include "resuming/checkpoint.hpp"
-#include "running/readers.hpp"
+#include "running/diagnostic_set.hpp"
 #include "running/run_output.hpp"
+#include "storage/checkpoint.hpp"
 
 namespace dalab::host {
 

@@ -5,10 +5,10 @@
 #include <cmath>
 #include <utility>
 
-#include "resuming/interruption.hpp"
-#include "running/alarms.hpp"
+#include "messages/interruption.hpp"
 #include "running/parameter_estimates.hpp"
 #include "running/restarts.hpp"
+#include "running/run_warnings.hpp"
 #include "statistics/divergence.hpp"
 
 namespace dalab::host {

@@ -1,11 +1,11 @@
 // One method on one repeat: the host's cycle.
 #pragma once
 
+#include "mpi/transport.hpp"
 #include "planning/plan.hpp"
-#include "ranks/transport.hpp"
-#include "results/folder.hpp"
 #include "running/nature_run.hpp"
 #include "running/run_result.hpp"
+#include "storage/folder.hpp"
 #include "terminal/progress.hpp"
 
 namespace dalab::host {

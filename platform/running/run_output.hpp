@@ -1,7 +1,7 @@
 #pragma once
 
-#include "results/run_file.hpp"
 #include "running/cycler.hpp"
+#include "running/run_file.hpp"
 
 namespace dalab::host {
 

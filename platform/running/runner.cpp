@@ -6,13 +6,13 @@
 #include <utility>
 
 #include "dalab/kit/authoring/limits.hpp"
-#include "ranks/dealing.hpp"
-#include "results/netcdf_writer.hpp"
-#include "resuming/interruption.hpp"
-#include "resuming/sameness.hpp"
-#include "running/order.hpp"
+#include "messages/interruption.hpp"
+#include "mpi/scheduler.hpp"
+#include "running/job_request.hpp"
 #include "running/restarts.hpp"
+#include "running/resume_check.hpp"
 #include "running/run.hpp"
+#include "storage/netcdf_writer.hpp"
 #include "terminal/text_table.hpp"
 
 namespace dalab::host {

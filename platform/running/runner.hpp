@@ -1,11 +1,11 @@
 // Shares a plan's runs among the threads, and among the ranks if there are several.
 #pragma once
 
+#include "mpi/transport.hpp"
 #include "planning/plan.hpp"
-#include "ranks/transport.hpp"
-#include "results/folder.hpp"
 #include "running/run_result.hpp"
 #include "running/thread_pool.hpp"
+#include "storage/folder.hpp"
 
 namespace dalab::host {
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "dalab/diagnostic.hpp"
-#include "resuming/keeper.hpp"
+#include "storage/checkpoint_archive.hpp"
 
 namespace dalab::host {
 

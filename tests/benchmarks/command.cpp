@@ -3,7 +3,7 @@
 #include "benchmarks/bench.hpp"
 #include "dalab/kit/authoring/process.hpp"
 #include "dalab/kit/files/table.hpp"
-#include "results/output_file.hpp"
+#include "storage/output_file.hpp"
 
 namespace dalab::bench {
 

@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "benchmarks/bench.hpp"
-#include "results/output_file.hpp"
+#include "storage/output_file.hpp"
 
 namespace dalab::bench {
 namespace {

@@ -1,6 +1,6 @@
 // A checkpoint's file, as far as the arrays that it gives.
 #include "fuzz.hpp"
-#include "resuming/checkpoint.hpp"
+#include "storage/checkpoint.hpp"
 
 namespace dalab::fuzz {
 

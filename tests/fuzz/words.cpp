@@ -1,10 +1,10 @@
 // Numbers, dates and durations; and --set, with the TOML that we write of its result.
 #include <cmath>
 
+#include "config/dates.hpp"
 #include "config/overrides.hpp"
 #include "dalab/kit/files/text.hpp"
 #include "fuzz.hpp"
-#include "inputs/dates.hpp"
 
 namespace dalab::fuzz {
 

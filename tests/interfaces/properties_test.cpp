@@ -5,9 +5,9 @@
 #include <numeric>
 #include <random>
 
+#include "config/dates.hpp"
 #include "dalab/kit/ensemble/ensemble_transform.hpp"
 #include "dalab/kit/files/table.hpp"
-#include "inputs/dates.hpp"
 #include "inputs/obs_seq.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"

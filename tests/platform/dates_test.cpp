@@ -1,4 +1,4 @@
-#include "inputs/dates.hpp"
+#include "config/dates.hpp"
 
 #include <fmt/format.h>
 

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "dalab/random.hpp"
-#include "results/folder.hpp"
 #include "statistics/series.hpp"
+#include "storage/folder.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 #include "terminal/text_table.hpp"

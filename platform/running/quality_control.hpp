@@ -1,0 +1,71 @@
+// Stands between the observations and one method: it leaves groups out, scales their errors, and
+// withholds those that are passive or fail a gross-error check.
+#pragma once
+
+#include "dalab/kit/ensemble/ensemble.hpp"
+#include "planning/plan.hpp"
+#include "storage/checkpoint_archive.hpp"
+#include "storage/csv.hpp"
+
+namespace dalab::host {
+
+/// It makes its own forecast from the method's last posterior, ensemble or mean, so that every
+/// method is screened alike and none needs code for it. That costs a second forecast, but only
+/// where a group is passive or checked.
+class Screen {
+ public:
+  explicit Screen(const Entry& entry);
+
+  bool is_idle() const { return is_idle_; }
+
+  void start(const Prior& prior);
+
+  /// Those of `all` that the method is to see. Valid until the next call.
+  Observations admit(const Observations& all, Step begin);
+
+  /// Takes note of the analysis.
+  void conclude(const Analysis& analysis, Step end);
+
+  /// Of the last window.
+  Withheld passive() const { return passive_.view(); }
+  Withheld rejected() const { return rejected_.view(); }
+
+  /// The forecast's variance at each of those, or NaN.
+  ConstSpan passive_variance() const { return passive_.variance; }
+  ConstSpan rejected_variance() const { return rejected_.variance; }
+
+  /// What the next window needs; and the account of all so far.
+  void persist(Archive& archive);
+  void persist_rejections(Keeper& keeper);
+
+  std::size_t rejections() const { return rejections_; }
+  const std::string& rejection_list() const { return list_.text(); }
+
+ private:
+  struct Held {
+    ObservationSet observations;
+    Vector prior_departures;
+    Vector posterior_departures;
+    Vector variance;
+
+    Withheld view() const { return {observations.view(), prior_departures, posterior_departures}; }
+  };
+
+  Moments observe(ConstMatrixView states, const Batch& batch) const;
+  Moments expect(const Batch& batch) const;
+  void take_own_prior(const Estimate& prior, Step end);
+  void check(const Observations& all, const Batch& batch, ConstSpan errors, const GrossCheck& rule);
+
+  const Entry& entry_;
+  bool is_idle_ = true;
+  bool forecasts_ = false;
+  Matrix states_;
+  Vector centre_;  ///< A hybrid's own estimate, which its filter's members only surround.
+  ObservationSet admitted_;
+  Held passive_;
+  Held rejected_;
+  std::size_t rejections_ = 0;
+  Csv list_;
+};
+
+}  // namespace dalab::host

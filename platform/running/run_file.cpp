@@ -1,0 +1,252 @@
+#include "running/run_file.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace dalab::host {
+namespace {
+
+using Type = NetcdfWriter::Type;
+
+std::size_t largest_variable(const Entry& entry) {
+  const std::size_t analyses = entry.cadence().analyses();
+  if (!entry.experiment->output.fields) return analyses;
+  const Model& model = entry.world->model();
+  const std::size_t size = find<Gridded>(model) != nullptr ? Places(model).size() : model.size();
+  return std::max(std::max(analyses, entry.traits.members + 1000) * size,
+                  entry.observation_count());
+}
+
+// NetCDF fills the whole file at once. This is at least its size.
+void check_room(const Entry& entry, const std::filesystem::path& path) {
+  const auto analyses = static_cast<double>(entry.cadence().analyses());
+  const auto size = static_cast<double>(entry.world->model().size());
+  const double bytes = 16 * analyses * size + 52 * static_cast<double>(entry.observation_count());
+  if (!entry.experiment->output.fields || bytes < 1e8) return;
+  std::error_code error;
+  const auto free = static_cast<double>(space(path, error).available);
+  if (error || bytes <= free) return;
+  throw WriteError(
+      fmt::format("{}: the run needs over {:.1f} GB, and the disk has {:.1f}; [output] fields = "
+                  "false keeps only the scores",
+                  path.string(), bytes / 1e9, free / 1e9));
+}
+
+}  // namespace
+
+std::string run_file_name(const std::string& stem, std::size_t repeat) {
+  return fmt::format("runs/{}.{}.nc", stem, repeat);
+}
+
+RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
+                 const std::string& checksums)
+    : entry_(entry),
+      fields_(entry.experiment->output.fields),
+      draft_(folder.draft(run_file_name(entry.stem, repeat))),
+      file_(draft_.path(), largest_variable(entry)) {
+  check_room(entry, draft_.path());
+  const World& world = *entry.world;
+  const Schedule& schedule = world.schedule();
+  Node swept;
+  for (const auto& [key, value] : entry.swept) swept.set(key, value);
+  const std::vector<std::pair<const char*, NetcdfWriter::Value>> attributes{
+      {"label", entry.label()},
+      {"plugin", entry.plugin()},
+      {"title", entry.experiment->general.title},
+      {"model", entry.experiment->model.plugin->plugin->name},
+      {"swept", swept.value_text()},
+      {"seed", std::to_string(world.seed())},
+      {"repeat", static_cast<int>(repeat)},
+      {"burn_in", static_cast<int>(schedule.burn_in)},
+      {"derivatives", world.is_approximate() ? "approximate" : "exact"},
+      {"format_version", format_version},
+      {"dalab_version", DALAB_VERSION},
+      {"compiler_version", __VERSION__},
+      {"input_checksums", checksums}};
+  for (const auto& [name, value] : attributes) file_.attribute(NetcdfWriter::global, name, value);
+
+  cadence_ = entry.cadence();
+  time_ = file_.dimension("time", cadence_.analyses());
+  time_variable_ = file_.variable("time", {time_}, "time of the analysis, in the model's unit");
+  cycle_variable_ = file_.variable("cycle", {time_}, "intervals since the start", Type::integer);
+  if (world.calendar().is_declared()) {
+    date_variable_ = file_.variable("date", {time_}, "date of the analysis");
+    file_.attribute(date_variable_, "units", "seconds since 1970-01-01 00:00:00");
+    file_.attribute(date_variable_, "calendar", "proleptic_gregorian");
+  }
+  series_.fill(-1);
+  for (const Variable& variable : variables_of(world.model())) {
+    if (variable.offset < world.state_size()) continue;
+    parameters_.push_back(
+        file_.variable("parameter_" + std::string(variable.name), {time_}, "estimate"));
+  }
+  if (!fields_) return;
+  describe_state();
+  if (entry.observation_count() == 0) return;
+  observation_ = file_.dimension("observation", entry.observation_count());
+  std::vector<std::string> groups;
+  for (const ObservationGroup& group : world.groups()) groups.push_back(group.name());
+  file_.labels("group", groups);
+}
+
+void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
+                  const char* description, ConstSpan values, Type type) {
+  if (!values.empty()) file_.append(file_.variable(name, dimensions, description, type), values);
+}
+
+void RunFile::describe_state() {
+  const Model& model = entry_.world->model();
+  state_ = file_.dimension("state", model.size());
+  if (const auto* gridded = find<Gridded>(model)) grid_.emplace(file_, *gridded);
+  std::vector<std::string> names;
+  Vector offsets;
+  for (const Variable& variable : variables_of(model)) {
+    names.emplace_back(variable.name);
+    offsets.push_back(static_cast<double>(variable.offset));
+  }
+  put("variable_offset", {file_.labels("variable", names)},
+      "where the variable starts in the state", offsets, Type::integer);
+}
+
+void RunFile::add(const Window& window, const Analysis& analysis, const CycleScores& scores,
+                  ConstSpan truth, ConstSpan grid_variance) {
+  if (rows_ == 0) {  // The first analysis shows which parts the method has.
+    for (std::size_t i = 0; i < scores.size(); ++i) {
+      const std::string_view name = series_names[i];
+      bool comes = !std::isnan(scores[i]);
+      if (name.starts_with("departure")) comes = entry_.observation_count() > 0;
+      if (!truth.empty()) {
+        comes |= name == "rmse_analysis" || name == "rmse_forecast" || name == "bias_analysis" ||
+                 (name == "rmse_smoothed" && !analysis.smoothed.mean.empty()) ||
+                 (name == "crps_analysis" && !analysis.posterior.ensemble.empty());
+      }
+      if (comes) series_[i] = file_.variable(std::string(series_names[i]), {time_}, "");
+    }
+  }
+  add_time();
+  for (std::size_t i = 0; i < scores.size(); ++i) {
+    if (series_[i] >= 0) file_.append(series_[i], scores[i]);
+  }
+  for (std::size_t i = 0; i < parameters_.size(); ++i) {
+    file_.append(parameters_[i], analysis.posterior.mean[entry_.world->state_size() + i]);
+  }
+  if (fields_) {
+    add_fields(analysis, truth);
+    if (grid_) add_maps(analysis, truth, grid_variance);
+    add_observations(
+        {window.observations, analysis.prior_departures, analysis.posterior_departures},
+        analysis.observed_variance, Usage::used);
+  }
+}
+
+void RunFile::add_time() {
+  const Schedule& schedule = entry_.world->schedule();
+  const std::int64_t cycle = cadence_.cycle(rows_++);
+  file_.append(time_variable_, schedule.time(cycle * schedule.interval));
+  file_.append(cycle_variable_, static_cast<double>(cycle));
+  if (date_variable_ >= 0)
+    file_.append(date_variable_,
+                 entry_.world->calendar().seconds_at(schedule.time(cycle * schedule.interval)));
+}
+
+void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
+  const std::vector<int> grid{time_, state_};
+  put("truth", grid, "true state", truth);
+  put("analysis_mean", grid, "posterior mean", analysis.posterior.mean);
+  put("forecast_mean", grid, "prior mean", analysis.prior.mean);
+  put("analysis_variance", grid, "posterior variance", analysis.posterior.variance);
+  if (analysis.smoothed.mean.empty()) return;
+  put("smoothed_mean", grid, "posterior mean at smoothed_time", analysis.smoothed.mean);
+  put("smoothed_time", {time_}, "",
+      std::array{entry_.world->schedule().time(analysis.smoothed.step)});
+}
+
+void RunFile::add_maps(const Analysis& analysis, ConstSpan truth, ConstSpan variance) {
+  const Model& model = entry_.world->model();
+  const std::size_t count =
+      entry_.experiment->output.derived_fields ? require<Gridded>(model).fields().size() : 1;
+  for (std::size_t field = 0; field < count; ++field) {
+    if (!truth.empty()) grid_->append_state("truth", field, time_, truth);
+    grid_->append_state("analysis", field, time_, analysis.posterior.mean);
+    grid_->append_state("forecast", field, time_, analysis.prior.mean);
+  }
+  if (variance.empty()) return;
+  Vector spread = to_vector(variance);
+  for (double& value : spread) value = std::sqrt(value);
+  grid_->append("spread", 0, time_, spread);
+}
+
+void RunFile::add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage) {
+  if (fields_) add_observations(withheld, variances, usage);
+}
+
+void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage usage) {
+  const Observations& all = part.observations;
+  if (all.empty()) return;
+  const std::vector<int> along{observation_};
+  const Scratch scratch(3 * all.size());
+  const Span times = scratch.part(0, all.size());
+  const Span groups = scratch.part(1, all.size());
+  const Span sites = scratch.part(2, all.size());
+  for (const Batch& batch : all.batches) {
+    fill(batch.of(times), entry_.world->schedule().time(batch.step));
+    fill(batch.of(groups), static_cast<double>(batch.group));
+    std::ranges::copy(batch.sites, batch.of(sites).begin());
+  }
+  put("observation_time", along, "", times);
+  put("observation_group", along, "place along the dimension group", groups, Type::integer);
+  put("observation_site", along, "site within the group", sites, Type::integer);
+  if (grid_) {
+    for (const auto& [name, axis] :
+         {std::pair("lon", &Location::x), {"lat", &Location::y}, {"level", &Location::level}}) {
+      std::ranges::transform(all.locations, sites.begin(), axis);
+      put(std::string("observation_") + name, along, "", sites);
+    }
+  }
+  put("observation_value", along, "", all.values);
+  put("observation_error_std", along, "assumed error", all.error_std);
+  put("forecast_departure", along, "observation less prior", part.prior_departures);
+  put("analysis_departure", along, "observation less posterior", part.posterior_departures);
+  fill(groups, static_cast<double>(usage));
+  put("observation_usage", along, "0 used, 1 passive, 2 rejected", groups, Type::integer);
+  fill(times, NAN);
+  put("forecast_observed_variance", along, "prior variance of the observed value, as inflated",
+      variances.empty() ? times : variances);
+}
+
+void RunFile::add_last_member(ConstSpan member, std::size_t members) {
+  put("final_ensemble", {file_.dimension("member", members), state_}, "the last analysis", member);
+}
+
+void RunFile::add_last_path(const Analysis::Minimisation& path) {
+  if (path.costs.empty()) return;
+  const int iterate = file_.dimension("iterate", path.costs.size());
+  put("final_costs", {iterate}, "of the last minimisation", path.costs);
+  if (path.iterates.rows != path.costs.size()) return;
+  put("final_iterates", {iterate, state_}, "of the last minimisation", path.iterates.flat());
+}
+
+void RunFile::replay(RecordReader& journal, std::size_t analyses) {
+  file_.replay(journal);
+  rows_ = analyses;
+  for (std::size_t i = 0; i < series_.size(); ++i)
+    series_[i] = file_.find(std::string(series_names[i]));
+}
+
+void RunFile::finish(const RunResult& result, bool durable) {
+  while (rows_ < cadence_.analyses()) add_time();
+  file_.attribute(NetcdfWriter::global, "status", std::string(status_name(result.status)));
+  if (result.status != Status::ok) {
+    file_.attribute(NetcdfWriter::global, "status_cycle", static_cast<int>(result.cycle));
+    file_.attribute(NetcdfWriter::global, "status_message", result.message);
+  }
+  if (!result.ranks.empty()) {
+    put("rank_histogram", {file_.dimension("rank", result.ranks.size())},
+        "how often so many members were below the truth", result.ranks);
+  }
+  file_.close();
+  draft_.commit(durable);
+}
+
+}  // namespace dalab::host
