@@ -41,11 +41,11 @@ std::vector<Entry> best_entries(const Plan& plan, std::span<const Outcome> outco
   return entries;
 }
 
-ExitStatus carry_out(const Plan& plan, const Tuned* tuned, const Machinery& machinery,
+ExitStatus carry_out(const Plan& plan, const Tuned* tuned, const Runtime& runtime,
                      ResultFolder& folder, bool prints_timing) {
-  Console& console = machinery.services.console;
+  Console& console = runtime.services.console;
   const auto outcomes_of = [&](std::span<const Entry> entries) {
-    return conclude(entries, execute(plan, entries, machinery, folder), folder, console);
+    return conclude(entries, execute(plan, entries, runtime, folder), folder, console);
   };
   std::vector<Outcome> outcomes = outcomes_of(plan.entries);
   folder.write("scores.csv", scores_csv(plan, outcomes));
@@ -89,16 +89,15 @@ std::vector<std::string> planned_files(const Plan& plan) {
   return names;
 }
 
-ExitStatus conduct(const Plan& plan, const Machinery& machinery, ResultFolder& folder,
+ExitStatus conduct(const Plan& plan, const Runtime& runtime, ResultFolder& folder,
                    bool prints_timing) {
   write_skipped(plan, folder);
   if (plan.experiment->output.exports) export_twin(plan, folder);
-  if (!plan.experiment->tuning) return carry_out(plan, nullptr, machinery, folder, prints_timing);
-  const Tuned tuned = tune(plan, machinery, folder);
+  if (!plan.experiment->tuning) return carry_out(plan, nullptr, runtime, folder, prints_timing);
+  const Tuned tuned = tune(plan, runtime, folder);
   folder.write("tuned.toml", tuned.toml);
   folder.write("tuning.csv", tuned.rounds);
-  return carry_out(machinery.plan_again(tuned.verification), &tuned, machinery, folder,
-                   prints_timing);
+  return carry_out(runtime.plan_again(tuned.verification), &tuned, runtime, folder, prints_timing);
 }
 
 }  // namespace dalab::host

@@ -10,7 +10,7 @@ namespace dalab::host {
 std::vector<std::string> planned_files(const Plan& plan);
 
 /// Makes the runs that the folder lacks, writes all results, and prints their summary.
-ExitStatus conduct(const Plan& plan, const Machinery& machinery, ResultFolder& folder,
+ExitStatus conduct(const Plan& plan, const Runtime& runtime, ResultFolder& folder,
                    bool prints_timing);
 
 }  // namespace dalab::host

@@ -46,12 +46,12 @@ int show_finished(ResultFolder& folder, Console& console) {
   return *folder.exit_status();
 }
 
-int lead(const RunRequest& request, Machinery& machinery) {
-  Console& console = machinery.services.console;
+int lead(const RunRequest& request, Runtime& runtime) {
+  Console& console = runtime.services.console;
   const fs::path file = request.file;
   const Node document = read_document(file, request.overrides, console);
-  const Plan plan = make_plan(document, file.parent_path(), machinery.registry, machinery.services);
-  machinery.inputs = checksums_of(plan.inputs);
+  const Plan plan = make_plan(document, file.parent_path(), runtime.registry, runtime.services);
+  runtime.inputs = checksums_of(plan.inputs);
 
   using Old = ResultFolder::Old;
   const SignalWatch signals;
@@ -59,24 +59,24 @@ int lead(const RunRequest& request, Machinery& machinery) {
                       request.resume      ? Old::resume
                       : request.overwrite ? Old::overwrite
                                           : Old::refuse,
-                      planned_files(plan), machinery.inputs);
+                      planned_files(plan), runtime.inputs);
   const bool resumes = folder.inputs().has_value();
   const auto began = std::chrono::steady_clock::now();
   if (resumes) {
-    check_same_experiment(folder, document, plan.resolved, machinery.inputs);
+    check_same_experiment(folder, document, plan.resolved, runtime.inputs);
     if (folder.exit_status()) return show_finished(folder, console);
     if (folder.version() != DALAB_VERSION)
       console.warn(fmt::format("these results were begun by dalab {}", folder.version()));
     console.note("Resuming in " + folder.path().string());
   } else {
     folder.write("experiment.toml", plan.resolved.document_text());
-    folder.begin(machinery.inputs);
+    folder.begin(runtime.inputs);
   }
 
   const std::string advice =
       fmt::format("What is finished is kept; --resume --out {}", folder.path().string());
   try {
-    const ExitStatus status = conduct(plan, machinery, folder, request.timing);
+    const ExitStatus status = conduct(plan, runtime, folder, request.timing);
     if (status == went_wrong) {
       console.note(advice + " tries the rest again.");
     } else {
@@ -102,9 +102,8 @@ int run_command(const RunRequest& request, Console& console) {
   const Distribution distribution = request.distribute == "always"  ? Distribution::always
                                     : request.distribute == "never" ? Distribution::never
                                                                     : Distribution::automatic;
-  Machinery machinery{services,    pool,         registry,
-                      ranks.get(), distribution, request.checkpoint_seconds};
-  if (!ranks) return lead(request, machinery);
+  Runtime runtime{services, pool, registry, ranks.get(), distribution, request.checkpoint_seconds};
+  if (!ranks) return lead(request, runtime);
 
   services.local_ranks = ranks->local_count();
   if (distribution != Distribution::never) services.ranks = ranks->count();
@@ -115,12 +114,12 @@ int run_command(const RunRequest& request, Console& console) {
   if (ranks->rank() > 0) {
     console.set_quiet(true);
     const SignalWatch signals;
-    serve(machinery);
+    run_worker(runtime);
     return done;
   }
   // The message must be out before MPI ends, since the launcher may then cut this process short.
-  const int status = reporting_errors(console, [&] { return lead(request, machinery); });
-  dismiss(*ranks);
+  const int status = reporting_errors(console, [&] { return lead(request, runtime); });
+  stop_workers(*ranks);
   return status;
 }
 

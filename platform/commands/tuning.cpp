@@ -74,8 +74,8 @@ std::string as_toml(const Plan& plan, const Entry& entry, std::span<const Scale>
 
 }  // namespace
 
-Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& results) {
-  Services& services = machinery.services;
+Tuned tune(const Plan& plan, const Runtime& runtime, const ResultFolder& results) {
+  Services& services = runtime.services;
   const TuneSettings& settings = plan.experiment->tuning->settings;
   const Entry& entry = *std::ranges::find(plan.entries, settings.method, &Entry::label);
   std::vector<Scale> scales;
@@ -104,11 +104,10 @@ Tuned tune(const Plan& plan, const Machinery& machinery, const ResultFolder& res
   for (std::size_t round = 0; round < settings.rounds; ++round) {
     document.set("seed", seed(round));
     apply(entry, scales, document.find("method")->children[0]);
-    const Plan trial = machinery.plan_again(document);
+    const Plan trial = runtime.plan_again(document);
     ResultFolder folder(results.checkpoints() / fmt::format("round-{}", round + 1));
-    const Outcome outcome =
-        conclude(trial.entries, execute(trial, trial.entries, machinery, folder), folder,
-                 services.console)[0];
+    const Outcome outcome = conclude(trial.entries, execute(trial, trial.entries, runtime, folder),
+                                     folder, services.console)[0];
     if (outcome.scores.empty() || outcome.status == Status::failed) {
       throw std::runtime_error(fmt::format("tuning ends in round {}, where the method {}",
                                            round + 1, status_name(outcome.status)));

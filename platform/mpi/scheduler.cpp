@@ -13,7 +13,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto topic = Transport::Topic::dealing;
+constexpr auto topic = Transport::Topic::scheduling;
 
 /// A message is its content, then a number, and then one of these.
 enum Note : std::uint8_t { request, job, no_job, result, stop, done };
@@ -29,10 +29,10 @@ std::size_t number_of(const Vector& message) {
 }
 
 /// Between a rank's workers and its main thread, which alone may call the transport.
-class Desk {
+class Mailbox {
  public:
-  Desk(const Dealing& dealing, std::function<std::optional<std::size_t>()> next)
-      : dealing_(dealing),
+  Mailbox(const JobQueue& queue, std::function<std::optional<std::size_t>()> next)
+      : queue_(queue),
         source_{next ? std::move(next) : [this] { return ask(); },
                 [this](std::size_t number, Vector values) {
                   post(note(result, number, std::move(values)));
@@ -40,7 +40,7 @@ class Desk {
                 [this](std::exception_ptr failure) { fail(std::move(failure)); }},
         workers_([this] {
           try {
-            dealing_.work(source_);
+            queue_.work(source_);
           } catch (...) {
             fail(std::current_exception());
           }
@@ -51,7 +51,7 @@ class Desk {
   std::deque<Vector> collect(std::chrono::microseconds patience) {
     std::unique_lock lock(mutex_);
     changed_.wait_for(lock, patience, [&] { return !outgoing_.empty() || failure_; });
-    if (failure_) dealing_.abort(failure_);
+    if (failure_) queue_.abort(failure_);
     return std::exchange(outgoing_, {});
   }
 
@@ -83,7 +83,7 @@ class Desk {
     return number;
   }
 
-  const Dealing& dealing_;
+  const JobQueue& queue_;
   std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<Vector> outgoing_;
@@ -93,11 +93,11 @@ class Desk {
   std::jthread workers_;
 };
 
-void lead(Transport& transport, const Dealing& dealing) {
+void lead(Transport& transport, const JobQueue& queue) {
   std::atomic<std::size_t> dealt = 0;
   const auto next = [&]() -> std::optional<std::size_t> {
-    const std::size_t number = interruption() == 0 ? dealt++ : dealing.jobs;
-    return number < dealing.jobs ? std::optional(number) : std::nullopt;
+    const std::size_t number = interruption() == 0 ? dealt++ : queue.jobs;
+    return number < queue.jobs ? std::optional(number) : std::nullopt;
   };
   std::vector<bool> is_done(transport.count());
   std::size_t working = transport.count();
@@ -108,7 +108,7 @@ void lead(Transport& transport, const Dealing& dealing) {
       transport.send(from, topic, note(number ? job : no_job, number.value_or(0)));
     }
     if (kind == result)
-      dealing.accept(number_of(message), ConstSpan(message).first(message.size() - 2));
+      queue.accept(number_of(message), ConstSpan(message).first(message.size() - 2));
     if (kind == stop) interrupt(static_cast<int>(number_of(message)));
     if (kind != done) return;
     is_done[from] = true;
@@ -116,9 +116,9 @@ void lead(Transport& transport, const Dealing& dealing) {
     if (from != 0) transport.send(from, topic, note(done));
   };
 
-  Desk desk(dealing, next);
+  Mailbox mailbox(queue, next);
   for (bool told = false; working > 0;) {
-    for (const Vector& message : desk.collect(500us)) handle(0, message);
+    for (const Vector& message : mailbox.collect(500us)) handle(0, message);
     while (const auto message = transport.poll(topic, {})) handle(message->from, message->values);
     if (interruption() == 0 || std::exchange(told, true)) continue;
     for (std::size_t rank = 1; rank < transport.count(); ++rank) {
@@ -128,11 +128,11 @@ void lead(Transport& transport, const Dealing& dealing) {
   }
 }
 
-void follow(Transport& transport, const Dealing& dealing) {
-  Desk desk(dealing, nullptr);
+void follow(Transport& transport, const JobQueue& queue) {
+  Mailbox mailbox(queue, nullptr);
   std::size_t unanswered = 0;
   for (bool told = false;;) {
-    const std::deque<Vector> posted = desk.collect(unanswered > 0 ? 50us : 20ms);
+    const std::deque<Vector> posted = mailbox.collect(unanswered > 0 ? 50us : 20ms);
     // A run that was broken off has no result, so rank 0 must hear of that before the end.
     if (interruption() != 0 && !std::exchange(told, true))
       transport.send(0, topic, note(stop, static_cast<std::size_t>(interruption())));
@@ -148,7 +148,7 @@ void follow(Transport& transport, const Dealing& dealing) {
         interrupt(static_cast<int>(number_of(message->values)));
         continue;
       }
-      desk.answer(kind == job ? std::optional(number_of(message->values)) : std::nullopt);
+      mailbox.answer(kind == job ? std::optional(number_of(message->values)) : std::nullopt);
       --unanswered;
     }
   }
@@ -156,8 +156,8 @@ void follow(Transport& transport, const Dealing& dealing) {
 
 }  // namespace
 
-void deal(Transport& transport, const Dealing& dealing) {
-  transport.rank() == 0 ? lead(transport, dealing) : follow(transport, dealing);
+void schedule_jobs(Transport& transport, const JobQueue& queue) {
+  transport.rank() == 0 ? lead(transport, queue) : follow(transport, queue);
 }
 
 }  // namespace dalab::host

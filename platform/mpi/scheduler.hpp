@@ -16,7 +16,7 @@ struct JobSource {
   std::function<void(std::exception_ptr)> fail;
 };
 
-struct Dealing {
+struct JobQueue {
   std::size_t jobs;
 
   /// Does jobs until there are none. It gets a thread of its own.
@@ -30,6 +30,6 @@ struct Dealing {
 };
 
 /// All ranks call it. An interruption of any reaches all.
-void deal(Transport& transport, const Dealing& dealing);
+void schedule_jobs(Transport& transport, const JobQueue& queue);
 
 }  // namespace dalab::host

@@ -12,7 +12,7 @@ namespace dalab::host {
 /// Only the thread that made it may call it.
 class Transport {
  public:
-  enum class Topic : std::uint8_t { order, dealing, failure, snapshot };
+  enum class Topic : std::uint8_t { request, scheduling, failure, snapshot };
 
   struct Message {
     std::size_t from;

@@ -6,7 +6,7 @@
 
 namespace dalab::host {
 
-Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const Team* team,
+Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
                Stopwatch& stopwatch)
     : entry_(entry),
       repeat_(repeat),
@@ -15,7 +15,7 @@ Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const 
       cadence_(entry.cadence()),
       meter_(entry.world->model()),
       nature_(*entry.world, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
-      screen_(entry) {}
+      quality_control_(entry) {}
 
 // A diagnostic may use the method's model too, by way of its gain, so only these calls count.
 template <class Work>
@@ -42,7 +42,7 @@ void Cycler::start() {
   prior_ = entry_.world->prior()->draw(repeat_, truth_at(0, truth));
   stopwatch_.lap(Phase::truth);
 
-  screen_.start(*prior_);
+  quality_control_.start(*prior_);
   Method& own = part_ ? *part_ : instance_->as<Method>();
   timed([&] { own.start(*prior_); });
   method_ = &own;
@@ -54,16 +54,16 @@ void Cycler::open_window() {
   window_.begin = std::exchange(window_.end, window_.cycle * entry_.world->schedule().interval);
   nature_.advance(window_.cycle, observations_);
   stopwatch_.lap(Phase::truth);
-  window_.observations = screen_.admit(observations_.view(), window_.begin);
-  if (!screen_.is_idle()) stopwatch_.lap(Phase::screening);
+  window_.observations = quality_control_.admit(observations_.view(), window_.begin);
+  if (!quality_control_.is_idle()) stopwatch_.lap(Phase::screening);
 }
 
 double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
   check_record(analysis_, window_, entry_.world->model().size());
   ++analyses_;
-  screen_.conclude(analysis_, window_.end);
-  if (!screen_.is_idle()) stopwatch_.lap(Phase::screening);
+  quality_control_.conclude(analysis_, window_.end);
+  if (!quality_control_.is_idle()) stopwatch_.lap(Phase::screening);
   return seconds;
 }
 
@@ -74,7 +74,7 @@ bool Cycler::counts() const {
 
 Cycle Cycler::cycle() const {
   return {window_, analysis_, entry_.world->truth() != nullptr ? &nature_ : nullptr,
-          screen_.passive()};
+          quality_control_.passive()};
 }
 
 ConstSpan Cycler::truth_at(Step step, Vector& buffer) const {
@@ -85,14 +85,14 @@ ConstSpan Cycler::truth_at(Step step, Vector& buffer) const {
   return {};
 }
 
-void Cycler::persist(Keeper& keeper) {
-  keeper.within("cycler").keep("analyses", analyses_);
+void Cycler::persist(CheckpointArchive& archive) {
+  archive.within("cycler").keep("analyses", analyses_);
   if (analyses_ == 0) return;
-  keeper.keep("cycle", window_.cycle);
-  keeper.keep("step", window_.end);
-  nature_.persist(keeper.within("truth"));
-  screen_.persist(keeper.within("screen"));
-  find<Persistent>(*method_)->persist(keeper.within("method"));
+  archive.keep("cycle", window_.cycle);
+  archive.keep("step", window_.end);
+  nature_.persist(archive.within("truth"));
+  quality_control_.persist(archive.within("screen"));
+  find<Persistent>(*method_)->persist(archive.within("method"));
 }
 
 }  // namespace dalab::host

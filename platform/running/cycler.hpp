@@ -11,7 +11,7 @@ namespace dalab::host {
 class Cycler {
  public:
   /// With a `team` it has this rank's part of the method.
-  Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const Team* team,
+  Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
          Stopwatch& stopwatch);
 
   void start();
@@ -37,11 +37,11 @@ class Cycler {
   /// As it was constructed, and so not this rank's part.
   const Method& method() const { return instance_->as<Method>(); }
   const Prior& prior() const { return *prior_; }
-  Screen& screen() { return screen_; }
+  QualityControl& quality_control() { return quality_control_; }
   CountingModel& model() { return meter_.model; }
 
   bool is_persistent() const { return find<Persistent>(*method_) != nullptr; }
-  void persist(Keeper& keeper);
+  void persist(CheckpointArchive& archive);
 
  private:
   template <class Work>
@@ -49,12 +49,12 @@ class Cycler {
 
   const Entry& entry_;
   std::size_t repeat_;
-  const Team* team_;
+  const RankTeam* team_;
   Stopwatch& stopwatch_;
   Cadence cadence_;
   Meter meter_;
   Nature nature_;
-  Screen screen_;
+  QualityControl quality_control_;
   std::unique_ptr<Prior> prior_;
   std::unique_ptr<Instance> instance_;
   std::unique_ptr<Method> part_;

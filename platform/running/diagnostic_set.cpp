@@ -2,12 +2,13 @@
 
 namespace dalab::host {
 
-Readers::Readers(const Entry& entry, const Method& method, std::size_t repeat) : entry_(entry) {
+DiagnosticSet::DiagnosticSet(const Entry& entry, const Method& method, std::size_t repeat)
+    : entry_(entry) {
   for (const auto* diagnostic : entry.diagnostics)
     instances_.emplace_back(entry.make_diagnostic(*diagnostic, &method, repeat)).prepare();
 }
 
-void Readers::show(std::size_t number, const Cycle& cycle, Samples& samples) {
+void DiagnosticSet::show(std::size_t number, const Cycle& cycle, Samples& samples) {
   try {
     instances_[number].as<Diagnostic>().observe(cycle, samples);
   } catch (const std::exception& error) {
@@ -15,35 +16,35 @@ void Readers::show(std::size_t number, const Cycle& cycle, Samples& samples) {
   }
 }
 
-void Readers::observe(const Cycle& cycle, std::span<SampleStore> samples) {
+void DiagnosticSet::observe(const Cycle& cycle, std::span<SampleStore> samples) {
   for (std::size_t i = 0; i < instances_.size(); ++i) show(i, cycle, samples[i]);
 }
 
-std::string Readers::unresumable() const {
+std::string DiagnosticSet::unresumable() const {
   for (std::size_t i = 0; i < instances_.size(); ++i) {
     if (!memory(i) && persistent(i) == nullptr) return entry_.diagnostics[i]->settings.label;
   }
   return {};
 }
 
-Step Readers::memory() const {
+Step DiagnosticSet::memory() const {
   Step longest = 0;
   for (std::size_t i = 0; i < instances_.size(); ++i)
     longest = std::max(longest, memory(i).value_or(0));
   return longest;
 }
 
-void Readers::remind(const Cycle& cycle) {
+void DiagnosticSet::remind(const Cycle& cycle) {
   for (std::size_t i = 0; i < instances_.size(); ++i) {
     SampleStore discarded;
     if (memory(i) > 0) show(i, cycle, discarded);
   }
 }
 
-void Readers::persist(Keeper& keeper) {
+void DiagnosticSet::persist(CheckpointArchive& archive) {
   for (std::size_t i = 0; i < instances_.size(); ++i) {
     if (Persistent* own = persistent(i))
-      own->persist(keeper.within("diagnostic " + std::to_string(i)));
+      own->persist(archive.within("diagnostic " + std::to_string(i)));
   }
 }
 

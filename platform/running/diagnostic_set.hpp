@@ -5,9 +5,9 @@
 namespace dalab::host {
 
 /// The diagnostics of one run.
-class Readers {
+class DiagnosticSet {
  public:
-  Readers(const Entry& entry, const Method& method, std::size_t repeat);
+  DiagnosticSet(const Entry& entry, const Method& method, std::size_t repeat);
 
   void observe(const Cycle& cycle, std::span<SampleStore> samples);
 
@@ -18,7 +18,7 @@ class Readers {
   /// that are `Persistent`.
   Step memory() const;
   void remind(const Cycle& cycle);
-  void persist(Keeper& keeper);
+  void persist(CheckpointArchive& archive);
 
  private:
   void show(std::size_t number, const Cycle& cycle, Samples& samples);

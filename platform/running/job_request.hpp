@@ -6,7 +6,7 @@
 namespace dalab::host {
 
 /// The runs of one `execute`, as rank 0 sends them to the others.
-struct Order {
+struct JobRequest {
   struct Job {
     std::size_t entry = 0;
     std::size_t repeat = 0;  ///< From the entry's first.
@@ -24,34 +24,34 @@ struct Order {
   std::vector<Job> distributed;
   std::vector<Job> dealt;
 
-  void persist(Keeper& keeper) {
-    keeper.keep_text("experiment", experiment);
-    keeper.keep_text("folder", folder);
-    keep_inputs(keeper);
-    keeper.keep("places", places);
-    keeper.keep("first repeats", first_repeats);
-    keep_jobs(keeper, "distributed", distributed);
-    keep_jobs(keeper, "dealt", dealt);
+  void persist(CheckpointArchive& archive) {
+    archive.keep_text("experiment", experiment);
+    archive.keep_text("folder", folder);
+    keep_inputs(archive);
+    archive.keep("places", places);
+    archive.keep("first repeats", first_repeats);
+    keep_jobs(archive, "distributed", distributed);
+    keep_jobs(archive, "dealt", dealt);
   }
 
  private:
-  void keep_inputs(Keeper& keeper) {
+  void keep_inputs(CheckpointArchive& archive) {
     std::vector<std::pair<std::string, std::string>> list(inputs.begin(), inputs.end());
     std::size_t count = list.size();
-    keeper.keep("inputs", count);
+    archive.keep("inputs", count);
     list.resize(count);
     for (std::size_t i = 0; i < count; ++i) {
-      keeper.keep_text("input " + std::to_string(i), list[i].first);
-      keeper.keep_text("checksum " + std::to_string(i), list[i].second);
+      archive.keep_text("input " + std::to_string(i), list[i].first);
+      archive.keep_text("checksum " + std::to_string(i), list[i].second);
     }
     inputs = {list.begin(), list.end()};
   }
 
-  static void keep_jobs(Keeper& keeper, std::string_view name, std::vector<Job>& jobs) {
+  static void keep_jobs(CheckpointArchive& archive, std::string_view name, std::vector<Job>& jobs) {
     Vector numbers;
     for (const auto& [entry, repeat] : jobs)
       numbers.insert(numbers.end(), {static_cast<double>(entry), static_cast<double>(repeat)});
-    keeper.keep(name, numbers);
+    archive.keep(name, numbers);
     jobs.clear();
     for (std::size_t i = 0; i < numbers.size(); i += 2)
       jobs.push_back(

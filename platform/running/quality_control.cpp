@@ -6,7 +6,7 @@ namespace dalab::host {
 
 using Use = GroupUse::Use;
 
-Screen::Screen(const Entry& entry) : entry_(entry) {
+QualityControl::QualityControl(const Entry& entry) : entry_(entry) {
   for (std::size_t group = 0; group < entry.uses.size(); ++group) {
     const GroupUse& use = entry.uses[group];
     const bool checked =
@@ -18,7 +18,7 @@ Screen::Screen(const Entry& entry) : entry_(entry) {
   list_.end_row();
 }
 
-void Screen::start(const Prior& prior) {
+void QualityControl::start(const Prior& prior) {
   if (!forecasts_) return;
   if (entry_.traits.borrowed_ensemble) centre_ = to_vector(prior.mean());
   if (entry_.traits.members > 1) {
@@ -28,7 +28,7 @@ void Screen::start(const Prior& prior) {
   }
 }
 
-void Screen::persist(Archive& archive) {
+void QualityControl::persist(Archive& archive) {
   std::size_t rows = states_.rows();
   archive.keep("rows", rows);
   states_.resize(rows, states_.columns());
@@ -38,12 +38,12 @@ void Screen::persist(Archive& archive) {
   archive.keep("centre", centre_);
 }
 
-void Screen::persist_rejections(Keeper& keeper) {
-  keeper.keep("count", rejections_);
-  keeper.keep_text("list", list_.text());
+void QualityControl::persist_rejections(CheckpointArchive& archive) {
+  archive.keep("count", rejections_);
+  archive.keep_text("list", list_.text());
 }
 
-Moments Screen::observe(ConstMatrixView states, const Batch& batch) const {
+Moments QualityControl::observe(ConstMatrixView states, const Batch& batch) const {
   const World& world = *entry_.world;
   Matrix values(states.rows, batch.sites.size());
   for (std::size_t row = 0; row < states.rows; ++row) {
@@ -56,14 +56,14 @@ Moments Screen::observe(ConstMatrixView states, const Batch& batch) const {
   return moments;
 }
 
-Moments Screen::expect(const Batch& batch) const {
+Moments QualityControl::expect(const Batch& batch) const {
   Moments expected = observe(states_, batch);
   if (!centre_.empty()) expected.mean = observe({centre_.data(), 1, centre_.size()}, batch).mean;
   return expected;
 }
 
-void Screen::check(const Observations& all, const Batch& batch, ConstSpan errors,
-                   const GrossCheck& rule) {
+void QualityControl::check(const Observations& all, const Batch& batch, ConstSpan errors,
+                           const GrossCheck& rule) {
   const Moments expected = expect(batch);
   const ConstSpan values = batch.of(all.values);
   struct Part {
@@ -97,7 +97,7 @@ void Screen::check(const Observations& all, const Batch& batch, ConstSpan errors
                                 bad.locations);
 }
 
-Observations Screen::admit(const Observations& all, Step begin) {
+Observations QualityControl::admit(const Observations& all, Step begin) {
   if (is_idle_) return all;
   admitted_.clear();
   passive_ = {};
@@ -139,7 +139,7 @@ Observations Screen::admit(const Observations& all, Step begin) {
 
 // A forecast from the last posterior's mean is not every method's prior: a particle filter's has
 // weights, and `oi`'s is the climate. So wherever the record has the prior, that is what counts.
-void Screen::take_own_prior(const Estimate& prior, Step end) {
+void QualityControl::take_own_prior(const Estimate& prior, Step end) {
   for (Held* held : {&passive_, &rejected_}) {
     const Observations all = held->observations.view();
     for (const Batch& batch : all.batches) {
@@ -151,7 +151,7 @@ void Screen::take_own_prior(const Estimate& prior, Step end) {
   }
 }
 
-void Screen::conclude(const Analysis& analysis, Step end) {
+void QualityControl::conclude(const Analysis& analysis, Step end) {
   if (!forecasts_) return;
   if (analysis.posterior.ensemble.empty()) take_own_prior(analysis.prior, end);
   if (entry_.traits.borrowed_ensemble) centre_ = to_vector(analysis.posterior.mean);

@@ -12,9 +12,9 @@ namespace dalab::host {
 /// It makes its own forecast from the method's last posterior, ensemble or mean, so that every
 /// method is screened alike and none needs code for it. That costs a second forecast, but only
 /// where a group is passive or checked.
-class Screen {
+class QualityControl {
  public:
-  explicit Screen(const Entry& entry);
+  explicit QualityControl(const Entry& entry);
 
   bool is_idle() const { return is_idle_; }
 
@@ -36,7 +36,7 @@ class Screen {
 
   /// What the next window needs; and the account of all so far.
   void persist(Archive& archive);
-  void persist_rejections(Keeper& keeper);
+  void persist_rejections(CheckpointArchive& archive);
 
   std::size_t rejections() const { return rejections_; }
   const std::string& rejection_list() const { return list_.text(); }

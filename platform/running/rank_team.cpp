@@ -6,7 +6,7 @@
 
 namespace dalab::host {
 
-void Team::settle(const Ending& own) const {
+void RankTeam::settle(const Ending& own) const {
   const double mark =
       transport_.highest(own.status == Status::ok ? 0 : static_cast<double>(count() - rank()));
   if (mark == 0) return;
@@ -26,14 +26,14 @@ void Team::settle(const Ending& own) const {
     failure_->message += fmt::format(" (on rank {})", culprit);
 }
 
-void Team::agree() const {
+void RankTeam::agree() const {
   if (!failure_) settle({});
   if (!failure_) return;
   if (failure_->status == Status::diverged) throw Diverged(failure_->message);
   throw std::runtime_error(failure_->message);
 }
 
-void Team::exchange(std::span<const ConstSpan> outgoing, std::span<const Span> incoming) const {
+void RankTeam::exchange(std::span<const ConstSpan> outgoing, std::span<const Span> incoming) const {
   if (outgoing.size() != count() || incoming.size() != count() ||
       outgoing[rank()].size() != incoming[rank()].size()) {
     throw std::logic_error("an exchange needs a part for each rank");
@@ -49,12 +49,12 @@ void Team::exchange(std::span<const ConstSpan> outgoing, std::span<const Span> i
       std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count());
 }
 
-double Team::highest(double own) const {
+double RankTeam::highest(double own) const {
   agree();
   return transport_.highest(own);
 }
 
-void Team::conclude(Ending& ending) {
+void RankTeam::conclude(Ending& ending) {
   if (!failure_) settle(ending);
   if (failure_) ending = *failure_;
 }

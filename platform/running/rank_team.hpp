@@ -8,10 +8,11 @@ namespace dalab::host {
 
 /// The ranks of one distributed run. Before each exchange they agree on whether all are sound, so
 /// that none waits for one that has thrown.
-class Team final : public Ranks {
+class RankTeam final : public Ranks {
  public:
   /// The time that exchanges take, waiting included, is set aside on `stopwatch`.
-  Team(Transport& transport, Stopwatch& stopwatch) : transport_(transport), stopwatch_(stopwatch) {}
+  RankTeam(Transport& transport, Stopwatch& stopwatch)
+      : transport_(transport), stopwatch_(stopwatch) {}
 
   std::size_t count() const override { return transport_.count(); }
   std::size_t rank() const override { return transport_.rank(); }

@@ -64,7 +64,7 @@ void save_result(const ResultFolder& folder, const Entry& entry, std::size_t rep
 Restarts::Restarts(fs::path path, Parts parts)
     : path_(std::move(path)),
       parts_(std::move(parts)),
-      memory_(parts_.readers.memory()),
+      memory_(parts_.diagnostics.memory()),
       older_(anchor()),
       newer_(older_) {}
 
@@ -113,10 +113,10 @@ void Restarts::resume(Console& console) {
   while (cycler.analyses() < analyses) {
     cycler.open_window();
     cycler.analyse();
-    if (cycler.counts()) parts_.readers.remind(cycler.cycle());
+    if (cycler.counts()) parts_.diagnostics.remind(cycler.cycle());
     note_analysis();
   }
-  parts_.readers.persist(file);
+  parts_.diagnostics.persist(file);
   parts_.persist_tallies(file);
   if (!leads()) return;
   file.within("journal").keep("size", journal_size_);
@@ -125,7 +125,7 @@ void Restarts::resume(Console& console) {
 }
 
 void Restarts::save() {
-  const Team* team = parts_.team;
+  const RankTeam* team = parts_.team;
   if (!leads()) {
     Snapshot now;
     if (!older_) parts_.cycler.persist(now);
@@ -142,7 +142,7 @@ void Restarts::save() {
   make_durable(journal_of(path_));
   file.within("journal").keep("size", journal_size_);
   older_ ? file.merge(older_->state) : parts_.cycler.persist(file);
-  parts_.readers.persist(file);
+  parts_.diagnostics.persist(file);
   parts_.persist_tallies(file);
   if (team != nullptr) {
     team->highest(0);  // All are sound, so all will send.

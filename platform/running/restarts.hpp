@@ -23,11 +23,11 @@ class Restarts {
  public:
   struct Parts {
     Cycler& cycler;
-    Readers& readers;
+    DiagnosticSet& diagnostics;
     RunOutput& output;
-    const Team* team;
+    const RankTeam* team;
     /// Saves or restores all else, as of the last analysis.
-    std::function<void(Keeper&)> persist_tallies;
+    std::function<void(CheckpointArchive&)> persist_tallies;
   };
 
   /// The run has started, and all its parts are persistent.

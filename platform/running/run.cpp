@@ -45,13 +45,13 @@ class Run {
         repeat_(repeat),
         shared_(shared),
         stopwatch_(result_.phases),
-        team_(ranks != nullptr ? std::make_unique<Team>(*ranks, stopwatch_) : nullptr),
+        team_(ranks != nullptr ? std::make_unique<RankTeam>(*ranks, stopwatch_) : nullptr),
         cycler_(entry, repeat, source, team_.get(), stopwatch_),
         output_(shared.folder, entry, repeat, shared.checksums, leads()),
         members_(world_.model(), team_.get(), entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
-        alarms_(entry, shared.services.console),
+        warnings_(entry, shared.services.console),
         estimates_(entry, shared.services.console, result_.estimates),
         next_checkpoint_(shared.checkpoint_seconds) {}
 
@@ -77,10 +77,10 @@ class Run {
       team_->conclude(result_);
       result_.bytes_sent += team_->bytes_sent();
     }
-    result_.ranks = std::move(scorer_.ranks());
-    result_.rejected = cycler_.screen().rejections();
+    result_.rank_histogram = std::move(scorer_.rank_histogram());
+    result_.rejected = cycler_.quality_control().rejections();
     const bool durable = stopwatch_.elapsed() > worth_making_durable;
-    output_.finish(result_, cycler_.screen(), durable);
+    output_.finish(result_, cycler_.quality_control(), durable);
     stopwatch_.lap(Phase::output);
     if (leads() && result_.status != Status::failed)
       save_result(shared_.folder, entry_, repeat_, result_, durable);
@@ -95,14 +95,14 @@ class Run {
   void start() {
     cycler_.model().set_interruptible(!team_);
     cycler_.start();
-    readers_.emplace(entry_, cycler_.method(), repeat_);
+    diagnostics_.emplace(entry_, cycler_.method(), repeat_);
     result_.diagnostics.resize(entry_.diagnostics.size());
-    unresumable_ = cycler_.is_persistent() ? readers_->unresumable() : entry_.plugin();
+    unresumable_ = cycler_.is_persistent() ? diagnostics_->unresumable() : entry_.plugin();
     stopwatch_.lap(Phase::setup);
     if (!unresumable_.empty()) return;
     restarts_.emplace(checkpoint_path(shared_.folder, entry_, repeat_),
-                      Restarts::Parts{cycler_, *readers_, output_, team_.get(),
-                                      [this](Keeper& keeper) { persist(keeper); }});
+                      Restarts::Parts{cycler_, *diagnostics_, output_, team_.get(),
+                                      [this](CheckpointArchive& archive) { persist(archive); }});
     restarts_->resume(console());
     // Those of the start, and of analyses that were made again, are counted already.
     if (cycler_.analyses() > 0) {
@@ -114,13 +114,13 @@ class Run {
     stopwatch_.lap(Phase::checkpoints);
   }
 
-  void persist(Keeper& keeper) {
-    result_.persist_all(keeper);
-    watch_.persist(keeper.within("divergence"));
-    estimates_.persist(keeper.within("parameters"));
-    cycler_.screen().persist_rejections(keeper.within("rejections"));
-    keeper.within("tallies").keep("ranks", scorer_.ranks());
-    keeper.keep("steps", Span(steps_));
+  void persist(CheckpointArchive& archive) {
+    result_.persist_all(archive);
+    watch_.persist(archive.within("divergence"));
+    estimates_.persist(archive.within("parameters"));
+    cycler_.quality_control().persist_rejections(archive.within("rejections"));
+    archive.within("tallies").keep("ranks", scorer_.rank_histogram());
+    archive.keep("steps", Span(steps_));
   }
 
   void cycle() {
@@ -138,7 +138,7 @@ class Run {
     stopwatch_.lap(Phase::scores);
 
     if (cycler_.counts() && !entry_.diagnostics.empty()) {
-      readers_->observe(cycler_.cycle(), result_.diagnostics);
+      diagnostics_->observe(cycler_.cycle(), result_.diagnostics);
       stopwatch_.lap(Phase::diagnostics);
     }
     output_.add(cycler_, members_, scores, truth_);
@@ -165,13 +165,13 @@ class Run {
                                   : cycler_.truth_at(analysis.smoothed.step, earlier_truth_);
     const CycleScores scores = scorer_.score(window, analysis, members_, truth, earlier, counts);
     if (!truth.empty() && !entry_.traits.baseline)
-      watch_.add(window, analysis, cycler_.screen().rejected(), scores, truth, counts);
-    if (const ConstSpan passive = cycler_.screen().passive().prior_departures;
+      watch_.add(window, analysis, cycler_.quality_control().rejected(), scores, truth, counts);
+    if (const ConstSpan passive = cycler_.quality_control().passive().prior_departures;
         counts && !passive.empty()) {
       const auto count = static_cast<double>(passive.size());
       result_.scores.add("departure_passive", dot(passive, passive) / count, count);
     }
-    if (leads()) alarms_.check(cycler_);
+    if (leads()) warnings_.check(cycler_);
     return scores;
   }
 
@@ -222,15 +222,15 @@ class Run {
   double analyses_ = static_cast<double>(entry_.cadence().analyses());
   RunResult result_;
   Stopwatch stopwatch_;
-  std::unique_ptr<Team> team_;
+  std::unique_ptr<RankTeam> team_;
   Cycler cycler_;
   RunOutput output_;
   Members members_;
   Scorer scorer_;
   DivergenceWatch watch_;
-  Alarms alarms_;
+  RunWarnings warnings_;
   ParameterEstimates estimates_;
-  std::optional<Readers> readers_;
+  std::optional<DiagnosticSet> diagnostics_;
   std::optional<Restarts> restarts_;
   std::string unresumable_;  ///< The plugin that cannot save its state.
   double next_checkpoint_;

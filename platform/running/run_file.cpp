@@ -241,9 +241,9 @@ void RunFile::finish(const RunResult& result, bool durable) {
     file_.attribute(NetcdfWriter::global, "status_cycle", static_cast<int>(result.cycle));
     file_.attribute(NetcdfWriter::global, "status_message", result.message);
   }
-  if (!result.ranks.empty()) {
-    put("rank_histogram", {file_.dimension("rank", result.ranks.size())},
-        "how often so many members were below the truth", result.ranks);
+  if (!result.rank_histogram.empty()) {
+    put("rank_histogram", {file_.dimension("rank", result.rank_histogram.size())},
+        "how often so many members were below the truth", result.rank_histogram);
   }
   file_.close();
   draft_.commit(durable);

@@ -55,7 +55,7 @@ RunOutput::RunOutput(ResultFolder& folder, const Entry& entry, std::size_t repea
 void RunOutput::add(Cycler& cycler, Members& members, const CycleScores& scores, ConstSpan truth) {
   const Vector grid_variance = draws_maps_ && members.count() > 0 ? members.variance() : Vector();
   if (file_) {
-    const Screen& screen = cycler.screen();
+    const QualityControl& screen = cycler.quality_control();
     file_->add(cycler.window(), cycler.analysis(), scores, truth, grid_variance);
     file_->add_withheld(screen.passive(), screen.passive_variance(), RunFile::Usage::passive);
     file_->add_withheld(screen.rejected(), screen.rejected_variance(), RunFile::Usage::rejected);
@@ -98,7 +98,7 @@ void RunOutput::write_like_the_prior(const StoredEnsemble& stored, ConstSpan mea
   for (Draft& draft : drafts) draft.commit(true);
 }
 
-void RunOutput::finish(const RunResult& result, const Screen& screen, bool durable) {
+void RunOutput::finish(const RunResult& result, const QualityControl& screen, bool durable) {
   if (!file_) return;
   if (result.rejected > 0) folder_.write(rejections_name(entry_, repeat_), screen.rejection_list());
   file_->finish(result, durable);

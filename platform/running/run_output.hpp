@@ -15,7 +15,7 @@ class RunOutput {
             const std::string& checksums, bool writes);
 
   void add(Cycler& cycler, Members& members, const CycleScores& scores, ConstSpan truth);
-  void finish(const RunResult& result, const Screen& screen, bool durable);
+  void finish(const RunResult& result, const QualityControl& screen, bool durable);
 
   /// Only on the rank that writes.
   RunFile& file() { return *file_; }

@@ -12,34 +12,34 @@ void keep_size(Archive& archive, std::string_view name, std::vector<T>& list) {
 
 }  // namespace
 
-void Ending::persist(Keeper& keeper) {
+void Ending::persist(CheckpointArchive& archive) {
   auto number = static_cast<int>(status);
-  keeper.keep("status", number);
+  archive.keep("status", number);
   status = static_cast<Status>(number);
-  keeper.keep("cycle", cycle);
-  keeper.keep_text("message", message);
+  archive.keep("cycle", cycle);
+  archive.keep_text("message", message);
 }
 
-void RunResult::persist_all(Keeper& keeper) {
-  persist(keeper.within("result"));
-  keeper.keep("seconds", seconds);
+void RunResult::persist_all(CheckpointArchive& archive) {
+  persist(archive.within("result"));
+  archive.keep("seconds", seconds);
   for (std::size_t i = 0; i < phases.size(); ++i)
-    keeper.keep("seconds of " + std::string(phase_names[i]), phases[i]);
-  keeper.keep("bytes sent", bytes_sent);
-  keeper.keep("analyses", analyses);
-  keeper.keep("unconverged", unconverged);
-  keeper.keep("rejected", rejected);
-  keeper.keep("ranks", ranks);
-  keep_size(keeper, "diagnostics", diagnostics);
-  keep_size(keeper, "estimates", estimates);
+    archive.keep("seconds of " + std::string(phase_names[i]), phases[i]);
+  archive.keep("bytes sent", bytes_sent);
+  archive.keep("analyses", analyses);
+  archive.keep("unconverged", unconverged);
+  archive.keep("rejected", rejected);
+  archive.keep("ranks", rank_histogram);
+  keep_size(archive, "diagnostics", diagnostics);
+  keep_size(archive, "estimates", estimates);
   for (std::size_t i = 0; i < estimates.size(); ++i) {
-    keeper.within("estimate " + std::to_string(i)).keep_text("name", estimates[i].name);
-    keeper.keep("value", estimates[i].measured.value);
-    keeper.keep("se", estimates[i].measured.se);
+    archive.within("estimate " + std::to_string(i)).keep_text("name", estimates[i].name);
+    archive.keep("value", estimates[i].measured.value);
+    archive.keep("se", estimates[i].measured.se);
   }
-  scores.persist(keeper.within("scores"));
+  scores.persist(archive.within("scores"));
   for (std::size_t i = 0; i < diagnostics.size(); ++i)
-    diagnostics[i].persist(keeper.within("samples " + std::to_string(i)));
+    diagnostics[i].persist(archive.within("samples " + std::to_string(i)));
 }
 
 }  // namespace dalab::host

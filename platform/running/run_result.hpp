@@ -16,7 +16,7 @@ struct Ending {
   std::int64_t cycle = 0;  ///< At which it diverged or failed.
   std::string message;
 
-  void persist(Keeper& keeper);
+  void persist(CheckpointArchive& archive);
 };
 
 /// What is left of a run once it has ended.
@@ -28,13 +28,13 @@ struct RunResult : Ending {
   std::size_t unconverged = 0;
   std::size_t rejected = 0;
   SampleStore scores;
-  Vector ranks;
+  Vector rank_histogram;
   std::vector<SampleStore> diagnostics;
 
   /// The last estimates of parameters, each with its posterior deviation.
   std::vector<NamedScore> estimates;
 
-  void persist_all(Keeper& keeper);
+  void persist_all(CheckpointArchive& archive);
 };
 
 }  // namespace dalab::host

@@ -9,12 +9,12 @@
 
 namespace dalab::host {
 
-Alarms::Alarms(const Entry& entry, Console& console) : entry_(entry), console_(console) {
+RunWarnings::RunWarnings(const Entry& entry, Console& console) : entry_(entry), console_(console) {
   for (const ObservationGroup& group : entry.world->groups())
     is_watched_.push_back(!group.is_drawn() && !entry.traits.baseline);
 }
 
-void Alarms::check(const Cycler& cycler) {
+void RunWarnings::check(const Cycler& cycler) {
   if (cycler.analyses() % 16 == 0 &&
       is_running_away(cycler.analysis(), cycler.prior().deviations())) {
     console_.warn(entry_.label() +
@@ -24,7 +24,7 @@ void Alarms::check(const Cycler& cycler) {
   check_departures(cycler);
 }
 
-void Alarms::check_departures(const Cycler& cycler) {
+void RunWarnings::check_departures(const Cycler& cycler) {
   const Observations& all = cycler.window().observations;
   for (const Batch& batch : all.batches) {
     if (!is_watched_[batch.group]) continue;

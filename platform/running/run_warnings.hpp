@@ -6,9 +6,9 @@
 namespace dalab::host {
 
 /// Warns of signs that a run's numbers are not what its user meant, though nothing has failed.
-class Alarms {
+class RunWarnings {
  public:
-  Alarms(const Entry& entry, Console& console);
+  RunWarnings(const Entry& entry, Console& console);
 
   /// Looks at the last analysis.
   void check(const Cycler& cycler);

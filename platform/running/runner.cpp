@@ -18,7 +18,7 @@
 namespace dalab::host {
 namespace {
 
-using Job = Order::Job;
+using Job = JobRequest::Job;
 
 // Runs that share a truth follow one another, so that few truths are kept at a time.
 std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries) {
@@ -34,16 +34,16 @@ std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries) {
   return jobs;
 }
 
-bool is_distributed(const Entry& entry, std::size_t runs, const Machinery& machinery) {
-  if (machinery.ranks == nullptr || entry.method == nullptr ||
-      machinery.distribution == Distribution::never)
+bool is_distributed(const Entry& entry, std::size_t runs, const Runtime& runtime) {
+  if (runtime.ranks == nullptr || entry.method == nullptr ||
+      runtime.distribution == Distribution::never)
     return false;
   const bool wanted =
-      machinery.distribution == Distribution::always || runs < machinery.ranks->count() ||
-      entry.bytes() * static_cast<double>(machinery.ranks->local_count()) > usable_memory();
+      runtime.distribution == Distribution::always || runs < runtime.ranks->count() ||
+      entry.bytes() * static_cast<double>(runtime.ranks->local_count()) > usable_memory();
   if (wanted && !entry.undistributable.empty()) {
-    machinery.services.console.warn(fmt::format("each run of '{}' stays on one rank, since {}",
-                                                entry.label(), entry.undistributable));
+    runtime.services.console.warn(fmt::format("each run of '{}' stays on one rank, since {}",
+                                              entry.label(), entry.undistributable));
   }
   return wanted && entry.undistributable.empty();
 }
@@ -56,47 +56,46 @@ std::string as_lines(const Checksums& inputs) {
   return join(lines, "\n");
 }
 
-[[noreturn]] void end_all_ranks(const Machinery& machinery, const std::exception_ptr& failure) {
+[[noreturn]] void end_all_ranks(const Runtime& runtime, const std::exception_ptr& failure) {
   try {
     std::rethrow_exception(failure);
   } catch (const std::exception& error) {
-    machinery.services.console.error(
-        fmt::format("rank {}: {}", machinery.ranks->rank(), error.what()));
+    runtime.services.console.error(fmt::format("rank {}: {}", runtime.ranks->rank(), error.what()));
   }
-  machinery.ranks->abort(1);
+  runtime.ranks->abort(1);
   std::terminate();
 }
 
-/// One process's part in an order.
-class Shift {
+/// One process's part in a request.
+class Worker {
  public:
   /// Only rank 0 has `results`.
-  Shift(const Order& order, std::span<const Entry> entries, const Machinery& machinery,
-        ResultFolder& folder, RunResults* results)
-      : order_(order),
+  Worker(const JobRequest& request, std::span<const Entry> entries, const Runtime& runtime,
+         ResultFolder& folder, RunResults* results)
+      : request_(request),
         entries_(entries),
-        machinery_(machinery),
+        runtime_(runtime),
         results_(results),
-        progress_(machinery.services.console, order.distributed.size() + order.dealt.size()),
-        shared_{machinery.services, folder, progress_, as_lines(order.inputs),
-                machinery.checkpoint_seconds} {}
+        progress_(runtime.services.console, request.distributed.size() + request.dealt.size()),
+        shared_{runtime.services, folder, progress_, as_lines(request.inputs),
+                runtime.checkpoint_seconds} {}
 
   void work() {
     NetcdfWriter::initialize();
-    if (machinery_.ranks == nullptr) {
+    if (runtime_.ranks == nullptr) {
       std::atomic<std::size_t> next = 0;
-      return machinery_.pool.run(takers(), [&] {
+      return runtime_.pool.run(takers(), [&] {
         const std::size_t number = next++;
-        if (number >= order_.dealt.size()) return false;
+        if (number >= request_.dealt.size()) return false;
         auto result = run(number);
-        if (result) store(order_.dealt[number], std::move(*result));
+        if (result) store(request_.dealt[number], std::move(*result));
         return result.has_value();
       });
     }
     try {
       if (distribute()) deal_out();
     } catch (const std::exception&) {
-      end_all_ranks(machinery_, std::current_exception());
+      end_all_ranks(runtime_, std::current_exception());
     }
   }
 
@@ -113,16 +112,16 @@ class Shift {
     double largest = 1;
     for (const Entry& entry : entries_) largest = std::max(largest, entry.bytes());
     const double room =
-        usable_memory() / static_cast<double>(machinery_.services.local_ranks) / largest;
-    return std::min(order_.dealt.size(), static_cast<std::size_t>(std::max(room, 1.0)));
+        usable_memory() / static_cast<double>(runtime_.services.local_ranks) / largest;
+    return std::min(request_.dealt.size(), static_cast<std::size_t>(std::max(room, 1.0)));
   }
 
   std::shared_ptr<NatureRun> nature_for(std::size_t number) {
     const auto key_of = [&](std::size_t i) {
-      return std::pair(entries_[order_.dealt[i].entry].world, repeat_of(order_.dealt[i]));
+      return std::pair(entries_[request_.dealt[i].entry].world, repeat_of(request_.dealt[i]));
     };
     const auto key = key_of(number);
-    const bool has_followers = number + 1 < order_.dealt.size() && key_of(number + 1) == key;
+    const bool has_followers = number + 1 < request_.dealt.size() && key_of(number + 1) == key;
     const std::scoped_lock lock(mutex_);
     std::shared_ptr<NatureRun> nature =
         nature_ && key == nature_key_
@@ -137,7 +136,7 @@ class Shift {
   /// Nothing if it was interrupted.
   std::optional<RunResult> run(std::size_t number) {
     if (interruption() != 0) return std::nullopt;
-    const Job& job = order_.dealt[number];
+    const Job& job = request_.dealt[number];
     try {
       return execute_run(entries_[job.entry], repeat_of(job), *nature_for(number), shared_);
     } catch (const Interrupted&) {
@@ -147,11 +146,11 @@ class Shift {
 
   /// False, on all ranks, if one of the runs was interrupted.
   bool distribute() {
-    for (const Job& job : order_.distributed) {
+    for (const Job& job : request_.distributed) {
       const Entry& entry = entries_[job.entry];
       NatureRun nature(*entry.world, repeat_of(job), 1, shared_.folder.path());
       try {
-        RunResult result = execute_run(entry, repeat_of(job), nature, shared_, machinery_.ranks);
+        RunResult result = execute_run(entry, repeat_of(job), nature, shared_, runtime_.ranks);
         if (results_ != nullptr) store(job, std::move(result));
       } catch (const Interrupted&) {
         return false;
@@ -162,7 +161,7 @@ class Shift {
 
   void deal_out() {
     const auto work_on = [&](const JobSource& source) {
-      machinery_.pool.run(takers(), [&] {
+      runtime_.pool.run(takers(), [&] {
         try {
           const auto number = source.next();
           auto result = number ? run(*number) : std::nullopt;
@@ -181,16 +180,16 @@ class Shift {
       Snapshot snapshot(packed);
       RunResult result;
       result.persist_all(snapshot);
-      store(order_.dealt[number], std::move(result));
+      store(request_.dealt[number], std::move(result));
     };
-    deal(*machinery_.ranks,
-         {order_.dealt.size(), work_on, accept,
-          [&](const std::exception_ptr& failure) { end_all_ranks(machinery_, failure); }});
+    schedule_jobs(*runtime_.ranks,
+                  {request_.dealt.size(), work_on, accept,
+                   [&](const std::exception_ptr& failure) { end_all_ranks(runtime_, failure); }});
   }
 
-  const Order& order_;
+  const JobRequest& request_;
   std::span<const Entry> entries_;
-  const Machinery& machinery_;
+  const Runtime& runtime_;
   RunResults* results_;
   Progress progress_;
   RunServices shared_;
@@ -199,59 +198,60 @@ class Shift {
   std::shared_ptr<NatureRun> nature_;  ///< For runs that are yet to start.
 };
 
-void send_to_all(Transport& ranks, ConstSpan order) {
+void send_to_all(Transport& ranks, ConstSpan request) {
   for (std::size_t rank = 1; rank < ranks.count(); ++rank)
-    ranks.send(rank, Transport::Topic::order, order);
+    ranks.send(rank, Transport::Topic::request, request);
 }
 
-void send(Order& order, const Plan& plan, std::span<const Entry> entries, Transport& ranks) {
-  order.experiment = plan.resolved.document_text();
+void send(JobRequest& request, const Plan& plan, std::span<const Entry> entries, Transport& ranks) {
+  request.experiment = plan.resolved.document_text();
   std::map<std::string, double> places;
   for (const Entry& entry : plan.entries)
     places.emplace(entry.stem, static_cast<double>(places.size()));
   for (const Entry& entry : entries) {
-    order.places.push_back(places.at(entry.stem));
-    order.first_repeats.push_back(static_cast<double>(entry.first_repeat));
+    request.places.push_back(places.at(entry.stem));
+    request.first_repeats.push_back(static_cast<double>(entry.first_repeat));
   }
   Snapshot snapshot;
-  order.persist(snapshot);
+  request.persist(snapshot);
   send_to_all(ranks, snapshot.packed());
 }
 
-void obey(const Order& order, const Machinery& machinery) {
-  Console& console = machinery.services.console;
+void run_request(const JobRequest& request, const Runtime& runtime) {
+  Console& console = runtime.services.console;
   console.set_warning(false);  // Rank 0 has given these.
-  const Plan plan = make_plan(parse_toml(order.experiment, "the experiment"), ".",
-                              machinery.registry, machinery.services);
+  const Plan plan = make_plan(parse_toml(request.experiment, "the experiment"), ".",
+                              runtime.registry, runtime.services);
   console.set_warning(true);
-  check_same_inputs(order.inputs, plan.inputs);
+  check_same_inputs(request.inputs, plan.inputs);
   std::vector<Entry> entries;
-  for (std::size_t i = 0; i < order.places.size(); ++i) {
-    Entry& entry = entries.emplace_back(plan.entries.at(static_cast<std::size_t>(order.places[i])));
-    entry.first_repeat = static_cast<std::size_t>(order.first_repeats[i]);
+  for (std::size_t i = 0; i < request.places.size(); ++i) {
+    Entry& entry =
+        entries.emplace_back(plan.entries.at(static_cast<std::size_t>(request.places[i])));
+    entry.first_repeat = static_cast<std::size_t>(request.first_repeats[i]);
     if (entry.first_repeat > 0) entry.diagnostics.clear();
   }
-  if (!std::filesystem::is_directory(order.folder))
-    throw WriteError(order.folder + ": all ranks must share this folder");
-  ResultFolder folder(order.folder);
-  Shift(order, entries, machinery, folder, nullptr).work();
+  if (!std::filesystem::is_directory(request.folder))
+    throw WriteError(request.folder + ": all ranks must share this folder");
+  ResultFolder folder(request.folder);
+  Worker(request, entries, runtime, folder, nullptr).work();
 }
 
 }  // namespace
 
-Checksums Machinery::inputs_of(const Plan& plan) const {
+Checksums Runtime::inputs_of(const Plan& plan) const {
   Checksums own = inputs;
   std::erase_if(own, [&](const auto& input) { return !plan.inputs.contains(input.first); });
   return own;
 }
 
-Plan Machinery::plan_again(const Node& document) const {
+Plan Runtime::plan_again(const Node& document) const {
   Plan plan = make_plan(document, ".", registry, services);
   check_same_inputs(inputs_of(plan), plan.inputs);
   return plan;
 }
 
-RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machinery& machinery,
+RunResults execute(const Plan& plan, std::span<const Entry> entries, const Runtime& runtime,
                    ResultFolder& folder) {
   RunResults results;
   for (const Entry& entry : entries) results.emplace_back(entry.repeats());
@@ -269,40 +269,40 @@ RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machi
                       std::back_inserter(names));
   }
   if (pending.size() < jobs.size()) {
-    machinery.services.console.note(fmt::format(
+    runtime.services.console.note(fmt::format(
         "Finished already: {} of {}.", jobs.size() - pending.size(), counted(jobs.size(), "run")));
   }
   folder.claim(names);
   make_folders(folder.checkpoints());
 
-  Order order;
-  order.folder = absolute(folder.path());
-  order.inputs = machinery.inputs_of(plan);
+  JobRequest request;
+  request.folder = absolute(folder.path());
+  request.inputs = runtime.inputs_of(plan);
   for (const Job& job : pending)
-    (is_distributed(entries[job.entry], pending.size(), machinery) ? order.distributed
-                                                                   : order.dealt)
+    (is_distributed(entries[job.entry], pending.size(), runtime) ? request.distributed
+                                                                 : request.dealt)
         .push_back(job);
-  if (machinery.ranks != nullptr) send(order, plan, entries, *machinery.ranks);
-  Shift(order, entries, machinery, folder, &results).work();
+  if (runtime.ranks != nullptr) send(request, plan, entries, *runtime.ranks);
+  Worker(request, entries, runtime, folder, &results).work();
   if (interruption() != 0) throw Interrupted();
   return results;
 }
 
-void serve(const Machinery& machinery) {
+void run_worker(const Runtime& runtime) {
   while (true) {
-    const Vector packed = receive(*machinery.ranks, Transport::Topic::order, 0);
+    const Vector packed = receive(*runtime.ranks, Transport::Topic::request, 0);
     if (packed.empty()) return;
     try {
       Snapshot snapshot(packed);
-      Order order;
-      order.persist(snapshot);
-      obey(order, machinery);
+      JobRequest request;
+      request.persist(snapshot);
+      run_request(request, runtime);
     } catch (const std::exception&) {
-      end_all_ranks(machinery, std::current_exception());
+      end_all_ranks(runtime, std::current_exception());
     }
   }
 }
 
-void dismiss(Transport& ranks) { send_to_all(ranks, {}); }
+void stop_workers(Transport& ranks) { send_to_all(ranks, {}); }
 
 }  // namespace dalab::host

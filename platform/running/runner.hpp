@@ -17,7 +17,7 @@ using RunResults = std::vector<std::vector<RunResult>>;
 enum class Distribution : std::uint8_t { automatic, always, never };
 
 /// What a command runs on. None of it changes a result.
-struct Machinery {
+struct Runtime {
   Services& services;
   const ThreadPool& pool;
   Registry& registry;
@@ -34,11 +34,11 @@ struct Machinery {
 
 /// `entries` are the plan's own, or copies of them. Runs that the folder has finished are not made
 /// again. Throws a `WriteError`, or `Interrupted`.
-RunResults execute(const Plan& plan, std::span<const Entry> entries, const Machinery& machinery,
+RunResults execute(const Plan& plan, std::span<const Entry> entries, const Runtime& runtime,
                    ResultFolder& folder);
 
-/// On the other ranks: takes part in each `execute` of rank 0, until that calls `dismiss`.
-void serve(const Machinery& machinery);
-void dismiss(Transport& ranks);
+/// On the other ranks: takes part in each `execute` of rank 0, until that calls `stop_workers`.
+void run_worker(const Runtime& runtime);
+void stop_workers(Transport& ranks);
 
 }  // namespace dalab::host

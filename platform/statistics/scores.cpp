@@ -164,9 +164,10 @@ double Scorer::crps(Members& posterior, ConstSpan truth, bool counts) {
     numbers->resize(scored);
   }
   if (counts) {
-    ranks_.resize(std::max(ranks_.size(), ensemble.rows + 1));
+    rank_histogram_.resize(std::max(rank_histogram_.size(), ensemble.rows + 1));
     for (std::size_t i = 0; i < scored; ++i)
-      ranks_[static_cast<std::size_t>(static_cast<int>(point_ranks_[i]))] += grid_ ? areas_[i] : 1;
+      rank_histogram_[static_cast<std::size_t>(static_cast<int>(point_ranks_[i]))] +=
+          grid_ ? areas_[i] : 1;
   }
   return (grid_ ? dot(point_crps_, areas_) : sum(point_crps_)) /
          (members * static_cast<double>(scored));

@@ -63,7 +63,7 @@ class Scorer {
                     ConstSpan truth, ConstSpan smoothed_truth, bool counts);
 
   /// How often the truth had 0, 1, ... members below it; on a grid, weighted by area.
-  Vector& ranks() { return ranks_; }
+  Vector& rank_histogram() { return rank_histogram_; }
 
  private:
   double crps(Members& posterior, ConstSpan truth, bool counts);
@@ -78,7 +78,7 @@ class Scorer {
   const Threads& threads_;
   std::array<Series*, series_names.size()> series_{};
   std::vector<Series*> by_variable_;
-  Vector ranks_;
+  Vector rank_histogram_;
   Vector point_crps_;
   Vector point_ranks_;
 };

@@ -87,23 +87,23 @@ std::size_t SampleStore::count_kept(std::string_view name) const {
   return found == kept_.end() ? 0 : found->second.size();
 }
 
-void SampleStore::persist(Keeper& keeper) {
+void SampleStore::persist(CheckpointArchive& archive) {
   const auto each = [&](const std::string& list, std::vector<std::string> names, auto keep_one) {
     std::size_t count = names.size();
-    keeper.keep(list, count);
+    archive.keep(list, count);
     names.resize(count);
     for (std::size_t i = 0; i < count; ++i) {
       const std::string key = list + " " + std::to_string(i);
-      keeper.keep_text(key + " name", names[i]);
+      archive.keep_text(key + " name", names[i]);
       keep_one(key, names[i]);
     }
   };
   each("series", names_,
-       [&](const auto& key, const auto& name) { (*this)[name].persist(keeper, key); });
+       [&](const auto& key, const auto& name) { (*this)[name].persist(archive, key); });
   std::vector<std::string> kept_names;
   for (const auto& [name, values] : kept_) kept_names.push_back(name);
   each("kept", kept_names,
-       [&](const auto& key, const auto& name) { keeper.keep(key, kept_[name]); });
+       [&](const auto& key, const auto& name) { archive.keep(key, kept_[name]); });
 }
 
 void SampleStore::add(std::string_view series, ConstSpan values, double weight) {

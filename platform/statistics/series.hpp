@@ -44,7 +44,7 @@ class SampleStore final : public Samples {
   using Samples::add, Samples::keep;
 
   /// Restores into the series that it has, so references to those stay valid.
-  void persist(Keeper& keeper);
+  void persist(CheckpointArchive& archive);
 
   const std::map<std::string, Vector, std::less<>>& kept() const { return kept_; }
 

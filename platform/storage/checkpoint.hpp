@@ -10,7 +10,7 @@
 namespace dalab::host {
 
 /// Writes as it is given, so it takes no memory. The last checkpoint stays until `commit`.
-class CheckpointWriter final : public Keeper {
+class CheckpointWriter final : public CheckpointArchive {
  public:
   explicit CheckpointWriter(const std::filesystem::path& path)
       : draft_(path), file_(draft_.path()) {}
@@ -32,7 +32,7 @@ class CheckpointWriter final : public Keeper {
 };
 
 /// Reads only what is asked for. Throws `Damaged`.
-class CheckpointReader final : public Keeper {
+class CheckpointReader final : public CheckpointArchive {
  public:
   explicit CheckpointReader(const std::filesystem::path& path);
 

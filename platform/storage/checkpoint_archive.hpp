@@ -20,10 +20,10 @@ inline std::string to_text(ConstSpan numbers) {
 }
 
 /// The host's side of an archive.
-class Keeper : public Archive {
+class CheckpointArchive : public Archive {
  public:
   /// Puts the names that follow in a section of their own.
-  Keeper& within(std::string section) {
+  CheckpointArchive& within(std::string section) {
     section_ = std::move(section) + "/";
     return *this;
   }

@@ -7,7 +7,7 @@
 namespace dalab::host {
 
 /// An archive in memory. It saves until `start_restoring`.
-class Snapshot final : public Keeper {
+class Snapshot final : public CheckpointArchive {
  public:
   Snapshot() = default;
 
