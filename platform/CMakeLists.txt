@@ -1,4 +1,5 @@
 file(GLOB sources CONFIGURE_DEPENDS */*.cpp)
+list(FILTER sources EXCLUDE REGEX /cli/main.cpp)
 if(DALAB_SANITIZE MATCHES thread)
   list(TRANSFORM sources REPLACE .*/thread_pool.cpp ${PROJECT_SOURCE_DIR}/tests/support/plain_threads.cpp)
 endif()
@@ -35,7 +36,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${embedded})
 set_property(SOURCE report/assets.cpp PROPERTY COMPILE_DEFINITIONS DALAB_PLOTLY="${plotly}"
   DALAB_REPORT_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/report" DALAB_DIGESTS=x${digests})
 
-add_executable(dalab main.cpp)
+add_executable(dalab cli/main.cpp)
 target_link_libraries(dalab PRIVATE dalab_host)
 set_target_properties(dalab PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
 add_dependencies(dalab dalab_plugins)

@@ -43,14 +43,14 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
   target_compile_options(fixture_foreign PRIVATE
     -march=$<IF:$<BOOL:${DALAB_NATIVE}>,x86-64,native> -fsanitize=address)
   target_link_options(fixture_foreign PRIVATE -fsanitize=address)
-  add_executable(dalab_sanitized ${PROJECT_SOURCE_DIR}/platform/main.cpp)
+  add_executable(dalab_sanitized ${PROJECT_SOURCE_DIR}/platform/cli/main.cpp)
   target_link_libraries(dalab_sanitized PRIVATE dalab_host)
   target_link_options(dalab_sanitized PRIVATE -fsanitize=address)
   add_dependencies(test_plugins dalab_sanitized)
 endif()
 
 # The program as a build without the plotting library has it.
-add_executable(dalab_without_plotly ${PROJECT_SOURCE_DIR}/platform/main.cpp
+add_executable(dalab_without_plotly ${PROJECT_SOURCE_DIR}/platform/cli/main.cpp
   ${PROJECT_SOURCE_DIR}/platform/report/assets.cpp)
 target_compile_definitions(dalab_without_plotly PRIVATE
   DALAB_PLOTLY="${PROJECT_BINARY_DIR}/no_plotly.js"

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <future>
 
-#include "terminal/text_table.hpp"
+#include "cli/text_table.hpp"
 
 namespace dalab::host {
 

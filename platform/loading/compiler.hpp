@@ -3,8 +3,8 @@
 
 #include <filesystem>
 
+#include "cli/console.hpp"
 #include "loading/library.hpp"
-#include "terminal/console.hpp"
 
 namespace dalab::host {
 

@@ -4,8 +4,8 @@
 #include <deque>
 #include <filesystem>
 
+#include "cli/console.hpp"
 #include "loading/library.hpp"
-#include "terminal/console.hpp"
 
 namespace dalab::host {
 

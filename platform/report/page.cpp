@@ -7,7 +7,7 @@
 #include "report/assets.hpp"
 #include "report/figures.hpp"
 #include "results/caveats.hpp"
-#include "results/summary.hpp"
+#include "results/tables.hpp"
 
 namespace dalab::host {
 namespace {

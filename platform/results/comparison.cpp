@@ -4,9 +4,9 @@
 #include <cmath>
 #include <map>
 
+#include "cli/text_table.hpp"
 #include "results/pairing.hpp"
 #include "storage/csv.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "cli/text_table.hpp"
 #include "running/run_file.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <fstream>
 
+#include "cli/text_table.hpp"
 #include "storage/csv.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

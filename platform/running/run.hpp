@@ -1,12 +1,12 @@
 // One method on one repeat: the host's cycle.
 #pragma once
 
+#include "messages/progress.hpp"
 #include "mpi/transport.hpp"
 #include "planning/plan.hpp"
 #include "running/nature_run.hpp"
 #include "running/run_result.hpp"
 #include "storage/folder.hpp"
-#include "terminal/progress.hpp"
 
 namespace dalab::host {
 

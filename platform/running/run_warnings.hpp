@@ -1,7 +1,7 @@
 #pragma once
 
+#include "cli/console.hpp"
 #include "running/cycler.hpp"
-#include "terminal/console.hpp"
 
 namespace dalab::host {
 

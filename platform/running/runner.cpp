@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "cli/text_table.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "messages/interruption.hpp"
 #include "mpi/scheduler.hpp"
@@ -13,7 +14,6 @@
 #include "running/resume_check.hpp"
 #include "running/run.hpp"
 #include "storage/netcdf_writer.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

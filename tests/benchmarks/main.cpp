@@ -5,7 +5,7 @@
 #include <map>
 
 #include "benchmarks/bench.hpp"
-#include "terminal/text_table.hpp"
+#include "cli/text_table.hpp"
 
 namespace dalab::bench {
 namespace {

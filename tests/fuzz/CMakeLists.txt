@@ -18,7 +18,7 @@ foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta aut
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
 foreach(name IN ITEMS config/node config/overrides config/parse_toml storage/output_file
-                      storage/checkpoint storage/records terminal/text_table)
+                      storage/checkpoint storage/records cli/text_table)
   list(APPEND sources ${root}/platform/${name}.cpp)
 endforeach()
 add_library(parsers STATIC ${sources})

@@ -1,11 +1,11 @@
 #include <fmt/format.h>
 
+#include "cli/text_table.hpp"
 #include "dalab/random.hpp"
 #include "statistics/series.hpp"
 #include "storage/folder.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::test {
 namespace {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
+#include "messages/progress.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
-#include "terminal/progress.hpp"
 
 namespace dalab::test {
 namespace {

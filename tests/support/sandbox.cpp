@@ -11,7 +11,7 @@
 #include <set>
 #include <sstream>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 
 namespace dalab::test {
 namespace {

@@ -1,11 +1,11 @@
-#include "commands/tuning.hpp"
+#include "library/tuning.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 
+#include "cli/text_table.hpp"
 #include "storage/csv.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

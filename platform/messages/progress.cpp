@@ -1,4 +1,4 @@
-#include "terminal/progress.hpp"
+#include "messages/progress.hpp"
 
 #include <fmt/format.h>
 

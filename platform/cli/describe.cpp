@@ -3,12 +3,12 @@
 
 #include <algorithm>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
+#include "cli/text_table.hpp"
 #include "config/option_list.hpp"
 #include "dalab/kit/files/text.hpp"
 #include "experiment/keys.hpp"
 #include "planning/host_context.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

@@ -1,11 +1,11 @@
-#include "commands/conduct.hpp"
+#include "library/run_experiment.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "commands/tuning.hpp"
+#include "library/tuning.hpp"
 #include "report/page.hpp"
-#include "results/summary.hpp"
+#include "results/tables.hpp"
 #include "results/timing.hpp"
 #include "running/export.hpp"
 #include "running/run_output.hpp"

@@ -1,8 +1,8 @@
 // The tables that a run ends with, and that the report opens with.
 #pragma once
 
+#include "cli/text_table.hpp"
 #include "results/comparison.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 

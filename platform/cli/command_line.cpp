@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <sstream>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 #include "dalab/errors.hpp"
 #include "dalab/kit/files/text.hpp"
 

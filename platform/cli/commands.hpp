@@ -5,7 +5,7 @@
 #include <functional>
 #include <vector>
 
-#include "terminal/console.hpp"
+#include "cli/console.hpp"
 
 namespace dalab::host {
 

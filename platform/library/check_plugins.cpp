@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "checking/conformance.hpp"
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 #include "config/overrides.hpp"
 
 namespace dalab::host {

@@ -3,7 +3,7 @@
 #include <csignal>
 #include <iostream>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 
 int main(int count, char** arguments) {
   // A write past a limit on file size then fails with a message, as on a full disk.

@@ -1,4 +1,4 @@
-#include "terminal/console.hpp"
+#include "cli/console.hpp"
 
 #include <ostream>
 #include <utility>

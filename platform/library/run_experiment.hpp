@@ -1,7 +1,7 @@
 // From a plan to its finished results.
 #pragma once
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 #include "running/runner.hpp"
 
 namespace dalab::host {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
+#include "cli/text_table.hpp"
 #include "planning/plan.hpp"
-#include "terminal/text_table.hpp"
 
 namespace dalab::host {
 namespace {

@@ -1,4 +1,4 @@
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 #include "report/page.hpp"
 
 namespace dalab::host {

@@ -1,4 +1,4 @@
-#include "results/summary.hpp"
+#include "results/tables.hpp"
 
 #include <fmt/format.h>
 

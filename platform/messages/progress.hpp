@@ -3,7 +3,7 @@
 #include <atomic>
 #include <thread>
 
-#include "terminal/console.hpp"
+#include "cli/console.hpp"
 
 namespace dalab::host {
 

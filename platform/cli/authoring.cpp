@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "commands/commands.hpp"
+#include "cli/commands.hpp"
 #include "dalab/kit/authoring/process.hpp"
 #include "dalab/kit/files/text.hpp"
 #include "loading/compiler.hpp"

@@ -1,4 +1,4 @@
-#include "terminal/text_table.hpp"
+#include "cli/text_table.hpp"
 
 #include <fmt/format.h>
 

@@ -3,10 +3,10 @@
 #include <chrono>
 #include <thread>
 
-#include "commands/conduct.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "library/run_experiment.hpp"
 #include "messages/interruption.hpp"
-#include "results/summary.hpp"
+#include "results/tables.hpp"
 #include "running/resume_check.hpp"
 
 namespace dalab::host {
