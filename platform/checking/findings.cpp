@@ -6,8 +6,6 @@
 #include <cmath>
 #include <future>
 
-#include "cli/text_table.hpp"
-
 namespace dalab::host {
 
 bool Findings::check(const std::string& name, double limit, FunctionRef<Result()> measure) {
@@ -24,8 +22,6 @@ bool Findings::check(const std::string& name, double limit, FunctionRef<Result()
   passed_ = passed_ && ok;
   return ok;
 }
-
-std::string Findings::table() const { return text_table(rows_); }
 
 Findings::Result compare(ConstSpan got, ConstSpan expected, Namer name, const std::string& advice) {
   if (got.size() != expected.size()) {

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "dalab/views.hpp"
+#include "messages/wording.hpp"
 
 namespace dalab::host {
 
@@ -20,10 +21,10 @@ class Findings {
   bool check(const std::string& name, double limit, FunctionRef<Result()> measure);
 
   bool passed() const { return passed_; }
-  std::string table() const;
+  const std::vector<Row>& rows() const { return rows_; }
 
  private:
-  std::vector<std::vector<std::string>> rows_{{"check", "error", "limit", "result", "where"}};
+  std::vector<Row> rows_{{"check", "error", "limit", "result", "where"}};
   bool passed_ = true;
 };
 

@@ -32,7 +32,7 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
         ->allow_extra_args(false);
   };
   CLI::App* run = command("run", "Run an experiment", [&] {
-    console.set_quiet(quiet);
+    if (quiet) console.set_least(Listener::Level::warning);
     return run_command(request, console);
   });
   CLI::App* validate =

@@ -1,25 +1,14 @@
 #include <fmt/format.h>
 
-#include <chrono>
-#include <thread>
-
-#include "dalab/kit/authoring/limits.hpp"
-#include "library/run_experiment.hpp"
+#include "cli/commands.hpp"
+#include "cli/summary.hpp"
 #include "messages/interruption.hpp"
-#include "results/tables.hpp"
-#include "running/resume_check.hpp"
+#include "running/runner.hpp"
 
 namespace dalab::host {
 namespace {
 
 namespace fs = std::filesystem;
-
-// The cores that the launcher has bound this rank to, and no more than its share of the machine's.
-std::size_t threads_of_rank(const Transport& ranks) {
-  const double shared = std::min<double>(std::thread::hardware_concurrency(), GroupLimits().cores);
-  return std::clamp<std::size_t>(static_cast<std::size_t>(shared) / ranks.local_count(), 1,
-                                 usable_cores());
-}
 
 // Only rank 0 reads its arguments, so the others' must not differ in silence.
 bool all_ask_the_same(Transport& ranks, const RunRequest& request) {
@@ -31,64 +20,40 @@ bool all_ask_the_same(Transport& ranks, const RunRequest& request) {
   return highest == -ranks.highest(-digest);
 }
 
-fs::path folder_for(const RunRequest& request) {
-  if (!request.out.empty()) return request.out;
-  const std::string name = fs::path(request.file).stem();
-  const auto newest = request.resume ? ResultFolder::newest(name) : std::nullopt;
-  return newest ? *newest : ResultFolder::make_new(name);
+std::string resuming_advice(const fs::path& folder) {
+  return "What is finished is kept; --resume --out " + folder.string();
 }
 
-int show_finished(ResultFolder& folder, Console& console) {
-  const StoredResults results = read_stored(folder.path());
-  console.print(summary(results, rank(results.rows)));
-  console.note("All is finished already. Results are in " + folder.path().string());
-  folder.finish(*folder.exit_status());
-  return *folder.exit_status();
+int show(RunSummary summary, const RunRequest& request, Console& console) {
+  if (!request.timing) summary.timing.clear();
+  console.print(summary_text(summary));
+  console.note(fmt::format("{}Results are in {}",
+                           summary.was_finished ? "All is finished already. " : "",
+                           summary.folder.string()));
+  switch (summary.completion) {
+    case RunSummary::Completion::run_failed:
+      console.note(resuming_advice(summary.folder) + " tries the rest again.");
+      return went_wrong;
+    case RunSummary::Completion::expectation_missed:
+      console.error("An expectation was missed.");
+      return expectation_missed;
+    default: return done;
+  }
 }
 
-int lead(const RunRequest& request, Runtime& runtime) {
-  Console& console = runtime.services.console;
+int run_and_show(const RunRequest& request, Runtime& runtime, Console& console) {
+  using Old = ResultFolder::Old;
   const fs::path file = request.file;
   const Node document = read_document(file, request.overrides, console);
   const Plan plan = make_plan(document, file.parent_path(), runtime.registry, runtime.services);
-  runtime.inputs = checksums_of(plan.inputs);
-
-  using Old = ResultFolder::Old;
+  const Old old = request.resume ? Old::resume : request.overwrite ? Old::overwrite : Old::refuse;
   const SignalWatch signals;
-  ResultFolder folder(folder_for(request),
-                      request.resume      ? Old::resume
-                      : request.overwrite ? Old::overwrite
-                                          : Old::refuse,
-                      planned_files(plan), runtime.inputs);
-  const bool resumes = folder.inputs().has_value();
-  const auto began = std::chrono::steady_clock::now();
-  if (resumes) {
-    check_same_experiment(folder, document, plan.resolved, runtime.inputs);
-    if (folder.exit_status()) return show_finished(folder, console);
-    if (folder.version() != DALAB_VERSION)
-      console.warn(fmt::format("these results were begun by dalab {}", folder.version()));
-    console.note("Resuming in " + folder.path().string());
-  } else {
-    folder.write("experiment.toml", plan.resolved.document_text());
-    folder.begin(runtime.inputs);
-  }
-
-  const std::string advice =
-      fmt::format("What is finished is kept; --resume --out {}", folder.path().string());
   try {
-    const ExitStatus status = conduct(plan, runtime, folder, request.timing);
-    if (status == went_wrong) {
-      console.note(advice + " tries the rest again.");
-    } else {
-      folder.finish(status,
-                    resumes || std::chrono::steady_clock::now() - began > std::chrono::seconds(10));
-    }
-    return status;
-  } catch (const Interrupted&) {
-    console.error("Interrupted. " + advice + " goes on.");
-    return 128 + interruption();
-  } catch (const WriteError& error) {
-    throw WriteError(fmt::format("{}\n{} goes on.", error.what(), advice));
+    return show(run_experiment(document, plan, {request.out, file.stem(), old}, runtime), request,
+                console);
+  } catch (const Unfinished& stop) {
+    console.error(fmt::format("{}\n{} goes on.", stop.what(), resuming_advice(stop.folder)));
+    return interruption() != 0 ? 128 + interruption() : went_wrong;
   }
 }
 
@@ -96,29 +61,26 @@ int lead(const RunRequest& request, Runtime& runtime) {
 
 int run_command(const RunRequest& request, Console& console) {
   const std::unique_ptr<Transport> ranks = join_ranks();
-  const ThreadPool pool(request.threads == 0 && ranks ? threads_of_rank(*ranks) : request.threads);
-  Services services(console, pool);
-  Registry registry(console);
+
   const Distribution distribution = request.distribute == "always"  ? Distribution::always
                                     : request.distribute == "never" ? Distribution::never
                                                                     : Distribution::automatic;
-  Runtime runtime{services, pool, registry, ranks.get(), distribution, request.checkpoint_seconds};
-  if (!ranks) return lead(request, runtime);
-
-  services.local_ranks = ranks->local_count();
-  if (distribution != Distribution::never) services.ranks = ranks->count();
+  Runtime runtime(console, {request.threads, distribution, request.checkpoint_seconds},
+                  ranks.get());
+  if (!ranks) return run_and_show(request, runtime, console);
   if (!all_ask_the_same(*ranks, request)) {
     if (ranks->rank() == 0) console.error("All ranks must be given the same arguments.");
     return bad_input;
   }
   if (ranks->rank() > 0) {
-    console.set_quiet(true);
+    console.set_least(Listener::Level::warning);
     const SignalWatch signals;
     run_worker(runtime);
     return done;
   }
   // The message must be out before MPI ends, since the launcher may then cut this process short.
-  const int status = reporting_errors(console, [&] { return lead(request, runtime); });
+  const int status =
+      reporting_errors(console, [&] { return run_and_show(request, runtime, console); });
   stop_workers(*ranks);
   return status;
 }

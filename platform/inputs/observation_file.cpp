@@ -6,9 +6,9 @@
 #include <fstream>
 #include <numeric>
 
-#include "cli/text_table.hpp"
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/kit/space/places.hpp"
+#include "messages/wording.hpp"
 
 namespace dalab::host {
 namespace {

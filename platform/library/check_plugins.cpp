@@ -1,9 +1,10 @@
+#include "library/check_plugins.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
 
 #include "checking/conformance.hpp"
-#include "cli/commands.hpp"
 #include "config/overrides.hpp"
 
 namespace dalab::host {
@@ -39,12 +40,15 @@ class Guesser final : public Options {
 
 class Checker {
  public:
-  explicit Checker(Console& console)
-      : console_(console), services_(console, one_thread()), registry_(console) {}
+  Checker(Listener& listener, const FindingsReader& reader)
+      : listener_(listener),
+        reader_(reader),
+        services_(listener, one_thread()),
+        registry_(listener) {}
 
   bool check_experiment(const std::filesystem::path& file,
                         const std::vector<std::string>& overrides) {
-    const Plan plan = make_plan(read_document(file, overrides, console_), file.parent_path(),
+    const Plan plan = make_plan(read_document(file, overrides, listener_), file.parent_path(),
                                 registry_, services_);
     const World& world = *plan.entries[0].world;
     show(plan.experiment->model.plugin->subject(),
@@ -85,7 +89,7 @@ class Checker {
   void show(const std::string& subject, FunctionRef<void(Findings&)> suite) {
     Findings findings;
     suite(findings);
-    console_.print(fmt::format("{}\n{}\n", subject, findings.table()));
+    reader_(subject, findings);
     passed_ = passed_ && findings.passed();
   }
 
@@ -173,19 +177,21 @@ class Checker {
     for (const Plugin& method : registry_.plugins()) {
       if (method.kind != Kind::method) continue;
       document.set("method", table_for(method, method.name, {}));
-      console_.set_quiet(true);
+      const Listener::Level least = listener_.set_least(Listener::Level::warning);
       try {
         Plan plan = make_plan(document, ".", registry_, services_);
-        console_.set_quiet(false);
+        listener_.set_least(least);
         return plan;
       } catch (const InputError& error) {
+        listener_.set_least(least);
         refusal = error.what();
       }
     }
     throw InputError(refusal);
   }
 
-  Console& console_;
+  Listener& listener_;
+  const FindingsReader& reader_;
   Services services_;
   Registry registry_;
   bool passed_ = true;
@@ -193,13 +199,11 @@ class Checker {
 
 }  // namespace
 
-ExitStatus check_command(const RunRequest& request, Console& console) {
-  Checker checker(console);
-  const bool passed = request.file.ends_with(".toml")
-                          ? checker.check_experiment(request.file, request.overrides)
-                          : checker.check_named(request.file, request.overrides);
-  console.print(passed ? "All checks passed.\n" : "A check failed.\n");
-  return passed ? done : went_wrong;
+bool check_plugins(const std::string& target, const std::vector<std::string>& overrides,
+                   Listener& listener, const FindingsReader& reader) {
+  Checker checker(listener, reader);
+  return target.ends_with(".toml") ? checker.check_experiment(target, overrides)
+                                   : checker.check_named(target, overrides);
 }
 
 }  // namespace dalab::host

@@ -1,14 +1,19 @@
 #include "library/run_experiment.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <chrono>
 #include <cmath>
 
 #include "library/tuning.hpp"
+#include "messages/interruption.hpp"
 #include "report/page.hpp"
-#include "results/tables.hpp"
 #include "results/timing.hpp"
 #include "running/export.hpp"
+#include "running/resume_check.hpp"
 #include "running/run_output.hpp"
+#include "running/runner.hpp"
 
 namespace dalab::host {
 namespace {
@@ -41,17 +46,20 @@ std::vector<Entry> best_entries(const Plan& plan, std::span<const Outcome> outco
   return entries;
 }
 
-ExitStatus carry_out(const Plan& plan, const Tuned* tuned, const Runtime& runtime,
-                     ResultFolder& folder, bool prints_timing) {
-  Console& console = runtime.services.console;
+using Completion = RunSummary::Completion;
+
+RunSummary run_and_write(const Plan& plan, const Tuned* tuned, Runtime& runtime,
+                         ResultFolder& folder) {
+  RunSummary summary;
+  Listener& listener = runtime.services.listener;
   const auto outcomes_of = [&](std::span<const Entry> entries) {
-    return conclude(entries, execute(plan, entries, runtime, folder), folder, console);
+    return conclude(entries, execute(plan, entries, runtime, folder), folder, listener);
   };
   std::vector<Outcome> outcomes = outcomes_of(plan.entries);
   folder.write("scores.csv", scores_csv(plan, outcomes));
   folder.write("metrics.csv", metrics_csv(plan, outcomes));
   folder.write("timing.csv", timing_csv(outcomes));
-  const std::string timing = prints_timing ? timing_table(outcomes) : "";
+  summary.timing = timing_rows(outcomes);
   const std::vector<Verdict> verdicts = judge_expectations(plan, outcomes);
 
   const std::vector<Entry> best = best_entries(plan, outcomes);
@@ -61,24 +69,27 @@ ExitStatus carry_out(const Plan& plan, const Tuned* tuned, const Runtime& runtim
     outcomes.insert(outcomes.end(), fresh.begin(), fresh.end());
   }
 
-  StoredResults results = to_stored(plan, outcomes, verdicts, folder.path());
-  if (tuned != nullptr) results.notes.push_back(tuning_verdict(results.rows));
-  const std::vector<Ranking> rankings = rank(results.rows);
-  folder.write("differences.csv", to_csv(rankings));
+  StoredResults& results = summary.results;
+  results = to_stored(plan, outcomes, verdicts, folder.path());
+  if (tuned != nullptr) {
+    results.notes.push_back(tuning_verdict(results.rows));
+    summary.tuned = tuned->toml;
+  }
+  summary.rankings = rank(results.rows);
+  folder.write("differences.csv", to_csv(summary.rankings));
   folder.write("summary.toml", to_text(results));
   folder.write("report.html", report_page({&results, 1}));
-  console.print(summary(results, rankings) + timing +
-                (tuned != nullptr ? "# The tuned errors" + tuned->toml + "\n" : ""));
-  console.note("Results are in " + folder.path().string());
 
-  if (std::ranges::count(outcomes, Status::failed, &Outcome::status) > 0) return went_wrong;
-  if (std::ranges::all_of(verdicts, &Verdict::met)) return done;
-  console.error("An expectation was missed.");
-  return expectation_missed;
+  summary.folder = folder.path();
+  if (std::ranges::count(outcomes, Status::failed, &Outcome::status) > 0) {
+    summary.completion = Completion::run_failed;
+  } else if (!std::ranges::all_of(verdicts, &Verdict::met)) {
+    summary.completion = Completion::expectation_missed;
+  }
+  return summary;
 }
 
-}  // namespace
-
+/// The files that must not be another's, for the experiment to start.
 std::vector<std::string> planned_files(const Plan& plan) {
   std::vector<std::string> names{"experiment.toml", "scores.csv",   "metrics.csv", "timing.csv",
                                  "differences.csv", "summary.toml", "report.html"};
@@ -89,15 +100,68 @@ std::vector<std::string> planned_files(const Plan& plan) {
   return names;
 }
 
-ExitStatus conduct(const Plan& plan, const Runtime& runtime, ResultFolder& folder,
-                   bool prints_timing) {
+RunSummary tune_and_run(const Plan& plan, Runtime& runtime, ResultFolder& folder) {
   write_skipped(plan, folder);
   if (plan.experiment->output.exports) export_twin(plan, folder);
-  if (!plan.experiment->tuning) return carry_out(plan, nullptr, runtime, folder, prints_timing);
+  if (!plan.experiment->tuning) return run_and_write(plan, nullptr, runtime, folder);
   const Tuned tuned = tune(plan, runtime, folder);
   folder.write("tuned.toml", tuned.toml);
   folder.write("tuning.csv", tuned.rounds);
-  return carry_out(runtime.plan_again(tuned.verification), &tuned, runtime, folder, prints_timing);
+  return run_and_write(runtime.plan_again(tuned.verification), &tuned, runtime, folder);
+}
+
+std::filesystem::path folder_for(const Destination& destination) {
+  if (!destination.folder.empty()) return destination.folder;
+  const auto newest = destination.old == ResultFolder::Old::resume
+                          ? ResultFolder::newest(destination.name)
+                          : std::nullopt;
+  return newest ? *newest : ResultFolder::make_new(destination.name);
+}
+
+RunSummary read_finished(ResultFolder& folder) {
+  RunSummary summary;
+  summary.completion = static_cast<Completion>(*folder.exit_status());
+  summary.folder = folder.path();
+  summary.results = read_stored(folder.path());
+  summary.rankings = rank(summary.results.rows);
+  summary.was_finished = true;
+  folder.finish(*folder.exit_status());
+  return summary;
+}
+
+}  // namespace
+
+RunSummary run_experiment(const Node& document, const Plan& plan, const Destination& destination,
+                          Runtime& runtime) {
+  Listener& listener = runtime.services.listener;
+  runtime.inputs = checksums_of(plan.inputs);
+  ResultFolder folder(folder_for(destination), destination.old, planned_files(plan),
+                      runtime.inputs);
+  const bool resumes = folder.inputs().has_value();
+  const auto began = std::chrono::steady_clock::now();
+  if (resumes) {
+    check_same_experiment(folder, document, plan.resolved, runtime.inputs);
+    if (folder.exit_status()) return read_finished(folder);
+    if (folder.version() != DALAB_VERSION)
+      listener.warn(fmt::format("these results were begun by dalab {}", folder.version()));
+    listener.note("Resuming in " + folder.path().string());
+  } else {
+    folder.write("experiment.toml", plan.resolved.document_text());
+    folder.begin(runtime.inputs);
+  }
+
+  try {
+    RunSummary summary = tune_and_run(plan, runtime, folder);
+    if (summary.completion != Completion::run_failed) {
+      folder.finish(static_cast<int>(summary.completion),
+                    resumes || std::chrono::steady_clock::now() - began > std::chrono::seconds(10));
+    }
+    return summary;
+  } catch (const Interrupted&) {
+    throw Unfinished("Interrupted.", folder.path());
+  } catch (const WriteError& error) {
+    throw Unfinished(error.what(), folder.path());
+  }
 }
 
 }  // namespace dalab::host

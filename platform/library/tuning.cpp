@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cli/text_table.hpp"
+#include "messages/wording.hpp"
 #include "storage/csv.hpp"
 
 namespace dalab::host {
@@ -74,7 +74,7 @@ std::string as_toml(const Plan& plan, const Entry& entry, std::span<const Scale>
 
 }  // namespace
 
-Tuned tune(const Plan& plan, const Runtime& runtime, const ResultFolder& results) {
+Tuned tune(const Plan& plan, Runtime& runtime, const ResultFolder& results) {
   Services& services = runtime.services;
   const TuneSettings& settings = plan.experiment->tuning->settings;
   const Entry& entry = *std::ranges::find(plan.entries, settings.method, &Entry::label);
@@ -107,7 +107,7 @@ Tuned tune(const Plan& plan, const Runtime& runtime, const ResultFolder& results
     const Plan trial = runtime.plan_again(document);
     ResultFolder folder(results.checkpoints() / fmt::format("round-{}", round + 1));
     const Outcome outcome = conclude(trial.entries, execute(trial, trial.entries, runtime, folder),
-                                     folder, services.console)[0];
+                                     folder, services.listener)[0];
     if (outcome.scores.empty() || outcome.status == Status::failed) {
       throw std::runtime_error(fmt::format("tuning ends in round {}, where the method {}",
                                            round + 1, status_name(outcome.status)));
@@ -129,7 +129,7 @@ Tuned tune(const Plan& plan, const Runtime& runtime, const ResultFolder& results
       scales[group].follow(advice->measured.value);
       line += fmt::format(" {} x {:.3g}", name, scales[group].value);
     }
-    services.console.note(line);
+    services.listener.note(line);
   }
 
   Node& methods = *base.find("method");

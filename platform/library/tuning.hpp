@@ -13,7 +13,7 @@ struct Tuned {
 
 /// Any diagnostic can advise, by a metric `error_factor.GROUP`. Rounds are run among the folder's
 /// checkpoints, so that they are resumed too.
-Tuned tune(const Plan& plan, const Runtime& runtime, const ResultFolder& results);
+Tuned tune(const Plan& plan, Runtime& runtime, const ResultFolder& results);
 
 /// Whether the gain is significant, in words. The first two rows are the verification's.
 std::string tuning_verdict(std::span<const StoredRow> rows);

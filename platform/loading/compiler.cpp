@@ -128,14 +128,14 @@ fs::path cache_folder() {
 }
 
 // The result appears whole or not at all, and one that is in use keeps its content.
-void build(const fs::path& source, Words more, const fs::path& result, Console& console) {
+void build(const fs::path& source, Words more, const fs::path& result, Listener& listener) {
   const TemporaryFolder scratch(absolute(result).parent_path());
   if (language_of(source) == Language::fortran)
     more.insert(more.begin(),
                 {"-J" + scratch.path().string(), installation_root() / "include/dalab/dalab.f90"});
   more.insert(more.end(), {"-o", scratch.path() / "built"});
   const std::string warnings = run(compiler_for(language_of(source)), more, source, {});
-  if (!warnings.empty()) console.error(warnings);
+  if (!warnings.empty()) listener.error(warnings);
   rename(scratch.path() / "built", result);
 }
 
@@ -188,15 +188,15 @@ std::vector<fs::path> users_libraries() {
 
 bool is_source(const fs::path& path) { return language_of(path) != Language::none; }
 
-void compile(const fs::path& source, const fs::path& library, Console& console) {
+void compile(const fs::path& source, const fs::path& library, Listener& listener) {
   if (!is_source(source))
     throw InputError(source.string() + ": a plugin's source ends in .cpp, .c or .f90");
   if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
-  console.note("Building " + source.filename().string());
-  build(source, linking(source), library, console);
+  listener.note("Building " + source.filename().string());
+  build(source, linking(source), library, listener);
 }
 
-Plugin load_source(const fs::path& source, Console& console) {
+Plugin load_source(const fs::path& source, Listener& listener) {
   if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
   // Fortran has no preprocessor that would follow its includes and modules, and compiles quickly.
   const bool is_fortran = language_of(source) == Language::fortran;
@@ -207,18 +207,18 @@ Plugin load_source(const fs::path& source, Console& console) {
       cache / fmt::format("{}-{}", source.stem().string(), expansion.fingerprint);
   fs::path library = scratch.path() / (source.stem().string() + ".so");
   if (cache.empty()) {
-    compile(source, library, console);
+    compile(source, library, listener);
   } else if (users_words().empty()) {
     library = cached + ".so";
-    if (!exists(library)) compile(source, library, console);
+    if (!exists(library)) compile(source, library, listener);
   } else {
     // What the user links may change in ways that no key would show, so only the object is kept.
     const fs::path object = cached + ".o";
     if (!exists(object)) {
-      console.note("Building " + source.filename().string());
-      build(source, {"-c", absolute(source)}, object, console);
+      listener.note("Building " + source.filename().string());
+      build(source, {"-c", absolute(source)}, object, listener);
     }
-    build(source, linking(object), library, console);
+    build(source, linking(object), library, listener);
   }
   Plugin plugin = load_library(library);
   plugin.headers = expansion.headers;

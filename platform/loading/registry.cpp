@@ -35,7 +35,8 @@ void Registry::scan(const fs::path& folder, bool with_subfolders) {
   std::error_code error;
   std::vector<fs::path> paths(fs::directory_iterator(folder, error), fs::directory_iterator{});
   if (error) {
-    console_.warn(fmt::format("no plugins are read from {}: {}", folder.string(), error.message()));
+    listener_.warn(
+        fmt::format("no plugins are read from {}: {}", folder.string(), error.message()));
   }
   std::ranges::sort(paths);
   for (const fs::path& path : paths) {
@@ -49,12 +50,12 @@ void Registry::scan(const fs::path& folder, bool with_subfolders) {
       if (twin == found_.end()) {
         found_.push_back(std::move(plugin));
       } else if (!fs::equivalent(twin->path, path, error)) {
-        console_.warn(fmt::format("the {} '{}' is taken from {}, and not from {}",
-                                  kind_name(plugin.kind), plugin.name, twin->path.string(),
-                                  path.string()));
+        listener_.warn(fmt::format("the {} '{}' is taken from {}, and not from {}",
+                                   kind_name(plugin.kind), plugin.name, twin->path.string(),
+                                   path.string()));
       }
     } catch (const InputError& problem) {
-      console_.warn(problem.what());
+      listener_.warn(problem.what());
     }
   }
 }
@@ -92,7 +93,7 @@ const Plugin& Registry::load(const fs::path& path) {
     if (known == path) return plugin;
   }
   return named_
-      .emplace_back(path, is_source(path) ? load_source(path, console_) : load_library(path))
+      .emplace_back(path, is_source(path) ? load_source(path, listener_) : load_library(path))
       .second;
 }
 

@@ -4,8 +4,8 @@
 #include <deque>
 #include <filesystem>
 
-#include "cli/console.hpp"
 #include "loading/library.hpp"
+#include "messages/listener.hpp"
 
 namespace dalab::host {
 
@@ -13,7 +13,7 @@ std::string_view kind_name(Kind kind);
 
 class Registry {
  public:
-  explicit Registry(Console& console) : console_(console) {}
+  explicit Registry(Listener& listener) : listener_(listener) {}
 
   /// Loads each library in `folders`, then in DALAB_PLUGIN_PATH, then beside the program. The first
   /// of a kind and name wins. One that cannot be loaded is named in a warning.
@@ -35,7 +35,7 @@ class Registry {
  private:
   void scan(const std::filesystem::path& folder, bool with_subfolders);
 
-  Console& console_;
+  Listener& listener_;
   std::deque<Plugin> found_;
   std::deque<std::pair<std::filesystem::path, Plugin>> named_;
 };

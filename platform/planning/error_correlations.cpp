@@ -49,7 +49,7 @@ ErrorCorrelations::ErrorCorrelations(const CorrelationSettings& settings, std::s
     space_ = Places(*surroundings.model).space();
     return;
   }
-  given_ = Table(settings.matrix->path, surroundings.services->console.warner()).numbers();
+  given_ = Table(settings.matrix->path, surroundings.services->listener.warner()).numbers();
   bool fits = given_.rows() == observer.size() && given_.columns() == observer.size();
   for (std::size_t i = 0; fits && i < given_.rows(); ++i) {
     for (std::size_t j = 0; j <= i; ++j)

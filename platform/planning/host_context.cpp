@@ -26,7 +26,7 @@ class HostContext final : public Context {
   explicit HostContext(Surroundings surroundings) : lent_(std::move(surroundings)) {}
 
   void warn(std::string_view message) const override {
-    lent_.services->console.warn(fmt::format("{}: {}", lent_.speaker, message));
+    lent_.services->listener.warn(fmt::format("{}: {}", lent_.speaker, message));
   }
 
   const Threads& threads() const override {

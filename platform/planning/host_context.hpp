@@ -13,11 +13,11 @@ namespace dalab::host {
 /// What all plugins of one command share.
 class Services {
  public:
-  Services(Console& messages, const Threads& pool) : console(messages), threads(pool) {}
+  Services(Listener& messages, const Threads& pool) : listener(messages), threads(pool) {}
 
   ConstSpan shared(const std::string& key, std::size_t size, FunctionRef<void(Span)> compute);
 
-  Console& console;
+  Listener& listener;
   const Threads& threads;
 
   /// How many processes a run may be distributed over, and how many share this machine.

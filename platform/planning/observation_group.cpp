@@ -14,7 +14,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
       last_step_(schedule_.cycles * schedule_.interval) {
   const GroupSettings& settings = section.settings;
   if (settings.file) {
-    const auto warn = surroundings.services->console.warner();
+    const auto warn = surroundings.services->listener.warner();
     file_ = read_observations({settings.file->path, settings.reading, !settings.error_std,
                                *surroundings.model, schedule_, surroundings.calendar, warn});
     if (!file_->is_by_number) surroundings.sites = file_->sites;
@@ -43,7 +43,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   }
 
   if (file_) {
-    take_rows(surroundings.services->console.warner());
+    take_rows(surroundings.services->listener.warner());
   } else {
     sites_.resize(size);
     std::iota(sites_.begin(), sites_.end(), 0);

@@ -129,7 +129,7 @@ class Planner {
       }
       const PriorSettings& prior = entry.experiment->prior.settings;
       if (!entry.experiment->truth && !prior.mean && !prior.file) {
-        services_.console.warn(
+        services_.listener.warn(
             "with no [truth], studies start from the model's own state, which is not spun up");
       }
       studies_.insert(entry.label());
@@ -238,7 +238,7 @@ class Planner {
         problems_.add(diagnostic.source.place_of("methods"),
                       fmt::format("'{}' cannot be read: {}", entry.label(), why));
       } else if (declined_[diagnostic.settings.label].emplace(entry.label(), why).second) {
-        services_.console.note(fmt::format("'{}' is left out: {}", entry.label(), why));
+        services_.listener.note(fmt::format("'{}' is left out: {}", entry.label(), why));
       }
     } catch (const InputError& error) {
       problems_.add(error.what());
@@ -351,12 +351,12 @@ std::size_t Plan::best_of_runs() const {
 }
 
 Node read_document(const std::filesystem::path& file, std::span<const std::string> overrides,
-                   Console& console) {
+                   Listener& listener) {
   std::error_code error;
   if (file_size(file, error) > 64U << 20U && !error) {
     throw InputError(file.string() + ": an experiment may have at most 64 MiB");
   }
-  Node document = parse_toml(read_text(file, console.warner()), file);
+  Node document = parse_toml(read_text(file, listener.warner()), file);
   for (const std::string& argument : overrides) override_from_argument(document, argument);
   return document;
 }

@@ -86,7 +86,7 @@ struct Plan {
 
 /// Reads an experiment's file, with the arguments of --set applied.
 Node read_document(const std::filesystem::path& file, std::span<const std::string> overrides,
-                   Console& console);
+                   Listener& listener);
 
 /// Throws an `InputError` with all that is wrong. Paths start from `folder`.
 Plan make_plan(const Node& document, const std::filesystem::path& folder, Registry& registry,

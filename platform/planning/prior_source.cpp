@@ -55,7 +55,7 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
                          bool has_truth, std::span<const EstimateSettings> parameters)
     : seed_(surroundings.seed), size_(surroundings.model->size()), mean_(size_) {
   const Model& model = *surroundings.model;
-  const auto warn = surroundings.services->console.warner();
+  const auto warn = surroundings.services->listener.warner();
   stored_ = find<StoredEnsemble>(model);
   if (stored_ != nullptr && (settings.file || settings.mean)) {
     throw OptionError(settings.file ? "file" : "mean",

@@ -84,7 +84,7 @@ void TruthSource::match_model(const Model& assumed) {
 void TruthSource::read_file(const Section<TruthSettings>& section,
                             const Surroundings& surroundings) {
   const std::string path = section.settings.file.value_or(InputFile()).path;
-  const auto warn = surroundings.services->console.warner();
+  const auto warn = surroundings.services->listener.warner();
   const StateFile file =
       read_states({path, section.settings.reading, true, *model_, surroundings.calendar, warn});
   if (file.times.empty()) {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <map>
 
-#include "cli/text_table.hpp"
+#include "messages/wording.hpp"
 #include "results/pairing.hpp"
 #include "storage/csv.hpp"
 

@@ -12,7 +12,7 @@ namespace {
 using Runs = std::vector<const RunResult*>;
 
 // Says what went wrong, once for each cause, and returns the runs that ended well.
-Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) {
+Runs tally(std::span<const RunResult> runs, Outcome& outcome, Listener& listener) {
   const std::string title = outcome.entry->title();
   Runs good;
   std::set<std::string> told;
@@ -42,17 +42,17 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
                     outcome.entry->first_repeat + static_cast<std::size_t>(&run - runs.data()),
                     status_name(run.status), run.cycle, run.message);
     if (run.status == Status::failed) {
-      console.error(message);
+      listener.error(message);
     } else if (outcome.entry->swept.empty()) {
-      console.note(message);
+      listener.note(message);
     }
   }
   if (unconverged > 0) {
-    console.warn(fmt::format("{}: {} of {} minimisations stopped before they met their tolerance",
-                             title, unconverged, analyses));
+    listener.warn(fmt::format("{}: {} of {} minimisations stopped before they met their tolerance",
+                              title, unconverged, analyses));
   }
   if (rejected > 0) {
-    console.warn(
+    listener.warn(
         fmt::format("{}: the gross-error check rejected {} observations, which "
                     "diagnostics/{}.*.rejected.csv lists",
                     title, rejected, outcome.entry->stem));
@@ -65,7 +65,7 @@ Runs tally(std::span<const RunResult> runs, Outcome& outcome, Console& console) 
       checked += static_cast<double>(entry.world->groups()[group].count() * runs.size());
   }
   if (static_cast<double>(rejected) > checked / 5) {
-    console.warn(
+    listener.warn(
         fmt::format("{}: that is {:.0f}% of those checked, so the method may have lost the truth; "
                     "its departures "
                     "are of the rest, and look better than it is",
@@ -93,7 +93,7 @@ void add_estimates(const Runs& good, Outcome& outcome) {
   }
 }
 
-void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, Console& console) {
+void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, Listener& listener) {
   const Entry& entry = *outcome.entry;
   std::set<std::string> stems;
   for (std::size_t i = 0; i < entry.diagnostics.size(); ++i) {
@@ -113,7 +113,7 @@ void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, C
     } catch (const WriteError&) {
       throw;
     } catch (const std::exception& error) {
-      console.error(fmt::format("{} of {} failed: {}", label, entry.title(), error.what()));
+      listener.error(fmt::format("{} of {} failed: {}", label, entry.title(), error.what()));
       outcome.status = Status::failed;
     }
     report.write_tables();
@@ -131,19 +131,19 @@ Measured Outcome::score(std::string_view name) const {
 }
 
 std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& results,
-                              ResultFolder& folder, Console& console) {
+                              ResultFolder& folder, Listener& listener) {
   std::vector<Outcome> outcomes(entries.size());
   for (std::size_t i = 0; i < outcomes.size(); ++i) {
     Outcome& outcome = outcomes[i];
     outcome.entry = &entries[i];
-    const Runs good = tally(results[i], outcome, console);
+    const Runs good = tally(results[i], outcome, listener);
     if (good.empty()) continue;
     std::vector<const SampleStore*> stores;
     for (const RunResult* run : good) stores.push_back(&run->scores);
     outcome.scores = pooled_scores(SamplePool(stores, entries[i].shares_data()));
     outcome.scores.push_back({"rejected", {.value = static_cast<double>(outcome.rejected)}});
     add_estimates(good, outcome);
-    add_diagnostics(good, outcome, folder, console);
+    add_diagnostics(good, outcome, folder, listener);
   }
   return outcomes;
 }

@@ -33,7 +33,7 @@ struct Outcome {
 
 /// Has each diagnostic report, and writes their tables. Tells the user of runs that went wrong.
 std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& results,
-                              ResultFolder& folder, Console& console);
+                              ResultFolder& folder, Listener& listener);
 
 std::string scores_csv(const Plan& plan, std::span<const Outcome> outcomes);
 std::string metrics_csv(const Plan& plan, std::span<const Outcome> outcomes);

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cli/text_table.hpp"
+#include "messages/wording.hpp"
 #include "running/run_file.hpp"
 
 namespace dalab::host {

@@ -1,7 +1,7 @@
 // The tables that a run ends with, and that the report opens with.
 #pragma once
 
-#include "cli/text_table.hpp"
+#include "messages/wording.hpp"
 #include "results/comparison.hpp"
 
 namespace dalab::host {
@@ -11,7 +11,5 @@ std::vector<Row> score_rows(std::span<const StoredRow* const> rows,
                             std::span<const Ranking> rankings);
 std::vector<Row> metric_rows(std::span<const StoredRow> rows);
 std::vector<Row> expectation_rows(const StoredResults& results);
-
-std::string summary(const StoredResults& results, std::span<const Ranking> rankings);
 
 }  // namespace dalab::host

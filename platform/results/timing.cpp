@@ -4,7 +4,6 @@
 
 #include <fstream>
 
-#include "cli/text_table.hpp"
 #include "storage/csv.hpp"
 
 namespace dalab::host {
@@ -46,7 +45,7 @@ std::string timing_csv(std::span<const Outcome> outcomes) {
   return csv.text();
 }
 
-std::string timing_table(std::span<const Outcome> outcomes) {
+std::vector<Row> timing_rows(std::span<const Outcome> outcomes) {
   std::vector<Row> rows{{"time of", "seconds"}};
   rows[0].insert(rows[0].end(), phase_names.begin(), phase_names.end());
   for (const Outcome& outcome : outcomes) {
@@ -57,7 +56,7 @@ std::string timing_table(std::span<const Outcome> outcomes) {
       row.push_back(percent >= 0.5 ? fmt::format("{:.0f}%", percent) : "");
     }
   }
-  return text_table(rows) + "\n";
+  return rows;
 }
 
 }  // namespace dalab::host

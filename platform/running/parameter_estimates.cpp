@@ -14,9 +14,9 @@ std::string metric_of(const Variable& parameter) {
 
 }  // namespace
 
-ParameterEstimates::ParameterEstimates(const Entry& entry, Console& console,
+ParameterEstimates::ParameterEstimates(const Entry& entry, Listener& listener,
                                        std::vector<NamedScore>& estimates)
-    : entry_(entry), console_(console), estimates_(estimates) {
+    : entry_(entry), listener_(listener), estimates_(estimates) {
   for (const Variable& variable : variables_of(entry.world->model())) {
     if (variable.offset >= entry.world->state_size()) parameters_.push_back(variable);
   }
@@ -24,7 +24,7 @@ ParameterEstimates::ParameterEstimates(const Entry& entry, Console& console,
 }
 
 void ParameterEstimates::warn(const Variable& parameter, std::string_view problem) const {
-  console_.warn(fmt::format("{}: the parameter '{}' {}", entry_.label(), parameter.name, problem));
+  listener_.warn(fmt::format("{}: the parameter '{}' {}", entry_.label(), parameter.name, problem));
 }
 
 // Steady observations shrink a constant's variance as one over their number. Chance correlations,

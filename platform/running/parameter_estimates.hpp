@@ -9,7 +9,7 @@ namespace dalab::host {
 /// observations. A later one has nothing to add, and a method with a fixed B would forget it there.
 class ParameterEstimates {
  public:
-  ParameterEstimates(const Entry& entry, Console& console, std::vector<NamedScore>& estimates);
+  ParameterEstimates(const Entry& entry, Listener& listener, std::vector<NamedScore>& estimates);
 
   /// After each analysis. Warns of a spread that collapses.
   void watch(const Cycler& cycler);
@@ -27,7 +27,7 @@ class ParameterEstimates {
   void warn(const Variable& parameter, std::string_view problem) const;
 
   const Entry& entry_;
-  Console& console_;
+  Listener& listener_;
   std::vector<NamedScore>& estimates_;
   std::vector<Variable> parameters_;
   bool is_due_ = false;

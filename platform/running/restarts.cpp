@@ -82,7 +82,7 @@ void Restarts::note_analysis() {
   newer_ = anchor();
 }
 
-bool Restarts::is_sound(Console& console) const {
+bool Restarts::is_sound(Listener& listener) const {
   if (!is_there(path_)) return false;
   try {
     CheckpointReader file(path_);
@@ -94,15 +94,15 @@ bool Restarts::is_sound(Console& console) const {
     RecordReader(journal_of(path_), size).verify();
     return true;
   } catch (const Damaged& damage) {
-    console.warn(fmt::format("{}; that run starts again", damage.what()));
+    listener.warn(fmt::format("{}; that run starts again", damage.what()));
     std::error_code ignored;
     fs::remove(path_, ignored);
     return false;
   }
 }
 
-void Restarts::resume(Console& console) {
-  const bool found = leads() && is_sound(console);
+void Restarts::resume(Listener& listener) {
+  const bool found = leads() && is_sound(listener);
   if (!(parts_.team != nullptr ? parts_.team->highest(found ? 1 : 0) > 0 : found)) return;
   CheckpointReader file(path_);
   Cycler& cycler = parts_.cycler;

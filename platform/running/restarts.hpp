@@ -34,7 +34,7 @@ class Restarts {
   Restarts(std::filesystem::path path, Parts parts);
 
   /// Goes on from the checkpoint, if there is one. One that is damaged gets a warning.
-  void resume(Console& console);
+  void resume(Listener& listener);
 
   /// Call it after each analysis.
   void note_analysis();
@@ -48,7 +48,7 @@ class Restarts {
   };
 
   bool leads() const { return parts_.team == nullptr || parts_.team->rank() == 0; }
-  bool is_sound(Console& console) const;
+  bool is_sound(Listener& listener) const;
   std::shared_ptr<const Anchor> anchor() const;
 
   std::filesystem::path path_;

@@ -51,8 +51,8 @@ class Run {
         members_(world_.model(), team_.get(), entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
-        warnings_(entry, shared.services.console),
-        estimates_(entry, shared.services.console, result_.estimates),
+        warnings_(entry, shared.services.listener),
+        estimates_(entry, shared.services.listener, result_.estimates),
         next_checkpoint_(shared.checkpoint_seconds) {}
 
   RunResult execute() {
@@ -90,7 +90,7 @@ class Run {
 
  private:
   bool leads() const { return !team_ || team_->rank() == 0; }
-  Console& console() const { return shared_.services.console; }
+  Listener& listener() const { return shared_.services.listener; }
 
   void start() {
     cycler_.model().set_interruptible(!team_);
@@ -103,12 +103,12 @@ class Run {
     restarts_.emplace(checkpoint_path(shared_.folder, entry_, repeat_),
                       Restarts::Parts{cycler_, *diagnostics_, output_, team_.get(),
                                       [this](CheckpointArchive& archive) { persist(archive); }});
-    restarts_->resume(console());
+    restarts_->resume(listener());
     // Those of the start, and of analyses that were made again, are counted already.
     if (cycler_.analyses() > 0) {
       cycler_.model().take_counts();
-      console().note(fmt::format("{}, repeat {}: goes on after cycle {}", entry_.title(), repeat_,
-                                 cycler_.window().cycle));
+      listener().note(fmt::format("{}, repeat {}: goes on after cycle {}", entry_.title(), repeat_,
+                                  cycler_.window().cycle));
     }
     cycler_.model().set_interruptible(false);
     stopwatch_.lap(Phase::checkpoints);
@@ -188,7 +188,7 @@ class Run {
       collect_steps();
       restarts_->save();
     } else if (leads()) {
-      console().warn(
+      listener().warn(
           fmt::format("{}: '{}' cannot save its state, so a run that is resumed starts again",
                       entry_.label(), unresumable_));
     }

@@ -9,7 +9,8 @@
 
 namespace dalab::host {
 
-RunWarnings::RunWarnings(const Entry& entry, Console& console) : entry_(entry), console_(console) {
+RunWarnings::RunWarnings(const Entry& entry, Listener& listener)
+    : entry_(entry), listener_(listener) {
   for (const ObservationGroup& group : entry.world->groups())
     is_watched_.push_back(!group.is_drawn() && !entry.traits.baseline);
 }
@@ -17,9 +18,9 @@ RunWarnings::RunWarnings(const Entry& entry, Console& console) : entry_(entry), 
 void RunWarnings::check(const Cycler& cycler) {
   if (cycler.analyses() % 16 == 0 &&
       is_running_away(cycler.analysis(), cycler.prior().deviations())) {
-    console_.warn(entry_.label() +
-                  ": the analyses keep widening values that the observations hardly constrain, "
-                  "to over 100 times their first spread; localize, or lower the inflation");
+    listener_.warn(entry_.label() +
+                   ": the analyses keep widening values that the observations hardly constrain, "
+                   "to over 100 times their first spread; localize, or lower the inflation");
   }
   check_departures(cycler);
 }
@@ -36,7 +37,7 @@ void RunWarnings::check_departures(const Cycler& cycler) {
     is_watched_[batch.group] = false;
     const ObservationGroup& group = entry_.world->groups()[batch.group];
     const double value = all.values[*absurd];
-    console_.warn(fmt::format(
+    listener_.warn(fmt::format(
         "{}: {:.6g} is over {} standard deviations from the forecast of {}, {:.6g}, and was used, "
         "as may others be; check the unit and 'fill_value', or give a 'gross_check'",
         group.place_of(batch.step, batch.sites[*absurd - batch.offset], value), value,

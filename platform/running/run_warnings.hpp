@@ -1,6 +1,6 @@
 #pragma once
 
-#include "cli/console.hpp"
+#include "messages/listener.hpp"
 #include "running/cycler.hpp"
 
 namespace dalab::host {
@@ -8,7 +8,7 @@ namespace dalab::host {
 /// Warns of signs that a run's numbers are not what its user meant, though nothing has failed.
 class RunWarnings {
  public:
-  RunWarnings(const Entry& entry, Console& console);
+  RunWarnings(const Entry& entry, Listener& listener);
 
   /// Looks at the last analysis.
   void check(const Cycler& cycler);
@@ -17,7 +17,7 @@ class RunWarnings {
   void check_departures(const Cycler& cycler);
 
   const Entry& entry_;
-  Console& console_;
+  Listener& listener_;
   std::vector<bool>
       is_watched_;  ///< For each group: it is read from a file, and not yet warned of.
   std::optional<double> widest_prior_;

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "cli/text_table.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "messages/interruption.hpp"
+#include "messages/wording.hpp"
 #include "mpi/scheduler.hpp"
 #include "running/job_request.hpp"
 #include "running/restarts.hpp"
@@ -34,7 +34,7 @@ std::vector<Job> jobs_of(const Plan& plan, std::span<const Entry> entries) {
   return jobs;
 }
 
-bool is_distributed(const Entry& entry, std::size_t runs, const Runtime& runtime) {
+bool is_distributed(const Entry& entry, std::size_t runs, Runtime& runtime) {
   if (runtime.ranks == nullptr || entry.method == nullptr ||
       runtime.distribution == Distribution::never)
     return false;
@@ -42,8 +42,8 @@ bool is_distributed(const Entry& entry, std::size_t runs, const Runtime& runtime
       runtime.distribution == Distribution::always || runs < runtime.ranks->count() ||
       entry.bytes() * static_cast<double>(runtime.ranks->local_count()) > usable_memory();
   if (wanted && !entry.undistributable.empty()) {
-    runtime.services.console.warn(fmt::format("each run of '{}' stays on one rank, since {}",
-                                              entry.label(), entry.undistributable));
+    runtime.services.listener.warn(fmt::format("each run of '{}' stays on one rank, since {}",
+                                               entry.label(), entry.undistributable));
   }
   return wanted && entry.undistributable.empty();
 }
@@ -56,11 +56,12 @@ std::string as_lines(const Checksums& inputs) {
   return join(lines, "\n");
 }
 
-[[noreturn]] void end_all_ranks(const Runtime& runtime, const std::exception_ptr& failure) {
+[[noreturn]] void end_all_ranks(Runtime& runtime, const std::exception_ptr& failure) {
   try {
     std::rethrow_exception(failure);
   } catch (const std::exception& error) {
-    runtime.services.console.error(fmt::format("rank {}: {}", runtime.ranks->rank(), error.what()));
+    runtime.services.listener.error(
+        fmt::format("rank {}: {}", runtime.ranks->rank(), error.what()));
   }
   runtime.ranks->abort(1);
   std::terminate();
@@ -70,13 +71,13 @@ std::string as_lines(const Checksums& inputs) {
 class Worker {
  public:
   /// Only rank 0 has `results`.
-  Worker(const JobRequest& request, std::span<const Entry> entries, const Runtime& runtime,
+  Worker(const JobRequest& request, std::span<const Entry> entries, Runtime& runtime,
          ResultFolder& folder, RunResults* results)
       : request_(request),
         entries_(entries),
         runtime_(runtime),
         results_(results),
-        progress_(runtime.services.console, request.distributed.size() + request.dealt.size()),
+        progress_(runtime.services.listener, request.distributed.size() + request.dealt.size()),
         shared_{runtime.services, folder, progress_, as_lines(request.inputs),
                 runtime.checkpoint_seconds} {}
 
@@ -189,7 +190,7 @@ class Worker {
 
   const JobRequest& request_;
   std::span<const Entry> entries_;
-  const Runtime& runtime_;
+  Runtime& runtime_;
   RunResults* results_;
   Progress progress_;
   RunServices shared_;
@@ -217,12 +218,13 @@ void send(JobRequest& request, const Plan& plan, std::span<const Entry> entries,
   send_to_all(ranks, snapshot.packed());
 }
 
-void run_request(const JobRequest& request, const Runtime& runtime) {
-  Console& console = runtime.services.console;
-  console.set_warning(false);  // Rank 0 has given these.
+void run_request(const JobRequest& request, Runtime& runtime) {
+  Listener& listener = runtime.services.listener;
+  const Listener::Level least =
+      listener.set_least(Listener::Level::error);  // Rank 0 has given these.
   const Plan plan = make_plan(parse_toml(request.experiment, "the experiment"), ".",
                               runtime.registry, runtime.services);
-  console.set_warning(true);
+  listener.set_least(least);
   check_same_inputs(request.inputs, plan.inputs);
   std::vector<Entry> entries;
   for (std::size_t i = 0; i < request.places.size(); ++i) {
@@ -239,19 +241,7 @@ void run_request(const JobRequest& request, const Runtime& runtime) {
 
 }  // namespace
 
-Checksums Runtime::inputs_of(const Plan& plan) const {
-  Checksums own = inputs;
-  std::erase_if(own, [&](const auto& input) { return !plan.inputs.contains(input.first); });
-  return own;
-}
-
-Plan Runtime::plan_again(const Node& document) const {
-  Plan plan = make_plan(document, ".", registry, services);
-  check_same_inputs(inputs_of(plan), plan.inputs);
-  return plan;
-}
-
-RunResults execute(const Plan& plan, std::span<const Entry> entries, const Runtime& runtime,
+RunResults execute(const Plan& plan, std::span<const Entry> entries, Runtime& runtime,
                    ResultFolder& folder) {
   RunResults results;
   for (const Entry& entry : entries) results.emplace_back(entry.repeats());
@@ -269,7 +259,7 @@ RunResults execute(const Plan& plan, std::span<const Entry> entries, const Runti
                       std::back_inserter(names));
   }
   if (pending.size() < jobs.size()) {
-    runtime.services.console.note(fmt::format(
+    runtime.services.listener.note(fmt::format(
         "Finished already: {} of {}.", jobs.size() - pending.size(), counted(jobs.size(), "run")));
   }
   folder.claim(names);
@@ -288,7 +278,7 @@ RunResults execute(const Plan& plan, std::span<const Entry> entries, const Runti
   return results;
 }
 
-void run_worker(const Runtime& runtime) {
+void run_worker(Runtime& runtime) {
   while (true) {
     const Vector packed = receive(*runtime.ranks, Transport::Topic::request, 0);
     if (packed.empty()) return;

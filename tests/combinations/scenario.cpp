@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <cmath>
-#include <sstream>
 
 #include "loading/registry.hpp"
 #include "support/sandbox.hpp"
@@ -58,9 +57,8 @@ std::string state_list(const std::array<double, 4>& values, double unit) {
 }  // namespace
 
 std::set<std::string> plugins_of(Kind kind) {
-  std::ostringstream unused;
-  host::Console console(unused, unused, false);
-  host::Registry registry(console);
+  host::Listener silent;
+  host::Registry registry(silent);
   registry.discover({});
   std::set<std::string> names;
   for (const host::Plugin& plugin : registry.plugins()) {

@@ -22,9 +22,8 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
       {"offline", {"file=" + source_path("experiments/data/basin.nc"), "variables=temp"}},
       {"hybrid",
        {"static={plugin = 'diagonal', std = 0.3}", "ensemble={plugin = 'letkf', members = 5}"}}};
-  std::ostringstream messages;
-  host::Console console(messages, messages, false);
-  host::Registry registry(console);
+  host::Listener silent;
+  host::Registry registry(silent);
   registry.discover({});
   CHECK(registry.plugins().size() >= 16);
   for (const host::Plugin& plugin : registry.plugins()) {

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "cli/text_table.hpp"
 #include "dalab/random.hpp"
+#include "messages/wording.hpp"
 #include "statistics/series.hpp"
 #include "storage/folder.hpp"
 #include "support/catch.hpp"

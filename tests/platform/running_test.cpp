@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "messages/progress.hpp"
+#include "cli/console.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
 
@@ -160,8 +160,9 @@ TEST_CASE("A truth that blows up fails the runs, and is not blamed on the method
 }
 
 TEST_CASE("The progress line has the time left") {
-  CHECK(host::Progress::line(0.25, 30) == "[#######.......................]  25%  1:30 left");
-  CHECK_THAT(host::Progress::line(0.1, 500), says("1 h 15 min left"));
+  CHECK(host::Console::progress_line(0.25, 30) ==
+        "[#######.......................]  25%  1:30 left");
+  CHECK_THAT(host::Console::progress_line(0.1, 500), says("1 h 15 min left"));
 }
 
 }  // namespace dalab::test

@@ -22,9 +22,8 @@ host::Node completed(std::string experiment) {
 
 Workbench::Workbench(std::string experiment, const std::filesystem::path& folder,
                      const Threads& threads)
-    : console_(messages_, messages_, false),
-      services_(console_, threads),
-      registry_(console_),
+    : services_(silent_, threads),
+      registry_(silent_),
       plan_(host::make_plan(completed(std::move(experiment)), folder, registry_, services_)) {}
 
 host::Instance& Workbench::instance(Kind kind, const std::string& table) {

@@ -1,8 +1,6 @@
 // Sets up plugins from TOML text as the host does, for a test or a benchmark to call directly.
 #pragma once
 
-#include <sstream>
-
 #include "planning/plan.hpp"
 
 namespace dalab::test {
@@ -33,8 +31,7 @@ class Workbench {
  private:
   host::Instance& instance(Kind kind, const std::string& table);
 
-  std::ostringstream messages_;
-  host::Console console_;
+  host::Listener silent_;
   host::Services services_;
   host::Registry registry_;
   host::Plan plan_;
