@@ -27,6 +27,7 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/dalab_add_plugin.cmake)
+include(cmake/fast_build.cmake)
 
 add_subdirectory(interfaces)
 add_subdirectory(plugins)

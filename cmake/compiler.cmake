@@ -2,12 +2,13 @@ include(CheckCXXCompilerFlag)
 
 find_program(CCACHE ccache)
 if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
-  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+  # It caches what uses a precompiled header only if it is told to.
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_SLOPPINESS=pch_defines,time_macros ${CCACHE})
 endif()
 
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wpedantic;-Wshadow;-fno-math-errno>")
-# GCC gives these falsely, inside Eigen and inside its own std::string.
-add_compile_options("$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-maybe-uninitialized;-Wno-restrict>")
+# GCC gives these falsely: inside Eigen, inside its own std::string, and where a unit includes sources.
+add_compile_options("$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-maybe-uninitialized;-Wno-restrict;-Wno-subobject-linkage;-Wno-stringop-overread>")
 if(DALAB_WERROR)
   add_compile_options(-Werror)
 endif()

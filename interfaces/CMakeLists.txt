@@ -13,6 +13,8 @@ target_include_directories(dalab_kit SYSTEM
   PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf ${CMAKE_DL_LIBS})
 
+dalab_compile_fast(dalab_kit 3)
+
 add_executable(dalab_supervisor supervisor/supervisor.c)
 target_compile_definitions(dalab_supervisor PRIVATE _GNU_SOURCE)
 set_target_properties(dalab_supervisor PROPERTIES OUTPUT_NAME supervisor

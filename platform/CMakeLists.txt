@@ -3,7 +3,20 @@ list(FILTER sources EXCLUDE REGEX /cli/main.cpp)
 if(DALAB_SANITIZE MATCHES thread)
   list(TRANSFORM sources REPLACE .*/thread_pool.cpp ${PROJECT_SOURCE_DIR}/tests/support/plain_threads.cpp)
 endif()
+# A run spends its time in few of these files. The rest build much faster when optimised less.
+set(hot "/statistics/|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records")
+set(hot_sources ${sources})
+list(FILTER hot_sources INCLUDE REGEX ${hot})
+list(FILTER sources EXCLUDE REGEX ${hot})
+add_library(dalab_host_hot OBJECT ${hot_sources})
+target_include_directories(dalab_host_hot PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(dalab_host_hot PRIVATE dalab::dalab fmt::fmt PkgConfig::netcdf)
+dalab_compile_fast(dalab_host_hot 3)
+set_source_files_properties(${hot_sources} PROPERTIES UNITY_GROUP hot)
+
 add_library(dalab_host STATIC ${sources})
+dalab_compile_fast(dalab_host 1)
+target_sources(dalab_host PRIVATE $<TARGET_OBJECTS:dalab_host_hot>)
 target_include_directories(dalab_host PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(dalab_host
   PRIVATE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
@@ -14,9 +27,7 @@ target_link_libraries(dalab_host
   PRIVATE Boost::headers CLI11::CLI11 PkgConfig::netcdf TBB::tbb Threads::Threads
           tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 
-# A run spends its time in few of these files. The rest build much faster when optimised less.
-list(FILTER sources EXCLUDE REGEX "/statistics/|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records")
-set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
+
 
 set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
 set(plotly ${PROJECT_BINARY_DIR}/no_plotly.js)

@@ -21,7 +21,9 @@ foreach(folder IN LISTS folders)
   endif()
   target_include_directories(${target} SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})
   if(kind STREQUAL diagnostics)  # Their time goes into the model and the kit.
-    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+    dalab_compile_fast(${target} 1)
+  else()
+    dalab_compile_fast(${target} 3)
   endif()
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME ${name} INSTALL_RPATH "$ORIGIN/../../.."

@@ -37,7 +37,7 @@ std::optional<Epoch> epoch_of(const NetcdfReader& file, const std::string& varia
   return Epoch{*unit, *date};
 }
 
-struct Column {
+struct CellColumn {
   std::vector<std::string> cells;
   Dimensions dimensions;
 };
@@ -82,8 +82,8 @@ std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumn
                             columns.variable, rows));
 
   std::vector<std::string> header{columns.heading};
-  std::vector<Column> all{{netcdf_cells(file, columns.variable, calendar), whole}};
-  const auto add = [&](const std::string& heading, Column column) {
+  std::vector<CellColumn> all{{netcdf_cells(file, columns.variable, calendar), whole}};
+  const auto add = [&](const std::string& heading, CellColumn column) {
     header.push_back(heading);
     all.push_back(std::move(column));
   };
@@ -109,11 +109,12 @@ std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumn
     const bool is_wanted =
         std::ranges::count(columns.wanted, lowercase(heading),
                            [](const std::string& each) { return lowercase(each); }) > 0;
-    add(heading, is_wanted ? Column{netcdf_cells(file, name, calendar), own} : Column{{""}, {}});
+    add(heading,
+        is_wanted ? CellColumn{netcdf_cells(file, name, calendar), own} : CellColumn{{""}, {}});
   }
 
   std::vector<std::vector<std::size_t>> places;
-  for (const Column& column : all) places.push_back(places_within(column.dimensions, whole));
+  for (const CellColumn& column : all) places.push_back(places_within(column.dimensions, whole));
   std::string text;
   for (std::size_t row = 0; row < places[0].size(); ++row) {
     for (std::size_t i = 0; i < all.size(); ++i) text += all[i].cells.at(places[i][row]) + '\0';

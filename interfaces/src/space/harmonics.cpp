@@ -7,12 +7,12 @@
 #include <numbers>
 
 #include "../algebra/lanes.hpp"
+#include "angles.hpp"
 
 namespace dalab {
 namespace {
 
 constexpr std::size_t width = 16;
-constexpr double radians = std::numbers::pi / 180;
 using Block = Eigen::Array<double, width, 1>;
 
 Eigen::Map<const Block> block(const double* values) { return Eigen::Map<const Block>(values); }

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "angles.hpp"
 #include "dalab/kit/space/localization.hpp"
 
 namespace dalab {
@@ -15,7 +16,6 @@ using Point = std::array<double, 4>;
 // longer than the true distance, so a search misses nothing, across a seam or a pole either.
 Point embed(const Space& space, const Location& location) {
   if (space.sphere_radius > 0) {
-    constexpr double radians = std::numbers::pi / 180;
     const double ring = space.sphere_radius * std::cos(location.y * radians);
     return {ring * std::cos(location.x * radians), ring * std::sin(location.x * radians),
             space.sphere_radius * std::sin(location.y * radians), 0};

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <numbers>
+
+namespace dalab {
+
+constexpr double radians = std::numbers::pi / 180;  ///< In a degree.
+
+}  // namespace dalab
