@@ -56,6 +56,19 @@ TEST_CASE("Under localization a parameter's stated deviation is near its error",
   CHECK_THAT(std::log2(std::sqrt(variances / squares)), WithinAbs(0, 1));
 }
 
+TEST_CASE("As the localization widens, a parameter's update becomes the global filter's") {
+  const Sandbox box;
+  const std::string filter =
+      std::string("[[method]]\nplugin = 'letkf'\nmembers = 30\n") +
+      GENERATE("inflation = 1.1\n", "rtps = 0.4\n", "rtpp = 0.3\ninflation = 1.05\n");
+  box.must_run(lorenz96_twin(100) + "[model.estimate]\nforcing = { mean = 7, std = 1 }\n" + filter +
+               "label = 'global'\n" + filter + "label = 'wide'\nlocalization.radius = 1e5\n");
+  for (const char* column : {"value", "se"}) {
+    CHECK_THAT(box.metric("parameter.forcing", "wide", column),
+               within(1e-4, box.metric("parameter.forcing", "global", column)));
+  }
+}
+
 TEST_CASE("A parameter whose spread collapses is warned of") {
   const Sandbox box;
   const std::string experiment =

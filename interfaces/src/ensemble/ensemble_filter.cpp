@@ -177,9 +177,8 @@ void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
   Matrix parameters;
   if (!parameter_weights_.empty()) {
     parameters = last_columns(forecast, context_.state_size());
-    Matrix observed = observed_;
-    inflate(observed, prior_observed_.mean, inflation_, observed, threads);
-    parameter_update_->analyse(parameters, window.observations, observed, prior_observed_.mean);
+    parameter_update_->analyse(parameters, window.observations, observed_, prior_observed_.mean,
+                               inflation_, settings_.relaxation);
   }
   if (places_ && places_->gridded() != nullptr) {
     const Matrix on_grid = places_->values(forecast);

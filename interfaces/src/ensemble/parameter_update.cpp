@@ -35,10 +35,26 @@ ConstSpan ParameterUpdate::weights(std::span<const Location> observations) {
   return weights_;
 }
 
+double ParameterUpdate::mean_weight() const {
+  return sum(weights_) / static_cast<double>(weights_.size());
+}
+
+// The power is found by trial. With 1 the deviation comes out too large, and with 2 it at times
+// collapses.
+double ParameterUpdate::share() const { return std::pow(mean_weight(), 1.5); }
+
+double ParameterUpdate::inflation(double of_state) const { return std::pow(of_state, share()); }
+
 void ParameterUpdate::analyse(MatrixView parameters, const Observations& observations,
-                              ConstMatrixView observed, ConstSpan observed_mean) const {
+                              ConstMatrixView observed, ConstSpan observed_mean,
+                              double state_inflation, const Relaxation& relaxation) const {
   const std::size_t members = parameters.rows;
+  const Matrix forecast(parameters);
+  Moments prior;
+  prior.compute(forecast);
+  inflate(forecast, prior.mean, inflation(state_inflation), parameters);
   Matrix anomalies(observed);
+  inflate(anomalies, observed_mean, state_inflation, anomalies);
   ScaledObservations scaled;
   scaled.assign(observations, anomalies, observed_mean);
   for (std::size_t j = 0; j < weights_.size(); ++j) {
@@ -55,10 +71,11 @@ void ParameterUpdate::analyse(MatrixView parameters, const Observations& observa
   Moments posterior;
   posterior.compute(both);
   const double lost_by_chance = sum(ConstSpan(posterior.variance).first(weights_.size()));
-  const double mean_weight = sum(weights_) / static_cast<double>(weights_.size());
-  const double widening = std::pow(std::max(1 - lost_by_chance, 0.5), mean_weight - 1);
+  const double widening = std::pow(std::max(1 - lost_by_chance, 0.5), mean_weight() - 1);
   inflate(last_columns(both, weights_.size()), ConstSpan(posterior.mean).last(parameters.columns),
           widening, parameters);
+  Relaxation{share() * relaxation.rtpp, share() * relaxation.rtps}.apply(
+      forecast, prior, inflation(state_inflation), parameters, one_thread());
 }
 
 Matrix last_columns(ConstMatrixView matrix, std::size_t first) {

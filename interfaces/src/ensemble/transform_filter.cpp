@@ -147,8 +147,9 @@ std::unique_ptr<Gain> TransformFilter::gain() const {
   scale(gain->anomalies.flat(), std::sqrt(last_inflation()));
   gain->observed = anomalies_by_value(scaled_.anomalies);
   gain->parameter_weights = to_vector(last_parameter_weights());
-  if (!gain->parameter_weights.empty())
-    gain->parameters = anomalies_by_value(last_columns(last_forecast(), context().state_size()));
+  if (gain->parameter_weights.empty()) return gain;
+  gain->parameters = anomalies_by_value(last_columns(last_forecast(), context().state_size()));
+  scale(gain->parameters.flat(), std::sqrt(last_parameter_inflation()));
   return gain;
 }
 

@@ -182,9 +182,8 @@ class DistributedFilter final : public Method, public Persistent {
     for (std::size_t member = 0; member < members_.rows(); ++member)
       copy(members_[member].last(parameters.columns()), parameters[member]);
     parameters = with_all_members(parameters);
-    Matrix observed = with_all_members(work_);
-    inflate(observed, prior_observed_.mean, inflation_, observed, setup_.threads);
-    parameter_update_->analyse(parameters, all, observed, prior_observed_.mean);
+    parameter_update_->analyse(parameters, all, with_all_members(work_), prior_observed_.mean,
+                               inflation_, setup_.settings.relaxation);
     return parameters;
   }
 

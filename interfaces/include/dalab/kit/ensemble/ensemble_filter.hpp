@@ -100,6 +100,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   /// The weights that the parameters gave the last observations; empty if they were updated as the
   /// state's values are.
   ConstSpan last_parameter_weights() const { return parameter_weights_; }
+  /// With those weights: the inflation that the parameters had.
+  double last_parameter_inflation() const { return parameter_update_->inflation(inflation_); }
 
  private:
   void analyse(const Window& window, ConstMatrixView forecast);

@@ -5,6 +5,7 @@
 
 #include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 #include "dalab/kit/space/localization.hpp"
 #include "dalab/kit/space/places.hpp"
 
@@ -13,8 +14,9 @@ namespace dalab {
 /// A parameter has no place. If it took every observation at full weight, a small ensemble's chance
 /// correlations with them all would drain its spread within a few dozen cycles. So it takes each at
 /// the mean weight that the state's values give it, as if the local analyses were averaged (Aksoy
-/// et al. 2006). It is not inflated or relaxed; instead it gets back the variance that a direction
-/// with no bearing on the observations would have lost. docs/methods.md has the formula.
+/// et al. 2006). It gets a share of the state's inflation and relaxation, and the variance that
+/// chance correlations take. As the weights near 1 this becomes the global filter's update.
+/// docs/methods.md has the formula.
 class DALAB_API ParameterUpdate {
  public:
   /// `places` must outlive it.
@@ -24,12 +26,18 @@ class DALAB_API ParameterUpdate {
   /// filter is then a global one, and its own update of the parameters stands.
   ConstSpan weights(std::span<const Location> observations);
 
+  /// The parameters' share of the state's inflation, at the last `weights`.
+  double inflation(double of_state) const;
+
   /// Turns the members' parameters into the posterior's, with the last `weights`. `observed` has
-  /// the members' values of the observations, as inflated.
+  /// the members' values of the observations, before inflation.
   void analyse(MatrixView parameters, const Observations& observations, ConstMatrixView observed,
-               ConstSpan observed_mean) const;
+               ConstSpan observed_mean, double state_inflation, const Relaxation& relaxation) const;
 
  private:
+  double mean_weight() const;
+  double share() const;
+
   const Places& places_;
   Localization localization_;
   const Threads& threads_;
