@@ -23,6 +23,10 @@ TEST_CASE("Automatic and hand-written derivatives of Lorenz-96 agree to 1e-12") 
   CHECK(gap(image(kit), image(hand)) < 1e-12 * gap(image(hand), Vector(hand.model().size())));
 }
 
+TEST_CASE("The functions that the kit adds to std leave a call with an explicit type as it was") {
+  CHECK(std::max<std::size_t>(2.0, std::size_t{3}) == 3);
+}
+
 TEST_CASE("Every function's automatic derivatives agree with finite differences") {
   const Reply reply = dalab({"check", build_path("test_plugins/everything.so")});
   INFO(reply.out << reply.err);

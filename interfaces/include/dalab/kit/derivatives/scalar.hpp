@@ -12,6 +12,7 @@
 #include <compare>
 #include <limits>
 #include <numbers>
+#include <type_traits>
 
 #include "dalab/detail/tape.hpp"
 
@@ -135,9 +136,13 @@ constexpr double value_of(const Number<Mode>& x) {
   return x.value;
 }
 
+/// Keeps `std::max<std::size_t>(a, b)` from finding the functions below.
+template <class T>
+concept ClassType = std::is_class_v<T>;
+
 // In `slope` and `curvature`, x is the argument and f the result.
 #define DALAB_AD_FUNCTION(name, slope, curvature) \
-  template <class Mode>                           \
+  template <ClassType Mode>                       \
   Number<Mode> name(const Number<Mode>& a) {      \
     const double x = a.value;                     \
     const double f = std::name(x);                \
@@ -182,15 +187,15 @@ DALAB_AD_FUNCTION(trunc, 0,                                         0)
 #define DALAB_AD_BINARY(name)                                                                     \
   template <class Mode>                                                                           \
   Number<Mode> name##_of(const Number<Mode>& a, const Number<Mode>& b, double x, double y);       \
-  template <class Mode>                                                                           \
+  template <ClassType Mode>                                                                       \
   Number<Mode> name(const Number<Mode>& a, const Number<Mode>& b) {                               \
     return name##_of(a, b, a.value, b.value);                                                     \
   }                                                                                               \
-  template <class Mode>                                                                           \
+  template <ClassType Mode>                                                                       \
   Number<Mode> name(const Number<Mode>& a, double b) {                                            \
     return name##_of(a, Number<Mode>(b), a.value, b);                                             \
   }                                                                                               \
-  template <class Mode>                                                                           \
+  template <ClassType Mode>                                                                       \
   Number<Mode> name(double a, const Number<Mode>& b) {                                            \
     return name##_of(Number<Mode>(a), b, a, b.value);                                             \
   }                                                                                               \
