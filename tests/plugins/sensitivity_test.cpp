@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <Eigen/Eigenvalues>
+#include <numbers>
 
 #include "dalab/kit/authoring/forecaster.hpp"
 #include "support/catch.hpp"
@@ -157,6 +158,29 @@ TEST_CASE("Lanczos' singular values are the dense ones, however small, large or 
                "label = 'lanczos'\n" + keys + "label = 'dense'\ntrailing = true");
   for (const char* metric : {"growth.1", "growth.2", "growth.3", "growth.4"})
     CHECK_THAT(box.metric(metric, "lanczos"), within(1e-8, box.metric(metric, "dense")));
+}
+
+TEST_CASE("Singular values are found over five orders of magnitude, at any scale") {
+  const double unit = GENERATE(1e-60, 1.0, 1e60);
+  const Vector leading{1, 1e-3, 1e-4, 3e-5, 2e-5};
+  std::string matrix;
+  for (std::size_t i = 0; i < 3600; ++i) {  // Its rows are those of a cosine transform, scaled.
+    const std::size_t row = i / 60;
+    const double cosine = std::cos(std::numbers::pi * (static_cast<double>(i % 60) + 0.5) *
+                                   (static_cast<double>(row) + 0.5) / 60);
+    matrix += fmt::format(
+        "{:.17e}{}",
+        unit * (row < 5 ? leading[row] : 1e-5 / static_cast<double>(row)) * cosine / std::sqrt(30),
+        i % 60 == 59 ? "\n" : ",");
+  }
+  const Sandbox box;
+  box.write("m.csv", matrix);
+  box.must_run(fmt::format(
+      "[model]\nplugin = 'linear'\nmatrix = 'm.csv'\n[truth]\ninitial = 0\n[[diagnostic]]\n"
+      "plugin = 'singular_vectors'\nlead = 1\ncount = 5\ntrailing = {}",
+      GENERATE(false, true)));
+  for (std::size_t k = 0; k < 5; ++k)
+    CHECK_THAT(box.metric(fmt::format("growth.{}", k + 1)), within(1e-5, unit * leading[k]));
 }
 
 TEST_CASE("Ensemble sensitivity's standard errors are in the norm of its values") {

@@ -91,15 +91,21 @@ Spectrum leading(const Map& normal, std::size_t size, std::size_t count, double 
   std::vector<Pair> pairs = lanczos(scaled, random_direction(size, 0), count, tolerance);
   const double noise = resolution * resolution * pairs[0].value;
 
-  // The pairs that are known keep a value of half the last one's, so that the operator is not zero.
+  // The pairs that are known are projected out. They keep half the last one's value, so that the
+  // operator is not zero.
   const Map of_rest = [&](ConstSpan x) {
-    Vector image = scaled(x);
+    Vector rest = to_vector(x);
+    for (const Pair& pair : pairs) add(rest, -dot(pair.vector, x), pair.vector);
+    Vector image = scaled(rest);
     for (const Pair& pair : pairs)
-      add(image, (pairs.back().value / 2 - pair.value) * dot(pair.vector, x), pair.vector);
+      add(image, pairs.back().value / 2 * dot(pair.vector, x) - dot(pair.vector, image),
+          pair.vector);
+    scale(image, 1 / pairs.back().value);
     return image;
   };
   for (std::size_t turn = 1; turn < count && pairs.back().value > noise; ++turn) {
     Pair next = lanczos(of_rest, random_direction(size, turn), 1, tolerance)[0];
+    next.value *= pairs.back().value;
     if (next.value <= pairs.back().value * (1 + 10 * tolerance) + noise) break;
     pairs.back() = std::move(next);
     std::ranges::sort(pairs, std::greater(), &Pair::value);
@@ -139,7 +145,7 @@ Spectrum whole(const Map& forward, const Map& weigh, std::size_t size) {
         const double a = std::abs(dot(images[i], weighed[i])) + negligible;
         const double b = std::abs(dot(images[j], weighed[j])) + negligible;
         const double overlap = dot(images[i], weighed[j]);
-        if (std::abs(overlap) <= 1e-12 * std::sqrt(a * b)) continue;
+        if (std::abs(overlap) <= 1e-12 * std::sqrt(a) * std::sqrt(b)) continue;
         const double angle = std::atan(2 * overlap / (a - b)) / 2;
         for (Matrix* rows : {&basis, &images, &weighed})
           turn(*rows, i, j, std::cos(angle), std::sin(angle));
