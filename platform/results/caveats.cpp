@@ -27,8 +27,7 @@ const char* caveat_of(const Comparison& pair) {
   }
   if (are_alike(*pair.row, *pair.other)) return nullptr;
   return "Each method's departures are of its own observations and windows. The methods are ranked "
-         "on the same observations, passive and rejected ones included, as forecast from the same "
-         "times.";
+         "in pairs, on the observations that either one used, as forecast from the same times.";
 }
 
 // `best` is the first of its label in the ranking.

@@ -50,7 +50,8 @@ struct Differences {
     const bool has_fields = !run.departures.empty() && !other.departures.empty();
     if (has_fields) {
       paired = pair_observations(run, other);
-    } else if (are_alike(*pair.row, *pair.other) && run.cycles == other.cycles) {
+    } else if (are_alike(*pair.row, *pair.other) && run.cycles == other.cycles &&
+               !run.observation_counts.empty()) {
       paired = pair_windows(run, other);
     }
     if (!paired) {
@@ -165,10 +166,17 @@ std::vector<Ranking> rank(std::span<const StoredRow> rows, std::size_t most) {
 std::string against_best(const StoredRow& row, std::span<const Ranking> rankings) {
   const auto own = std::ranges::find_if(
       rankings, [&](const Ranking& ranking) { return std::ranges::count(ranking.rows, &row) > 0; });
-  if (own == rankings.end()) return "";
+  if (own == rankings.end() || own->comparisons.empty()) return "";
   const std::vector<Comparison>& pairs = own->comparisons;
+  const StoredRow* first = pairs[0].other;
+  // There is a best only if it can be compared with every other. differences.csv has the rest.
+  const bool has_best = std::ranges::none_of(pairs, [&](const Comparison& pair) {
+    return pair.other == first && pair.obstacle != Obstacle::none;
+  });
   const auto found = std::ranges::find(pairs, &row, &Comparison::row);
-  if (found == pairs.end()) {
+  if (found == pairs.end() && &row != first) return "";
+  if (!has_best) return "not comparable";
+  if (&row == first) {
     // Unlike rows are not ranked by their own scores, so the first needs an interval to be the
     // best.
     const bool leads = std::ranges::any_of(pairs, [&](const Comparison& pair) {
@@ -177,7 +185,6 @@ std::string against_best(const StoredRow& row, std::span<const Ranking> rankings
     });
     return leads ? "best" : "";
   }
-  if (found->obstacle != Obstacle::none) return "not comparable";
   const auto [mean, half_width] = found->difference;
   if (!std::isfinite(half_width)) return "too short to tell";
   if (!found->difference.excludes_zero()) return "not told apart";

@@ -37,7 +37,7 @@ std::vector<Departure> read_departures(const NetcdfReader& file, ConstSpan cycle
     if (std::isnan(times[i]) || window >= cycles.size()) continue;
     all.push_back({times[i], groups[i], sites[i], values[i],
                    window > 0 ? analyses[window - 1] : -HUGE_VAL, departures[i] * departures[i],
-                   usages[i] == static_cast<double>(RunFile::Usage::rejected),
+                   usages[i] == static_cast<double>(RunFile::Usage::used),
                    is_scored(cycles[window], burn_in)});
   }
   std::ranges::sort(all, {}, [](const Departure& own) { return identity(own); });
@@ -56,6 +56,7 @@ RunRecord::RunRecord(const StoredRow& row, std::size_t repeat) : burn_in(row.bur
     forecast_errors = file.values("rmse_forecast");
   } else {
     forecast_departures = file.values("departure_forecast");
+    observation_counts = file.values("observations_used");
     departures = read_departures(file, cycles, burn_in);
   }
 }
@@ -83,7 +84,7 @@ std::optional<PairedDepartures> pair_observations(const RunRecord& run, const Ru
     if (identity(a) != identity(b)) return {};
     if (a.start != b.start || !a.is_scored || !b.is_scored) continue;
     if (std::exchange(start, a.start) != a.start) paired.excess.push_back(0);
-    if (a.is_rejected && b.is_rejected) continue;
+    if (!a.is_used && !b.is_used) continue;
     paired.excess.back() += a.square - b.square;
     paired.squares += a.square;
     paired.other_squares += b.square;
@@ -95,14 +96,17 @@ std::optional<PairedDepartures> pair_observations(const RunRecord& run, const Ru
 PairedDepartures pair_windows(const RunRecord& run, const RunRecord& other) {
   PairedDepartures paired;
   for (std::size_t i = 0;
-       i < std::min(run.forecast_departures.size(), other.forecast_departures.size()); ++i) {
-    const double own = std::pow(run.forecast_departures[i], 2);
-    const double others = std::pow(other.forecast_departures[i], 2);
+       i < std::min({run.observation_counts.size(), run.forecast_departures.size(),
+                     other.forecast_departures.size()});
+       ++i) {
+    const double count = run.observation_counts[i];
+    const double own = count * std::pow(run.forecast_departures[i], 2);
+    const double others = count * std::pow(other.forecast_departures[i], 2);
     if (std::isnan(own - others) || !is_scored(run.cycles[i], run.burn_in)) continue;
     paired.excess.push_back(own - others);
     paired.squares += own;
     paired.other_squares += others;
-    paired.count += 1;
+    paired.count += count;
   }
   return paired;
 }

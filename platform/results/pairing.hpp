@@ -16,7 +16,7 @@ struct RunRecord {
     double value;
     double start;  ///< The time of the analysis that its forecast came from.
     double square;
-    bool is_rejected;
+    bool is_used;
     bool is_scored;
   };
 
@@ -27,7 +27,8 @@ struct RunRecord {
   Vector cycles;
   Vector analysis_errors;  ///< These two with a truth.
   Vector forecast_errors;
-  Vector forecast_departures;  ///< These two with none; the second only with `[output] fields`.
+  Vector forecast_departures;  ///< These three with none; the last only with `[output] fields`.
+  Vector observation_counts;
   std::vector<Departure> departures;
 };
 
@@ -43,7 +44,7 @@ struct PairedDepartures {
 };
 
 /// Of each observation that both forecast from an analysis of the same time, whether it was used,
-/// passive or rejected, unless both rejected it. Nothing if the two have other observations.
+/// passive or rejected, unless neither used it. Nothing if the two have other observations.
 std::optional<PairedDepartures> pair_observations(const RunRecord& run, const RunRecord& other);
 
 /// The same from the scores alone, for runs that are known to have used the same observations in

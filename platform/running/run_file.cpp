@@ -123,8 +123,11 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
       }
       if (comes) series_[i] = file_.variable(std::string(series_names[i]), {time_}, "");
     }
+    count_variable_ = file_.variable("observations_used", {time_}, "how many the analysis used");
   }
   add_time();
+  if (count_variable_ >= 0)
+    file_.append(count_variable_, static_cast<double>(window.observations.size()));
   for (std::size_t i = 0; i < scores.size(); ++i) {
     if (series_[i] >= 0) file_.append(series_[i], scores[i]);
   }
@@ -230,6 +233,7 @@ void RunFile::add_last_path(const Analysis::Minimisation& path) {
 void RunFile::replay(RecordReader& journal, std::size_t analyses) {
   file_.replay(journal);
   rows_ = analyses;
+  count_variable_ = file_.find("observations_used");
   for (std::size_t i = 0; i < series_.size(); ++i)
     series_[i] = file_.find(std::string(series_names[i]));
 }

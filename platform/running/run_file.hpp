@@ -57,6 +57,7 @@ class RunFile {
   int time_variable_ = -1;
   int cycle_variable_ = -1;
   int date_variable_ = -1;
+  int count_variable_ = -1;
 
   std::array<int, series_names.size()> series_{};
   std::vector<int> parameters_;

@@ -70,6 +70,33 @@ TEST_CASE(
              within(1e-10, at_first_lead("4dvar") - at_first_lead("letkf")));
 }
 
+TEST_CASE("No method is called the best unless it can be compared with all the others") {
+  const Sandbox box;
+  const std::string denied = "observations.noisy.use = 'off'\n";
+  CHECK_THAT(box.must_run(without_truth(box) + filter + filter + "label = 'a'\n" + denied + filter +
+                          "label = 'b'\nrtps = 0.9\n" + denied)
+                 .out,
+             says("not comparable") && !says("  best  "));
+}
+
+TEST_CASE("A difference is the same with and without fields, whatever the network") {
+  const Sandbox box;
+  // The count of observations changes in time, and both methods hold one group out.
+  const std::string experiment = without_truth(box) +
+                                 "[[observations]]\nname = 'seldom'\nfile = 'seldom.csv'\n" +
+                                 filter + "observations.noisy.use = 'passive'\n" + filter +
+                                 "label = 'wide'\nrtps = 0.9\nobservations.noisy.use = 'passive'\n";
+  std::string seldom = "time,index,value,error_std\n";
+  for (int i = 0; i < 400; ++i) seldom += fmt::format("{},{},2,5\n", 1 + i / 40, i % 40);
+  box.write("seldom.csv", seldom);
+  for (const char* fields : {"output.fields=true", "output.fields=false"}) {
+    box.must_run(experiment, {"--set", fields});
+    CHECK_THAT(std::stod(csv_records(box / "out/differences.csv").at(0).at("difference")),
+               within(1e-9, std::abs(box.score("wide", "departure_forecast") -
+                                     box.score("letkf", "departure_forecast"))));
+  }
+}
+
 TEST_CASE("Methods that mirror each other in a slow variable are seldom told apart", "[slow]") {
   const Sandbox box;
   const int repeats = GENERATE(2, 4, 8);
