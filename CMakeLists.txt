@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(dalab VERSION 0.1.0 DESCRIPTION "A plugin-based data assimilation research platform"
+project(dalab VERSION 0.2.0 DESCRIPTION "A plugin-based data assimilation research platform"
         LANGUAGES C CXX)
 
 option(DALAB_NATIVE "Use all instructions of this processor; OFF gives a portable build" ON)
