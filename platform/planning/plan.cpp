@@ -200,7 +200,7 @@ class Planner {
         throw OptionError(
             "plugin",
             fmt::format("is {}, which as set up here cannot honour the correlated errors of '{}'; "
-                        "variational methods and global filters can",
+                        "that takes a method with no localized or serial filter in it",
                         entry.plugin(), group.name()));
       }
     }

@@ -44,7 +44,7 @@ void ParameterEstimates::watch(const Cycler& cycler) {
       continue;
     warn(parameters_[i],
          "has lost its spread far faster than observations explain; it may have collapsed, and its "
-         "deviation is then too small. Take more members, or more inflation");
+         "deviation is then too small. Take more members");
   }
 }
 

@@ -56,8 +56,7 @@ Vector Increment::between(double fraction) const {
 }
 
 void Verifier::Settings::declare(Options& options) {
-  options.require("lead", leads, "The forecast's length from the time of the increment, or a list",
-                  at_least(0));
+  options.require("lead", leads, "The forecast's length, or a list", at_least(0));
   options.choose("verification", against,
                  "The truth if there is one, the truth, or the method's own later analysis",
                  {"automatic", "truth", "analysis"});
