@@ -49,7 +49,7 @@ Order matched(Vector wanted, Vector given, double period) {
 
 /// The order of a dimension's coordinates, if they are those of an axis that runs only along it.
 Order order_along(const Vector& coordinates, std::size_t stride,
-                       std::span<const Location> locations, const Space& space) {
+                  std::span<const Location> locations, const Space& space) {
   const std::size_t size = coordinates.size();
   for (const auto& [axis, period] :
        {std::pair(&Location::x, space.sphere_radius > 0 ? 360 : space.period_x),
@@ -94,8 +94,8 @@ std::optional<std::string> other_date(const NetcdfReader& file, const Calendar& 
 }
 
 Order order_by_coordinates(const NetcdfReader& file,
-                                std::span<const NetcdfReader::Dimension> dimensions,
-                                const Model& model, const Variable& variable, Warn warn) {
+                           std::span<const NetcdfReader::Dimension> dimensions, const Model& model,
+                           const Variable& variable, Warn warn) {
   Order places = counted(variable.size);
   const auto* geometry = find<Geometry>(model);
   std::size_t stride = variable.size;

@@ -12,6 +12,7 @@
 #include "dalab/context.hpp"
 #include "dalab/covariance.hpp"
 #include "dalab/diagnostic.hpp"
+#include "dalab/grid.hpp"
 #include "dalab/plugin_record.h"
 #include "dalab/ranks.hpp"
 
@@ -44,7 +45,7 @@ struct Needs {
 
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
-          Estimable, Variables, Geometry, Gridded, Interpolation, StoredEnsemble,
+          Estimable, Variables, Geometry, FieldGrids, Gridded, Interpolation, StoredEnsemble,
           ObservationAdjoint, Moving, PosteriorVariance, GainAdjoint, EnsembleGain, Influence,
           Recentrable, FlowDependent, Distributable, Persistent>;
 

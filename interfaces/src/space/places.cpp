@@ -1,5 +1,7 @@
 #include "dalab/kit/space/places.hpp"
 
+#include "dalab/kit/space/fields.hpp"
+
 namespace dalab {
 
 bool is_on_sphere(const Model& model) {
@@ -18,14 +20,9 @@ Places::Places(const Model& model, std::string_view key) : gridded_(find<Gridded
     space_ = geometry_->space();
     return;
   }
-  const Gridded::Grid grid = gridded_->grid();
-  space_.sphere_radius = grid.radius;
-  for (const double level : gridded_->fields()[0].levels) {
-    for (const double latitude : grid.latitudes) {
-      for (const double longitude : grid.longitudes)
-        grid_points_.push_back({longitude, latitude, level});
-    }
-  }
+  const FieldGrid grid = *ModelFields(model).all()[0].grid;
+  space_ = grid->space;
+  grid_points_ = grid.locations();
 }
 
 Vector Places::weights() const {

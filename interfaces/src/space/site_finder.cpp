@@ -6,46 +6,30 @@
 #include "dalab/kit/space/stencils.hpp"
 
 namespace dalab {
+
 namespace {
 
-using Axis = std::vector<std::pair<double, std::size_t>>;
-
-Axis axis_of(std::span<const Location> locations, const Variable& variable, double period) {
-  Axis axis;
-  for (std::size_t i = variable.offset; i < variable.offset + variable.size; ++i) {
-    const Location& at = locations[i];
-    if (!at.known()) continue;
-    if (!axis.empty()) {
-      const Location& first = locations[axis[0].second];
-      if (at.y != first.y || at.level != first.level) {
-        throw std::invalid_argument(
-            "the model's points do not lie along one axis, and it has no "
-            "interpolation of its own");
-      }
-    }
-    axis.emplace_back(period > 0 ? at.x - period * std::floor(at.x / period) : at.x, i);
-  }
-  if (axis.empty()) throw std::invalid_argument("the variable has no locations to interpolate in");
-  std::ranges::sort(axis);
-  const auto twin = std::ranges::adjacent_find(axis, {}, &Axis::value_type::first);
-  if (twin != axis.end()) {
-    throw std::invalid_argument(
-        fmt::format("several values are at the location {}; name the 'variable'", twin->first));
-  }
-  return axis;
+// On a line, a place far off is more likely in another unit than a station to be skipped.
+void check_on_line(const FieldGrid& grid, double x) {
+  const double period = grid->space.period_x;
+  const auto [low, high] = std::minmax(grid->x.front(), grid->x.back());
+  if (period > 0 ? x >= std::min(-period, low) && x <= std::max(period, low + period)
+                 : x >= low && x <= high)
+    return;
+  throw std::invalid_argument(fmt::format("the location is {}, but the model's run from {} to {}",
+                                          x, period > 0 ? 0 : low, period > 0 ? period : high));
 }
 
 }  // namespace
 
 SiteFinder::SiteFinder(const Model& model)
-    : size_(model.size()),
+    : model_(model),
       geometry_(find<Geometry>(model)),
       interpolation_(find<Interpolation>(model)),
-      is_gridded_(find<Gridded>(model) != nullptr),
       variables_(variables_of(model)) {}
 
 Variable SiteFinder::variable(std::string_view name) const {
-  if (name.empty()) return {"", 0, size_};
+  if (name.empty()) return {"", 0, model_.size()};
   const auto found = std::ranges::find(variables_, name, &Variable::name);
   if (found != variables_.end()) return *found;
   std::vector<std::string> names;
@@ -70,67 +54,66 @@ std::size_t SiteFinder::element(const Site& site) const {
   return within.offset + static_cast<std::size_t>(index);
 }
 
-Stencil SiteFinder::stencil(const Site& site) {
-  Stencil stencil{{}, site.location, {}};
-  if (site.location.known() && !site.index && interpolation_ != nullptr) {
-    if (site.variable.empty() && variables_.size() > 1)
-      throw std::invalid_argument("the model has several variables; name the 'variable'");
-    const auto own =
-        std::ranges::find(variables_, variable(site.variable).offset, &Variable::offset);
-    stencil.variable = own->name;
-    if (std::isnan(site.location.y)) stencil.location.y = 0;
-    stencil.declined =
-        interpolation_->interpolate(static_cast<std::size_t>(own - variables_.begin()),
-                                    site.location, [&](std::size_t index, double weight) {
-                                      stencil.terms.push_back({index, weight});
-                                    });
-    return stencil;
-  }
-  if (site.location.known() && !site.index) {
-    stencil.terms = interpolate(site);
-  } else {
-    const std::size_t index = element(site);
-    stencil.terms = {{index, 1}};
-    stencil.location = geometry_ == nullptr ? Location::nowhere() : geometry_->locations()[index];
-  }
-  const auto after =
-      std::ranges::upper_bound(variables_, stencil.terms[0].index, {}, &Variable::offset);
-  stencil.variable = (after - 1)->name;
-  return stencil;
+const ModelFields& SiteFinder::fields() {
+  if (!fields_) fields_.emplace(model_);
+  return *fields_;
 }
 
-std::vector<Term> SiteFinder::interpolate(const Site& site) {
-  if (is_gridded_)
+// With no name, the values of several variables may lie along one line.
+SiteFinder::Target SiteFinder::target(std::string_view name) {
+  if (fields().are_derived())
     throw std::invalid_argument("this model is observed at a place with plugin = \"sphere\"");
-  if (geometry_ != nullptr && geometry_->space().sphere_radius > 0)
-    throw std::invalid_argument("a model on a sphere needs an operator of its own to interpolate");
-  if (geometry_ == nullptr) {
+  if (geometry_ == nullptr)
     throw std::invalid_argument(
         "the model has no geometry, so it cannot be observed at a location");
+  if (name.empty() && variables_.size() > 1) {
+    if (!whole_) whole_ = FieldGrid::of_locations(geometry_->space(), geometry_->locations());
+    if (!whole_ || (*whole_)->kind != FieldGrid::Kind::line)
+      throw std::invalid_argument("the model has several variables; name the 'variable'");
+    return {*whole_, 0};
   }
-  const double period = geometry_->space().period_x;
-  auto known = std::ranges::find(axes_, site.variable, [](const auto& a) { return a.first; });
-  if (known == axes_.end()) {
-    known = axes_.emplace(known, site.variable,
-                          axis_of(geometry_->locations(), variable(site.variable), period));
+  const ModelFields::Field& field = fields().all()[name.empty() ? 0 : fields().number_of(name)];
+  if (!field.grid)
+    throw std::invalid_argument(
+        "the variable has no locations to interpolate in, or several values at one");
+  return {*field.grid, field.offset};
+}
+
+Stencil SiteFinder::stencil(const Site& site) { return stencil(site, {}); }
+
+Stencil SiteFinder::stencil(const Site& site, const FieldGrid::Footprint& footprint) {
+  const bool averages = footprint.radius > 0 || !footprint.layer.empty();
+  Stencil stencil{{}, site.location, {}};
+  std::size_t value = variable(site.variable).offset;
+  if (!site.location.known() || site.index) {
+    if (averages) throw std::invalid_argument("an average needs a place, and not an 'index'");
+    value = element(site);
+    stencil.terms = {{value, 1}};
+    stencil.location = geometry_ == nullptr ? Location::nowhere() : geometry_->locations()[value];
+  } else if (interpolation_ != nullptr && !averages) {
+    if (site.variable.empty() && variables_.size() > 1)
+      throw std::invalid_argument("the model has several variables; name the 'variable'");
+    stencil.declined = interpolation_->interpolate(
+        static_cast<std::size_t>(std::ranges::find(variables_, value, &Variable::offset) -
+                                 variables_.begin()),
+        site.location, [&](std::size_t index, double weight) {
+          stencil.terms.push_back({index, weight});
+        });
+  } else {
+    const auto [grid, offset] = target(site.variable);
+    if (!footprint.layer.empty()) {
+      if (!std::isnan(site.location.level))
+        throw std::invalid_argument("there is a level here, and the experiment gives a 'layer'");
+      stencil.location.level = (footprint.layer[0] + footprint.layer[1]) / 2;
+    }
+    stencil.declined = grid.interpolate(site.location, footprint, stencil.terms);
+    if (grid->kind == FieldGrid::Kind::line) check_on_line(grid, site.location.x);
+    for (Term& term : stencil.terms) term.index += offset;
+    if (!stencil.terms.empty()) value = stencil.terms[0].index;
   }
-  const Axis& axis = known->second;
-  double x = site.location.x;
-  const double low = period > 0 ? -period : axis.front().first;
-  const double high = period > 0 ? period : axis.back().first;
-  if (x < low || x > high) {
-    throw std::invalid_argument(fmt::format("the location is {}, but the model's run from {} to {}",
-                                            x, period > 0 ? 0 : low, high));
-  }
-  if (period > 0) x -= period * std::floor(x / period);
-  const auto after = std::ranges::upper_bound(axis, x, {}, &Axis::value_type::first);
-  auto [left, left_index] = after == axis.begin() ? axis.back() : *(after - 1);
-  auto [right, right_index] = after == axis.end() ? axis.front() : *after;
-  if (x == left) return {{left_index, 1}};
-  if (after == axis.begin()) left -= period;
-  if (after == axis.end()) right += period;
-  const double fraction = (x - left) / (right - left);
-  return {{left_index, 1 - fraction}, {right_index, fraction}};
+  if (std::isnan(stencil.location.y)) stencil.location.y = 0;
+  stencil.variable = (std::ranges::upper_bound(variables_, value, {}, &Variable::offset) - 1)->name;
+  return stencil;
 }
 
 }  // namespace dalab

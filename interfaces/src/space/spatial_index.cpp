@@ -80,8 +80,20 @@ struct SpatialIndex::Tree {
       4, cloud};
 };
 
-SpatialIndex::SpatialIndex(const Space& space, std::span<const Location> locations)
-    : tree_(std::make_unique<Tree>(space, locations)) {}
+SpatialIndex::SpatialIndex(const Space& space, std::span<const Location> locations,
+                           Unlocated unlocated)
+    : tree_(std::make_unique<Tree>(space, locations)) {
+  if (unlocated == Unlocated::left_out) tree_->cloud.unlocated.clear();
+}
+
+std::vector<std::uint32_t> SpatialIndex::nearest(const Location& centre, std::size_t count) const {
+  std::vector<std::uint32_t> found(count);
+  Vector squares(count);
+  found.resize(tree_->index.knnSearch(embed(tree_->space, centre).data(), count, found.data(),
+                                      squares.data()));
+  for (std::uint32_t& point : found) point = tree_->cloud.numbers[point];
+  return found;
+}
 
 SpatialIndex::~SpatialIndex() = default;
 

@@ -47,8 +47,8 @@ void Editor::replace(const Field& field, std::size_t place, ConstSpan state) {
 
   // Rounding must not carry a value past the extremes, which may be the analysis's bounds. With
   // no integer between them, it goes toward the prior.
-  const auto first = std::ranges::min(field.in_state);
-  const auto [least, most] = std::ranges::minmax(state.subspan(first, field.size));
+  const std::size_t first = field.offset;
+  const auto [least, most] = std::ranges::minmax(state.subspan(first, field.grid->size()));
   const auto pack = [&](double value) { return (value - packing.offset) / packing.factor; };
   const double lowest = std::ceil(std::min(pack(least), pack(most)) - 1e-6);
   const double highest = std::floor(std::max(pack(least), pack(most)) + 1e-6);
@@ -56,10 +56,10 @@ void Editor::replace(const Field& field, std::size_t place, ConstSpan state) {
   bool fits = true;
   for (std::size_t i = 0; i < stored.size(); ++i) {
     double& own = stored[field.in_file[i]];
-    if (field.in_state[i] == Field::masked || state[field.in_state[i]] == packing.unpack(own))
+    if (field.in_state(i) == Field::masked || state[field.in_state(i)] == packing.unpack(own))
       continue;
     const double before = own < 0 ? own + packing.wrap : own;
-    own = pack(state[field.in_state[i]]);
+    own = pack(state[field.in_state(i)]);
     if (packing.is_integer) {
       own = lowest <= highest ? std::clamp(std::round(own), lowest, highest)
                               : std::clamp(before, highest, lowest);

@@ -7,6 +7,7 @@
 
 #include "coordinates.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/space/fields.hpp"
 
 namespace offline {
 namespace {
@@ -29,6 +30,16 @@ bool is_in_order(ConstSpan axis, bool wraps) {
   return false;
 }
 
+FieldGrid::Levels levels_of(const NetcdfReader& file, const std::string& name, Vector values) {
+  if (!file.has(name)) return {std::move(values)};
+  using enum FieldGrid::Levels::Direction;
+  const std::string positive = lowercase(file.text("positive", name));
+  return {std::move(values), file.text("units", name),
+          positive == "up"     ? up
+          : positive == "down" ? down
+                               : unknown};
+}
+
 }  // namespace
 
 void Names::declare(Options& options) {
@@ -42,8 +53,9 @@ void Names::declare(Options& options) {
               "Variables that are 0 at points to leave out, beside the missing ones");
 }
 
-Field::Field(const NetcdfReader& file, std::string variable, const Names& names, std::size_t offset)
-    : name(std::move(variable)) {
+Field::Field(const NetcdfReader& file, std::string variable, const Names& names, std::size_t first,
+             const Space& either)
+    : name(std::move(variable)), unit(file.text("units", name)), offset(first) {
   Coordinates coordinates{file, name, long_dimensions(file, name)};
   Dimensions& space = coordinates.dimensions;
   const auto found = std::ranges::find_if(space, [&](const Dimension& each) {
@@ -70,7 +82,7 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
     file.reject(fmt::format(
         "'{}' has no longitudes and latitudes, and no x; name its coordinates with 'x' and 'y'",
         name));
-  on_sphere = axis_of(file, along_x) == Axis::lon;
+  const bool on_sphere = axis_of(file, along_x) == Axis::lon;
   if (along_y.empty()) along_y = coordinates.find(on_sphere ? Axis::lat : Axis::y);
   if (along_z.empty()) {
     along_z = coordinates.find(Axis::z);
@@ -81,7 +93,7 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
                       along_z));
     }
   }
-  has_y = !along_y.empty();
+  const bool has_y = !along_y.empty();
   if (on_sphere && !has_y)
     file.reject(fmt::format("'{}' has longitudes but no latitudes; name them with 'y'", name));
 
@@ -97,7 +109,13 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
                     "all its points",
                     name));
   }
-  if (!along_z.empty()) z = coordinates.spread_over(along_z, whole);
+  // Coordinates in single precision miss a grid line by 1e-4 of a cell. A place on a line must not
+  // reach past it, where there may be land, or no grid.
+  FieldGrid::Description own{
+      .space = on_sphere ? Space{.sphere_radius = either.sphere_radius} : Space{either.period_x},
+      .slack = 1e-4};
+  if (!along_z.empty())
+    own.levels = levels_of(file, along_z, coordinates.spread_over(along_z, whole));
   whole.insert(whole.end(), level.begin(), level.end());
   for (const Dimension& dimension : space) {
     if (std::ranges::count(whole, dimension) > 0) continue;
@@ -106,13 +124,21 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
                     "'member_dimension', 'y' or 'z', or cut the file to one of its places",
                     name, dimension.name, dimension.size));
   }
-  columns = level.empty() ? 1 : level.back().size;
-  is_curved = coordinates.along(along_x).size() > 1 || coordinates.along(along_y).size() > 1;
-  rows = level.size() > 1 ? level[0].size : 1;
-  x = coordinates.spread_over(along_x, level);
-  y = coordinates.spread_over(along_y, level);
+  own.columns = level.empty() ? 1 : level.back().size;
+  own.rows = level.size() > 1 ? level[0].size : 1;
+  const bool is_curved =
+      coordinates.along(along_x).size() > 1 || coordinates.along(along_y).size() > 1;
+  const bool is_scattered = has_y && own.rows == 1;
+  const Vector x = coordinates.spread_over(along_x, level);
+  const Vector y = coordinates.spread_over(along_y, level);
+  using enum FieldGrid::Kind;
+  own.kind = is_scattered ? mesh : is_curved ? curved : has_y ? axes : line;
+  own.x =
+      is_scattered || is_curved ? x : coordinates.spread_over(along_x, coordinates.along(along_x));
+  own.y =
+      is_scattered || is_curved ? y : coordinates.spread_over(along_y, coordinates.along(along_y));
+  if (!on_sphere && file.has(along_x)) own.unit = file.text("units", along_x);
   in_file = places_within(space, whole);
-  const bool is_scattered = has_y && rows == 1;
   for (const std::string& axis : {along_x, along_y, along_z}) {
     if (axis != along_z && (is_curved || is_scattered)) continue;
     if (is_in_order(coordinates.spread_over(axis, coordinates.along(axis)),
@@ -129,17 +155,20 @@ Field::Field(const NetcdfReader& file, std::string variable, const Names& names,
   }
   if (masks.empty() && !names.masks.empty())
     throw OptionError("mask", fmt::format("has none on the grid of '{}'", name));
-  const Vector first = file.section(name, members.name, 0);
+  const Vector values = file.section(name, members.name, 0);
+  std::size_t size = 0;
   for (std::size_t i = 0; i < in_file.size(); ++i) {
-    in_state.push_back(is_hidden[i] || std::isnan(first[in_file[i]]) ? masked : offset + size++);
+    own.places.push_back(is_hidden[i] || std::isnan(values[in_file[i]]) ? masked : size++);
     const double north = y[i % y.size()];
-    if (in_state[i] != masked &&
+    if (own.places[i] != masked &&
         (!std::isfinite(x[i % x.size()] + north) || (on_sphere && std::abs(north) > 90.001))) {
       file.reject(fmt::format("'{}' has a value at '{}' = {}, '{}' = {}, which is no place", name,
                               along_x, x[i % x.size()], along_y, north));
     }
   }
   if (size == 0) file.reject(fmt::format("all of '{}' is masked", name));
+  find_seams(own);
+  grid.emplace(std::move(own));
 }
 
 }  // namespace offline

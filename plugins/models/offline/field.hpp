@@ -1,6 +1,7 @@
 // One variable of an ensemble's file: its dimensions, its coordinates and its mask.
 #pragma once
 
+#include "dalab/grid.hpp"
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/options.hpp"
 
@@ -19,28 +20,26 @@ struct Names {
 
 /// Its points go by level, then by row, then by column, whatever the order in the file.
 struct Field {
-  static constexpr std::size_t masked = static_cast<std::size_t>(-1);
+  static constexpr std::size_t masked = dalab::FieldGrid::masked;
 
-  /// Its values get the places of the state from `offset` on. Throws an `InputError`.
+  /// Its values get the places of the state from `first` on. `space` has a plane's period and a
+  /// sphere's radius, of which the coordinates choose one. Throws an `InputError`.
   Field(const dalab::NetcdfReader& file, std::string variable, const Names& names,
-        std::size_t offset);
+        std::size_t first, const dalab::Space& space);
+
+  /// A point's place in the state, or `masked`.
+  std::size_t in_state(std::size_t point) const {
+    return grid->place(point) == masked ? masked : offset + grid->place(point);
+  }
 
   std::string name;
   std::vector<std::string> masks;  ///< Those that fit it.
   dalab::NetcdfReader::Dimension members{"", 1};
-  std::size_t rows = 1;
-  std::size_t columns = 1;
-  bool on_sphere = false;
-  bool has_y = false;
-  bool is_curved = false;  ///< Its x and y each vary along both rows and columns.
-  dalab::Vector x;         ///< For each point of a level.
-  dalab::Vector y;
-  dalab::Vector z;  ///< For each level; empty if it has none.
-
-  std::vector<std::size_t> in_file;   ///< Each point's place among one member's values.
-  std::vector<std::size_t> in_state;  ///< Or `masked`.
-  std::vector<bool> is_hidden;        ///< By a mask, and so perhaps with a value.
-  std::size_t size = 0;               ///< Of the points that are not masked.
+  std::string unit;
+  std::size_t offset;
+  std::optional<dalab::FieldGrid> grid;
+  std::vector<std::size_t> in_file;  ///< Each point's place among one member's values.
+  std::vector<bool> is_hidden;       ///< By a mask, and so perhaps with a value.
 };
 
 }  // namespace offline

@@ -9,7 +9,6 @@
 #include "dalab/kit/files/text.hpp"
 #include "dalab/plugin.hpp"
 #include "editor.hpp"
-#include "mesh.hpp"
 
 namespace offline {
 namespace {
@@ -20,6 +19,7 @@ using namespace dalab;
 class Offline final : public Model,
                       public Variables,
                       public Geometry,
+                      public FieldGrids,
                       public Interpolation,
                       public StoredEnsemble {
  public:
@@ -48,18 +48,20 @@ class Offline final : public Model,
     open(settings);
     check_names(settings);
     for (const std::string& name : settings.variables) {
-      const Field& field = fields_.emplace_back(files_[0], name, settings.names, locations_.size());
-      if (field.members != fields_[0].members || field.on_sphere != fields_[0].on_sphere) {
+      const Field& field =
+          fields_.emplace_back(files_[0], name, settings.names, locations_.size(),
+                               Space{settings.period_x.value_or(0), 0, settings.radius});
+      const FieldGrid& grid = *field.grid;
+      if (field.members != fields_[0].members ||
+          grid->space.sphere_radius != space().sphere_radius) {
         files_[0].reject(
             fmt::format("'{}' has other members, or another kind of coordinates, than '{}'", name,
                         fields_[0].name));
       }
-      variables_.push_back({field.name, locations_.size(), field.size});
-      const std::size_t points = field.x.size();
-      for (std::size_t i = 0; i < field.in_state.size(); ++i) {
-        if (field.in_state[i] == Field::masked) continue;
-        locations_.push_back({field.x[i % points], field.y[i % points],
-                              field.z.empty() ? NAN : field.z[i / points]});
+      variables_.push_back({field.name, locations_.size(), grid.size()});
+      for (Location at : grid.locations()) {
+        if (grid->levels.values.empty()) at.level = NAN;
+        locations_.push_back(at);
       }
       check_alike(field, settings.names);
     }
@@ -71,10 +73,8 @@ class Offline final : public Model,
       throw OptionError(
           "mask", fmt::format("names '{}', which is on the grid of none of the variables", mask));
     }
-    if (fields_[0].on_sphere && settings.period_x)
+    if (space().sphere_radius > 0 && settings.period_x)
       throw OptionError("period_x", "has no meaning on a sphere");
-    space_ = {settings.period_x.value_or(0), 0, fields_[0].on_sphere ? settings.radius : 0};
-    for (const Field& field : fields_) meshes_.emplace_back(field, space_);
   }
 
   std::size_t size() const override { return locations_.size(); }
@@ -84,11 +84,19 @@ class Offline final : public Model,
   void step(Span /*state*/, double /*time*/) const override {}
 
   std::span<const Variable> variables() const override { return variables_; }
-  Space space() const override { return space_; }
+  Space space() const override { return (*fields_[0].grid)->space; }
+  std::optional<FieldGrid> field_grid(std::size_t number) const override {
+    return fields_[number].grid;
+  }
+  std::string_view field_unit(std::size_t number) const override { return fields_[number].unit; }
   std::span<const Location> locations() const override { return locations_; }
 
-  std::string_view interpolate(std::size_t number, const Location& at, Term term) const override {
-    return meshes_[number].interpolate(at, term);
+  std::string_view interpolate(std::size_t number, const Location& at,
+                               Interpolation::Term term) const override {
+    std::vector<FieldGrid::Term> terms;
+    const std::string_view declined = fields_[number].grid->interpolate(at, {}, terms);
+    for (const auto& [index, weight] : terms) term(fields_[number].offset + index, weight);
+    return declined;
   }
 
   std::size_t members() const override { return files_.size() * per_file(); }
@@ -100,14 +108,14 @@ class Offline final : public Model,
       const Vector values = file.section(field.name, field.members.name, member % per_file());
       for (std::size_t i = 0; i < values.size(); ++i) {
         const double value = values[field.in_file[i]];
-        const bool is_masked = field.in_state[i] == Field::masked;
-        if (!is_masked) state[field.in_state[i]] = value;
+        const bool is_masked = field.in_state(i) == Field::masked;
+        if (!is_masked) state[field.in_state(i)] = value;
         if (is_masked ? field.is_hidden[i] || std::isnan(value) : std::isfinite(value)) continue;
         file.reject(
             fmt::format("'{}' is {} in member {}, counted from 0, at x = {}, y = {}; all members "
                         "must have values at the same points",
                         field.name, std::isnan(value) ? "missing" : fmt::format("{}", value),
-                        member, field.x[i % field.x.size()], field.y[i % field.x.size()]));
+                        member, field.grid->location(i).x, field.grid->location(i).y));
       }
     }
   }
@@ -186,8 +194,10 @@ class Offline final : public Model,
       const NetcdfReader& file = files_[number];
       const bool has_shape = file.dimensions(field.name) == files_[0].dimensions(field.name);
       const std::optional<Field> other =
-          has_shape ? std::optional(Field(file, field.name, names, 0)) : std::nullopt;
-      if (other && same(other->x, field.x) && same(other->y, field.y) && same(other->z, field.z))
+          has_shape ? std::optional(Field(file, field.name, names, 0, space())) : std::nullopt;
+      const FieldGrid& own = *field.grid;
+      if (other && same((*other->grid)->x, own->x) && same((*other->grid)->y, own->y) &&
+          same((*other->grid)->levels.values, own->levels.values))
         continue;
       file.reject(fmt::format("'{}' is absent, or on another grid than in {}", field.name,
                               files_[0].path()));
@@ -197,10 +207,8 @@ class Offline final : public Model,
   std::deque<NetcdfReader> files_;
   std::vector<std::string> paths_;
   std::deque<Field> fields_;
-  std::deque<Mesh> meshes_;
   std::vector<Variable> variables_;
   std::vector<Location> locations_;
-  Space space_;
 };
 
 }  // namespace

@@ -2,14 +2,15 @@
 
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "dalab/plugin.hpp"
 #include "network.hpp"
-#include "stencil.hpp"
 
 namespace sphere {
 namespace {
 
 using namespace dalab;
+using Term = FieldGrid::Term;
 
 /// Any field of a gridded model, anywhere: interpolated in the map, and linearly between levels.
 class Observer final : public ObservationOperator, public ObservationAdjoint, public Moving {
@@ -33,10 +34,7 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
   };
 
   Observer(const Settings& settings, Context& context)
-      : settings_(settings),
-        model_(require<Gridded>(context.model())),
-        grid_(model_.grid()),
-        points_(grid_.longitudes.size() * grid_.latitudes.size()) {
+      : settings_(settings), model_(context.model()), points_(model_.all()[0].grid->points()) {
     if (!settings.weights.empty() && !settings.levels.empty())
       throw OptionError("weights", "cannot be given with 'level'");
     context.sites().empty() ? add_network() : add_file(context.sites());
@@ -46,14 +44,14 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
   std::size_t period() const override { return settings_.network.period.value_or(1); }
   Location location(std::size_t site) const override { return sites_[site].location; }
   std::string_view variable(std::size_t site) const override {
-    return model_.fields()[sites_[site].field].name;
+    return model_.all()[sites_[site].field].name;
   }
 
   void observe(ConstSpan state, double /*time*/, SiteNumbers sites, Span values) const override {
     for (const std::size_t field : fields_) {
       const Scratch scratch(points_ * levels_of(field).size());
       const Span maps = scratch.span();
-      model_.to_grid(field, state, maps);
+      model_.values(field, state, maps);
       for (std::size_t i = 0; i < sites.size(); ++i) {
         if (sites_[sites[i]].field != field) continue;
         double total = 0;
@@ -81,7 +79,7 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
         each_term(sites_[sites[i]],
                   [&](std::size_t at, double weight) { maps[at] += weight * weights[i]; });
       }
-      model_.to_grid_adjoint(field, maps, own.span());
+      model_.values_adjoint(field, maps, own.span());
       add(gradient, 1, own.span());
     }
   }
@@ -90,36 +88,28 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
   struct Own {
     std::size_t field;
     Location location;
-    Stencil stencil;
+    std::shared_ptr<const std::vector<Term>> stencil;  ///< In a map. A column's sites share it.
     Vector by_level;
   };
 
-  ConstSpan levels_of(std::size_t field) const { return model_.fields()[field].levels; }
+  ConstSpan levels_of(std::size_t field) const {
+    return model_.all()[field].grid->description().levels.values;
+  }
 
-  template <class Term>
-  void each_term(const Own& site, Term term) const {
+  template <class Visit>
+  void each_term(const Own& site, Visit visit) const {
     for (std::size_t level = 0; level < site.by_level.size(); ++level) {
       if (site.by_level[level] == 0) continue;
-      site.stencil.each([&](std::size_t at, double weight) {
-        term(level * points_ + at, site.by_level[level] * weight);
-      });
+      for (const auto& [at, weight] : *site.stencil)
+        visit(level * points_ + at, site.by_level[level] * weight);
     }
   }
 
   // These throw `std::invalid_argument`.
-  std::size_t field_named(std::string_view name) const {
-    std::vector<std::string> names;
-    for (const Gridded::Field& field : model_.fields()) {
-      if (field.name == name) return names.size();
-      names.emplace_back(field.name);
-    }
-    throw std::invalid_argument(
-        fmt::format("the model has no field '{}'{}", name, suggest(name, names)));
-  }
-
   void add_site(std::size_t field, Location at) {
+    const ModelFields::Field& own = model_.all()[field];
     const ConstSpan levels = levels_of(field);
-    const std::string_view name = model_.fields()[field].name;
+    const std::string_view name = own.name;
     Vector by_level = settings_.weights;
     if (by_level.empty()) {
       if (std::isnan(at.level) && levels.size() == 1) at.level = levels[0];
@@ -132,11 +122,7 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
             at.level >= 50 ? "; a file may have a column 'pressure' in its place" : ""));
       }
       by_level.resize(levels.size());
-      const auto above =
-          static_cast<std::size_t>(std::ranges::lower_bound(levels, at.level) - levels.begin());
-      by_level[above] =
-          above == 0 ? 1 : (at.level - levels[above - 1]) / (levels[above] - levels[above - 1]);
-      if (above > 0) by_level[above - 1] = 1 - by_level[above];
+      for (const auto& [level, weight] : own.grid->vertical(at.level)) by_level[level] = weight;
     } else {
       if (by_level.size() != levels.size() || norm(by_level) == 0)
         throw OptionError(
@@ -147,8 +133,13 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
       for (const double weight : by_level) sizes.push_back(std::abs(weight));
       at.level = dot(sizes, levels) / sum(sizes);
     }
-    sites_.push_back(
-        {field, at, Stencil(grid_, at, model_.fields()[field].is_wind), std::move(by_level)});
+    const bool is_below_last = !sites_.empty() && sites_.back().field == field &&
+                               sites_.back().location.x == at.x && sites_.back().location.y == at.y;
+    auto stencil =
+        is_below_last
+            ? sites_.back().stencil
+            : std::make_shared<const std::vector<Term>>(own.grid->horizontal(at, own.is_wind));
+    sites_.push_back({field, at, std::move(stencil), std::move(by_level)});
     if (std::ranges::count(fields_, field) == 0) fields_.push_back(field);
   }
 
@@ -156,7 +147,7 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
     std::vector<std::size_t> fields;
     const char* key = "variable";
     try {
-      for (const std::string& name : settings_.variables) fields.push_back(field_named(name));
+      for (const std::string& name : settings_.variables) fields.push_back(model_.number_of(name));
       if (fields.empty()) fields = {0};
       key = "level";
       for (const auto& places : settings_.network.places()) {
@@ -200,13 +191,12 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
         throw std::invalid_argument("there is a level here, and in the experiment too");
       site.location.level = settings_.levels[0];
     }
-    add_site(field_named(site.variable.empty() ? settings_.variables[0] : site.variable),
+    add_site(model_.number_of(site.variable.empty() ? settings_.variables[0] : site.variable),
              site.location);
   }
 
   Settings settings_;
-  const Gridded& model_;
-  Gridded::Grid grid_;
+  ModelFields model_;
   std::size_t points_;
   std::vector<Own> sites_;
   std::vector<std::size_t> fields_;

@@ -37,7 +37,11 @@ struct DALAB_API Localization {
 /// A k-d tree of locations. A search costs the logarithm of their number, plus what it finds.
 class DALAB_API SpatialIndex {
  public:
-  SpatialIndex(const Space& space, std::span<const Location> locations);
+  /// What becomes of those that have no location.
+  enum class Unlocated : std::uint8_t { near_to_all, left_out };
+
+  SpatialIndex(const Space& space, std::span<const Location> locations,
+               Unlocated unlocated = Unlocated::near_to_all);
   ~SpatialIndex();
   SpatialIndex(const SpatialIndex&) = delete;
   SpatialIndex& operator=(const SpatialIndex&) = delete;
@@ -45,6 +49,9 @@ class DALAB_API SpatialIndex {
   /// Lists, in rising order, all that are horizontally within `radius` of `centre` or have no
   /// location, and perhaps a few more. Any thread may call it.
   void near(const Location& centre, double radius, std::vector<std::uint32_t>& found) const;
+
+  /// Up to `count` that have a location, the nearest first.
+  std::vector<std::uint32_t> nearest(const Location& centre, std::size_t count) const;
 
  private:
   struct Tree;

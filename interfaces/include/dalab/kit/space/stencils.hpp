@@ -2,13 +2,11 @@
 #pragma once
 
 #include "dalab/context.hpp"
+#include "dalab/kit/space/fields.hpp"
 
 namespace dalab {
 
-struct Term {
-  std::size_t index = 0;
-  double weight = 1;
-};
+using Term = FieldGrid::Term;
 
 struct Stencil {
   std::vector<Term> terms;
@@ -25,19 +23,25 @@ class DALAB_API SiteFinder {
   /// Throws `std::invalid_argument`, with a message for the user, if there is no such site.
   Variable variable(std::string_view name) const;
   Stencil stencil(const Site& site);
+  Stencil stencil(const Site& site, const FieldGrid::Footprint& footprint);
+
+  /// The grid on which a variable is interpolated, and where its values start in the state.
+  struct Target {
+    FieldGrid grid;
+    std::size_t offset;
+  };
+  Target target(std::string_view name);
 
  private:
   std::size_t element(const Site& site) const;
-  std::vector<Term> interpolate(const Site& site);
+  const ModelFields& fields();
 
-  std::size_t size_;
+  const Model& model_;
   const Geometry* geometry_;
   const Interpolation* interpolation_;
-  bool is_gridded_;
   std::vector<Variable> variables_;
-
-  /// For each variable that has been asked for: its positions and indices, in rising order.
-  std::vector<std::pair<std::string, std::vector<std::pair<double, std::size_t>>>> axes_;
+  std::optional<ModelFields> fields_;
+  std::optional<FieldGrid> whole_;
 };
 
 /// For an operator with `count` sites of its own: those that a file's rows choose by their `index`,

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "dalab/grid.hpp"
+#include "dalab/model.hpp"
+
+namespace dalab {
+
+/// A model's variables with their grids, however the model describes them: by `FieldGrids`, by the
+/// locations of its `Geometry`, or as `Gridded`. It does not outlive the model.
+class DALAB_API ModelFields {
+ public:
+  explicit ModelFields(const Model& model);
+
+  struct Field {
+    std::string name;
+    std::string_view unit;
+    std::string_view description;
+    std::optional<FieldGrid> grid;
+    std::size_t offset = 0;  ///< In the state, unless it is derived.
+    std::size_t size = 0;
+    bool is_wind = false;
+  };
+
+  std::span<const Field> all() const { return fields_; }
+
+  /// Whether they are computed from a state that is not itself at places. The first field then
+  /// determines the state.
+  bool are_derived() const { return gridded_ != nullptr; }
+
+  /// The number of a field. Throws `std::invalid_argument`, with a message for the user.
+  std::size_t number_of(std::string_view name) const;
+
+  /// A field's `size` values; and the transpose, which overwrites `state`.
+  void values(std::size_t field, ConstSpan state, Span values) const;
+  void values_adjoint(std::size_t field, ConstSpan values, Span state) const;
+
+ private:
+  const Gridded* gridded_;
+  std::vector<Field> fields_;
+};
+
+/// Sets where the columns wrap and where they have gaps, from their coordinates.
+DALAB_API void find_seams(FieldGrid::Description& grid);
+
+}  // namespace dalab

@@ -1,0 +1,148 @@
+// A grid's points as finite volumes: their areas, and the faces between neighbours.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+
+#include "angles.hpp"
+#include "grid_parts.hpp"
+
+namespace dalab {
+namespace {
+
+using Cells = FieldGrid::Cells;
+
+// A cell's extent in each direction is the mean distance to its neighbours there. A curved grid's
+// masked points may have any coordinates, so they do not count.
+Cells in_rows_and_columns(const FieldGrid& grid) {
+  const FieldGrid::Description& own = grid.description();
+  const std::vector<bool> is_open = open_columns(grid);
+  std::array<std::vector<Cells::Link>, 2> links;
+  std::array<Vector, 2> extents{Vector(grid.points()), Vector(grid.points())};
+  for (std::size_t direction = 0; direction < 2; ++direction) {
+    Vector counts(grid.points());
+    for (std::size_t a = 0; a < grid.points(); ++a) {
+      const std::size_t column = a % own.columns;
+      const bool is_last =
+          direction == 0 ? column + 1 == own.columns : a + own.columns >= grid.points();
+      if (is_last && !(direction == 0 ? own.wraps_x : own.wraps_y)) continue;
+      if (direction == 0 && std::ranges::count(own.gaps, column) > 0) continue;
+      const std::size_t b = direction == 0 ? a - column + (column + 1) % own.columns
+                                           : (a + own.columns) % grid.points();
+      if (a == b || (own.kind == FieldGrid::Kind::curved && !(is_open[a] && is_open[b]))) continue;
+      const double length = own.space.distance(grid.location(a), grid.location(b));
+      links[direction].push_back({a, b, length, 0});
+      for (const std::size_t end : {a, b})
+        extents[direction][end] += (length - extents[direction][end]) / ++counts[end];
+    }
+    for (std::size_t a = 0; a < grid.points(); ++a) {
+      if (counts[a] == 0) extents[direction][a] = NAN;
+    }
+  }
+  constexpr double thinnest = 2e-3;  // The points of a row at a pole coincide.
+  Cells cells;
+  for (std::size_t a = 0; a < grid.points(); ++a) {
+    double& x = extents[0][a];
+    double& y = extents[1][a];
+    if (std::isnan(y)) y = own.rows == 1 || std::isnan(x) ? 1 : x;
+    if (std::isnan(x)) x = y;
+    if (own.rows > 1 && own.space.sphere_radius > 0) x = std::max(x, thinnest * y);
+    cells.areas.push_back(x * y);
+  }
+  for (std::size_t direction = 0; direction < 2; ++direction) {
+    for (Cells::Link link : links[direction]) {
+      link.width = (extents[1 - direction][link.a] + extents[1 - direction][link.b]) / 2;
+      link.length = std::max(link.length,
+                             std::min(extents[direction][link.a], extents[direction][link.b]) / 10);
+      cells.links.push_back(link);
+    }
+  }
+  return cells;
+}
+
+/// Where `to` lies in a plane about `from`.
+std::array<double, 2> offset_between(const Space& space, const Location& from, const Location& to) {
+  if (space.sphere_radius == 0) {
+    const auto shortest = [](double apart, double period) {
+      return period > 0 ? std::remainder(apart, period) : apart;
+    };
+    return {shortest(to.x - from.x, space.period_x), shortest(to.y - from.y, space.period_y)};
+  }
+  const double east = (to.x - from.x) * radians;
+  return {space.sphere_radius * std::cos(to.y * radians) * std::sin(east),
+          space.sphere_radius *
+              (std::cos(from.y * radians) * std::sin(to.y * radians) -
+               std::sin(from.y * radians) * std::cos(to.y * radians) * std::cos(east))};
+}
+
+/// A polygon's corner, with the neighbour across the side that starts there.
+struct Corner {
+  double x;
+  double y;
+  std::size_t neighbour;
+};
+
+/// The part of a polygon that is nearer to the origin than to a neighbour.
+std::vector<Corner> cut(const std::vector<Corner>& polygon, const std::array<double, 2>& offset,
+                        std::size_t neighbour) {
+  const auto beyond = [&](const Corner& at) {
+    return (at.x - offset[0] / 2) * offset[0] + (at.y - offset[1] / 2) * offset[1];
+  };
+  std::vector<Corner> kept;
+  for (std::size_t i = 0; i < polygon.size(); ++i) {
+    const Corner& a = polygon[i];
+    const Corner& b = polygon[(i + 1) % polygon.size()];
+    if (beyond(a) <= 0) kept.push_back(a);
+    if ((beyond(a) <= 0) == (beyond(b) <= 0)) continue;
+    const double t = beyond(a) / (beyond(a) - beyond(b));
+    kept.push_back(
+        {std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t), beyond(a) <= 0 ? neighbour : a.neighbour});
+  }
+  return kept;
+}
+
+// Voronoi's cells, cut off at 0.9 of the distance to the third nearest point. A mesh has no points
+// on land, so a longer reach would bridge it.
+Cells in_mesh(const FieldGrid& grid, const SpatialIndex& index) {
+  const std::vector<bool> is_open = open_columns(grid);
+  Cells cells{Vector(grid.points(), 1), {}};
+  std::map<std::pair<std::size_t, std::size_t>, double> faces;
+  std::vector<std::uint32_t> near;
+  for (std::size_t a = 0; a < grid.points(); ++a) {
+    if (!is_open[a]) continue;
+    const Location at = grid.location(a);
+    const double reach = 0.9 * grid->space.distance(at, grid.location(index.nearest(at, 4).back()));
+    if (reach == 0) continue;
+    std::vector<Corner> polygon;
+    for (int k = 0; k < 12; ++k)
+      polygon.push_back(
+          {reach * std::cos(30 * k * radians), reach * std::sin(30 * k * radians), a});
+    index.near(at, 2 * reach, near);
+    for (const std::size_t b : near) {
+      if (b != a) polygon = cut(polygon, offset_between(grid->space, at, grid.location(b)), b);
+    }
+    cells.areas[a] = 0;
+    for (std::size_t i = 0; i < polygon.size(); ++i) {
+      const auto [x, y, b] = polygon[i];
+      const Corner& next = polygon[(i + 1) % polygon.size()];
+      cells.areas[a] += (x * next.y - y * next.x) / 2;
+      const double width = std::hypot(next.x - x, next.y - y);
+      if (b > a) faces[{a, b}] = width;
+      if (b < a && faces.contains({b, a}))
+        cells.links.push_back(
+            {b, a, grid->space.distance(at, grid.location(b)), (width + faces[{b, a}]) / 2});
+    }
+  }
+  return cells;
+}
+
+}  // namespace
+
+const Cells& FieldGrid::cells() const {
+  return shared_->cells.get([&] {
+    return description().kind == Kind::mesh ? in_mesh(*this, shared_->index(*this))
+                                            : in_rows_and_columns(*this);
+  });
+}
+
+}  // namespace dalab

@@ -1,0 +1,135 @@
+// Finds a grid's structure from its coordinates alone.
+#include <algorithm>
+#include <cmath>
+
+#include "dalab/kit/space/fields.hpp"
+#include "grid_parts.hpp"
+
+namespace dalab {
+namespace {
+
+Vector distinct(std::span<const Location> all, double Location::*coordinate) {
+  Vector values;
+  for (const Location& at : all) {
+    const double value = at.*coordinate;
+    if (at.known() && !std::isnan(value) && (values.empty() || value != values.back()))
+      values.push_back(value);
+  }
+  if (!std::ranges::is_sorted(values)) std::ranges::sort(values);
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  return values;
+}
+
+std::size_t number_in(const Vector& sorted, double value) {
+  return static_cast<std::size_t>(std::ranges::lower_bound(sorted, value) - sorted.begin());
+}
+
+// Land may take whole rows or columns out of an even lattice. They come back, to be masked, so that
+// nothing is interpolated across them.
+void restore_lines(Vector& axis, double period) {
+  double spacing = HUGE_VAL;
+  for (std::size_t i = 1; i < axis.size(); ++i) spacing = std::min(spacing, axis[i] - axis[i - 1]);
+  Vector whole;
+  for (std::size_t i = 0; i < axis.size(); ++i) {
+    const double next = i + 1 < axis.size() ? axis[i + 1]
+                        : period > 0        ? axis[0] + period
+                                            : axis[i] + spacing;
+    const double steps = (next - axis[i]) / spacing;
+    if (!(std::abs(steps - std::round(steps)) < 1e-3) || steps > static_cast<double>(axis.size()))
+      return;
+    for (long step = 0; step < std::max(std::lround(steps), 1L); ++step)
+      whole.push_back(axis[i] + static_cast<double>(step) * spacing);
+  }
+  if (whole.size() <= 2 * axis.size()) axis = std::move(whole);
+}
+
+}  // namespace
+
+void find_seams(FieldGrid::Description& grid) {
+  const double period = period_x(grid.space);
+  if (period == 0 || grid.columns < 3 || grid.kind == FieldGrid::Kind::mesh) return;
+  const bool is_curved = grid.kind == FieldGrid::Kind::curved;
+  const ConstSpan row =
+      ConstSpan(grid.x).subspan(is_curved ? grid.rows / 2 * grid.columns : 0, grid.columns);
+  const auto step = [&](std::size_t column) {
+    return std::remainder(row[(column + 1) % row.size()] - row[column], period);
+  };
+  // Whether one more step along the middle row leads back to its start.
+  const double steps = step(row.size() - 1) / step(row.size() - 2);
+  grid.wraps_x = steps > 0.01 && steps < 1.5;
+  // A region that is cut from a global grid, across its seam, has the rest of the globe between two
+  // of its columns.
+  for (std::size_t column = 0; !is_curved && column + 1 < row.size(); ++column) {
+    const double beside = std::max(column > 0 ? std::abs(step(column - 1)) : 0,
+                                   column + 2 < row.size() ? std::abs(step(column + 1)) : 0);
+    if (std::abs(step(column)) > 4 * beside) grid.gaps.push_back(column);
+  }
+}
+
+std::optional<FieldGrid> FieldGrid::of_locations(const Space& space,
+                                                 std::span<const Location> all) {
+  Description own{
+      .space = space, .x = distinct(all, &Location::x), .y = distinct(all, &Location::y)};
+  if (own.x.empty() || own.y.empty()) return std::nullopt;
+  const double period = period_x(space);
+  if (period > 0 && own.x.back() - own.x.front() >= period) {
+    std::vector<Location> wrapped(all.begin(), all.end());
+    for (Location& at : wrapped) at.x = std::fmod(at.x - own.x.front(), period) + own.x.front();
+    return of_locations(space, wrapped);
+  }
+  Vector levels = distinct(all, &Location::level);
+  if (levels.size() == 1) levels.clear();
+
+  std::vector<std::pair<double, double>> columns;
+  for (const Location& at : all) {
+    if (at.known()) columns.emplace_back(at.y, at.x);
+  }
+  if (!std::ranges::is_sorted(columns)) std::ranges::sort(columns);
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+  // A lattice that is mostly masked is rather a scatter of points.
+  const bool is_mesh =
+      own.x.size() * own.y.size() > 5 * columns.size() ||
+      (columns.size() > 1 && std::min(own.x.size(), own.y.size()) == columns.size());
+  if (is_mesh) {
+    own.kind = Kind::mesh;
+    own.x.clear();
+    own.y.clear();
+    for (const auto& [y, x] : columns) {
+      own.x.push_back(x);
+      own.y.push_back(y);
+    }
+  } else if (own.y.size() == 1 && space.sphere_radius == 0) {
+    own.kind = Kind::line;
+  } else if (own.x.size() * own.y.size() > columns.size()) {
+    restore_lines(own.x, space.period_x);
+    restore_lines(own.y, space.period_y);
+  }
+  own.columns = own.x.size();
+  own.rows = is_mesh ? 1 : own.y.size();
+  own.wraps_x = !is_mesh && space.period_x > 0;
+  own.wraps_y = own.kind == Kind::axes && space.period_y > 0;
+  if (space.sphere_radius > 0) find_seams(own);
+
+  const std::size_t points = own.rows * own.columns;
+  if (points * levels.size() > 100 * all.size())
+    return std::nullopt;  // Each column has levels of its own.
+  own.places.assign(points * std::max<std::size_t>(levels.size(), 1), masked);
+  bool is_in_order = own.places.size() == all.size();
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    const Location& at = all[i];
+    is_in_order = is_in_order && at.known();
+    if (!at.known()) continue;
+    const std::size_t point =
+        number_in(levels, at.level) * points +
+        (is_mesh ? static_cast<std::size_t>(
+                       std::ranges::lower_bound(columns, std::pair(at.y, at.x)) - columns.begin())
+                 : number_in(own.y, at.y) * own.columns + number_in(own.x, at.x));
+    if (std::exchange(own.places[point], i) != masked) return std::nullopt;
+    is_in_order = is_in_order && point == i;
+  }
+  if (is_in_order) own.places = {};
+  own.levels.values = std::move(levels);
+  return FieldGrid(std::move(own));
+}
+
+}  // namespace dalab
