@@ -34,6 +34,21 @@ int dalab_count(dalab_model* model, const char* name, int fallback, int least, c
 void dalab_variable(dalab_model* model, const char* name, int size, const double* initial);
 void dalab_ring(dalab_model* model, const char* name, int size, const double* initial);
 
+/* These describe the grid of the fields that follow; each call replaces that part of it. Without
+ * `dalab_y_axis` it is a line. With `dalab_sphere` the axes are in degrees, and distances in the
+ * unit of `radius`. A mask has `size` marks, for one level or for all, and keeps the points whose
+ * mark is not 0. A `size` of 0 takes the levels, or the mask, away. */
+void dalab_x_axis(dalab_model* model, int count, double spacing, double first, int periodic);
+void dalab_y_axis(dalab_model* model, int count, double spacing, double first, int periodic);
+void dalab_sphere(dalab_model* model, double radius);
+void dalab_levels(dalab_model* model, int size, const double* levels);
+void dalab_mask(dalab_model* model, int size, const int* marks);
+
+/* Adds a variable with a value at each kept point: x runs fastest, then y, then the levels. A
+ * staggered one is shifted by some shares of a cell. */
+void dalab_field(dalab_model* model, const char* name, int size, const double* initial,
+                 double shift_x, double shift_y);
+
 /* One of these two: the rate of change, or the state a step later. `dt` is the default step. */
 void dalab_tendency(dalab_model* model, dalab_function tendency, double dt);
 void dalab_step(dalab_model* model, dalab_function step, double dt);

@@ -10,7 +10,8 @@ module dalab
   implicit none
   private
   public :: c_ptr, c_int, c_double, dalab_name, dalab_parameter, dalab_count, dalab_variable, &
-            dalab_ring, dalab_tendency, dalab_step, dalab_derivatives, dalab_one_at_a_time
+            dalab_ring, dalab_tendency, dalab_step, dalab_derivatives, dalab_one_at_a_time, &
+            dalab_x_axis, dalab_y_axis, dalab_sphere, dalab_levels, dalab_mask, dalab_field
 
   abstract interface
     subroutine dalab_function(n, x, parameters, time, out) bind(c)
@@ -51,6 +52,49 @@ module dalab
   procedure(sets_function), bind(c, name="dalab_step") :: c_step
 
   interface
+    subroutine c_x_axis(model, count, spacing, first, periodic) bind(c, name="dalab_x_axis")
+      import
+      type(c_ptr), value :: model
+      integer(c_int), value :: count, periodic
+      real(c_double), value :: spacing, first
+    end subroutine
+
+    subroutine c_y_axis(model, count, spacing, first, periodic) bind(c, name="dalab_y_axis")
+      import
+      type(c_ptr), value :: model
+      integer(c_int), value :: count, periodic
+      real(c_double), value :: spacing, first
+    end subroutine
+
+    subroutine dalab_sphere(model, radius) bind(c)
+      import
+      type(c_ptr), value :: model
+      real(c_double), value :: radius
+    end subroutine
+
+    subroutine c_levels(model, n, levels) bind(c, name="dalab_levels")
+      import
+      type(c_ptr), value :: model
+      integer(c_int), value :: n
+      real(c_double), intent(in) :: levels(n)
+    end subroutine
+
+    subroutine c_mask(model, n, marks) bind(c, name="dalab_mask")
+      import
+      type(c_ptr), value :: model
+      integer(c_int), value :: n
+      integer(c_int), intent(in) :: marks(n)
+    end subroutine
+
+    subroutine c_field(model, name, n, initial, shift_x, shift_y) bind(c, name="dalab_field")
+      import
+      type(c_ptr), value :: model
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_int), value :: n
+      real(c_double), intent(in) :: initial(n)
+      real(c_double), value :: shift_x, shift_y
+    end subroutine
+
     subroutine c_name(model, name, summary) bind(c, name="dalab_name")
       import
       type(c_ptr), value :: model
@@ -120,6 +164,48 @@ contains
     character(*), intent(in) :: name
     real(c_double), intent(in) :: initial(:)
     call c_ring(model, trim(name)//c_null_char, size(initial), initial)
+  end subroutine
+
+  ! These describe the grid of the fields that follow, as in c_model.h.
+  subroutine dalab_x_axis(model, count, spacing, first, periodic)
+    type(c_ptr), intent(in) :: model
+    integer, intent(in) :: count
+    real(c_double), intent(in) :: spacing, first
+    logical, intent(in) :: periodic
+    call c_x_axis(model, count, spacing, first, merge(1, 0, periodic))
+  end subroutine
+
+  subroutine dalab_y_axis(model, count, spacing, first, periodic)
+    type(c_ptr), intent(in) :: model
+    integer, intent(in) :: count
+    real(c_double), intent(in) :: spacing, first
+    logical, intent(in) :: periodic
+    call c_y_axis(model, count, spacing, first, merge(1, 0, periodic))
+  end subroutine
+
+  subroutine dalab_levels(model, levels)
+    type(c_ptr), intent(in) :: model
+    real(c_double), intent(in) :: levels(:)
+    call c_levels(model, size(levels), levels)
+  end subroutine
+
+  ! For an array mask(x, y), give pack(mask, .true.).
+  subroutine dalab_mask(model, is_kept)
+    type(c_ptr), intent(in) :: model
+    logical, intent(in) :: is_kept(:)
+    call c_mask(model, size(is_kept), merge(1, 0, is_kept))
+  end subroutine
+
+  ! For an array h(x, y), give pack(h, mask). `shift` is along x and y, in cells.
+  subroutine dalab_field(model, name, initial, shift)
+    type(c_ptr), intent(in) :: model
+    character(*), intent(in) :: name
+    real(c_double), intent(in) :: initial(:)
+    real(c_double), intent(in), optional :: shift(2)
+    real(c_double) :: own(2)
+    own = 0
+    if (present(shift)) own = shift
+    call c_field(model, trim(name)//c_null_char, size(initial), initial, own(1), own(2))
   end subroutine
 
   subroutine dalab_tendency(model, tendency, dt)

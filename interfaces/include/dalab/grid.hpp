@@ -93,7 +93,7 @@ class DALAB_API FieldGrid {
   FieldGrid with_levels(Levels levels) const;
   FieldGrid with_unit(std::string unit) const;
 
-  /// Masks the points for which `is_kept` is false.
+  /// Masks the points for which `is_kept` is false. It is asked of each point in turn.
   FieldGrid with_mask(FunctionRef<bool(const Location&)> is_kept) const;
 
   const Description& description() const;

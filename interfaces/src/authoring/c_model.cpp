@@ -3,12 +3,15 @@
 #include "dalab/detail/c_factory.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/authoring/stepped_model.hpp"
+#include "dalab/kit/space/grid_settings.hpp"
 
 // No exception may pass through the author's C, so the first fault is kept for later.
 struct dalab_model {
   dalab::Options* options = nullptr;
   dalab::CModelName name;
   dalab::Layout layout;
+  dalab::GridSettings grid;
+  dalab::Vector mask;
   std::vector<std::string> parameter_names;
   dalab::Vector parameters;
   dalab_function function = nullptr;
@@ -173,6 +176,39 @@ void dalab_variable(dalab_model* model, const char* name, int size, const double
 
 void dalab_ring(dalab_model* model, const char* name, int size, const double* initial) {
   model->guarded([&] { model->layout.add_ring(text_of(name), dalab::values_of(size, initial)); });
+}
+
+void dalab_x_axis(dalab_model* model, int count, double spacing, double first, int periodic) {
+  model->grid.x = {{static_cast<std::size_t>(count), spacing, first, periodic != 0}};
+}
+
+void dalab_y_axis(dalab_model* model, int count, double spacing, double first, int periodic) {
+  model->grid.y = {{static_cast<std::size_t>(count), spacing, first, periodic != 0}};
+}
+
+void dalab_sphere(dalab_model* model, double radius) { model->grid.sphere_radius = radius; }
+
+void dalab_levels(dalab_model* model, int size, const double* levels) {
+  model->guarded(
+      [&] { model->grid.levels = size == 0 ? dalab::Vector() : dalab::values_of(size, levels); });
+}
+
+void dalab_mask(dalab_model* model, int size, const int* marks) {
+  model->guarded([&] {
+    if (size < 0 || (size > 0 && marks == nullptr))
+      throw std::invalid_argument("a mask needs its marks");
+    model->mask.assign(marks, marks + size);
+  });
+}
+
+void dalab_field(dalab_model* model, const char* name, int size, const double* initial,
+                 double shift_x, double shift_y) {
+  model->guarded([&] {
+    const dalab::FieldGrid grid = model->grid.whole().shifted(shift_x, shift_y);
+    model->layout.add_field(text_of(name),
+                            model->mask.empty() ? grid : dalab::masked_by(grid, model->mask),
+                            dalab::values_of(size, initial));
+  });
 }
 
 void dalab_step(dalab_model* model, dalab_function step, double dt) {

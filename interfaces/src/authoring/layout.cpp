@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace dalab {
 
@@ -19,6 +20,32 @@ Layout::Entry& Layout::add(std::string name, Vector initial, std::vector<Locatio
                                             name, initial.size(), locations.size()));
   }
   return entries.emplace_back(Entry{std::move(name), std::move(initial), std::move(locations)});
+}
+
+Layout::Entry& Layout::add_field(std::string name, const FieldGrid& grid, double initial) {
+  return add_field(std::move(name), grid, Vector(grid.size(), initial));
+}
+
+Layout::Entry& Layout::add_field(std::string name, const FieldGrid& grid,
+                                 FunctionRef<double(const Location&)> initial) {
+  Vector values;
+  for (const Location& at : grid.locations()) values.push_back(initial(at));
+  return add_field(std::move(name), grid, std::move(values));
+}
+
+Layout::Entry& Layout::add_field(std::string name, const FieldGrid& grid, Vector initial) {
+  const bool is_first =
+      std::ranges::all_of(entries, [](const Entry& entry) { return entry.locations.empty(); });
+  for (const auto part : {&Space::period_x, &Space::period_y, &Space::sphere_radius}) {
+    const double own = grid->space.*part;
+    if ((!is_first || space.*part != 0) && std::abs(space.*part - own) > 1e-9 * own)
+      throw std::invalid_argument(
+          fmt::format("the grid of '{}' has another period, or sphere, than the model's", name));
+  }
+  space = grid->space;
+  Entry& entry = add(std::move(name), std::move(initial), grid.locations());
+  entry.grid = grid;
+  return entry;
 }
 
 Layout::Entry& Layout::add_ring(std::string name, Vector initial) {

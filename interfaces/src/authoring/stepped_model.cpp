@@ -88,13 +88,14 @@ SteppedModel::SteppedModel(std::unique_ptr<const Function> function, std::option
 
 const Component* SteppedModel::provider(std::string_view capability) const {
   const Function::Derivatives has = function_->derivatives();
-  const bool lacks = (capability == Tangent::name && !has.tangent) ||
-                     (capability == Adjoint::name && !has.adjoint) ||
-                     (capability == SecondDerivative::name && !has.second) ||
-                     (capability == Differential::name && !(has.tangent && scheme_)) ||
-                     (capability == Dissipation::name && !has.dissipation) ||
-                     (capability == Estimable::name && parameters().empty()) ||
-                     (capability == Geometry::name && locations_.empty());
+  const bool lacks =
+      (capability == Tangent::name && !has.tangent) ||
+      (capability == Adjoint::name && !has.adjoint) ||
+      (capability == SecondDerivative::name && !has.second) ||
+      (capability == Differential::name && !(has.tangent && scheme_)) ||
+      (capability == Dissipation::name && !has.dissipation) ||
+      (capability == Estimable::name && parameters().empty()) ||
+      ((capability == Geometry::name || capability == FieldGrids::name) && locations_.empty());
   return lacks ? nullptr : this;
 }
 

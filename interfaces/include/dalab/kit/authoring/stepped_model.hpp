@@ -47,7 +47,8 @@ class DALAB_API SteppedModel : public Model,
                                public Dissipation,
                                public Estimable,
                                public Variables,
-                               public Geometry {
+                               public Geometry,
+                               public FieldGrids {
  public:
   /// With a scheme the function is a tendency. With none it gives the state a step later.
   SteppedModel(std::unique_ptr<const Function> function, std::optional<Scheme> scheme, double dt,
@@ -82,6 +83,12 @@ class DALAB_API SteppedModel : public Model,
   std::span<const Variable> variables() const override { return variables_; }
   Space space() const override { return layout_.space; }
   std::span<const Location> locations() const override { return locations_; }
+  std::optional<FieldGrid> field_grid(std::size_t number) const override {
+    return layout_.entries[number].grid;
+  }
+  std::string_view field_unit(std::size_t number) const override {
+    return layout_.entries[number].unit;
+  }
 
  private:
   void advance(Span state, Span stages, Scheme::Rate apply) const;
