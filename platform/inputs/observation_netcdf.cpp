@@ -71,9 +71,14 @@ void read_observation_netcdf(const ObservationRequest& request, ObservationColle
            std::ranges::count(columns.headings, name,
                               &std::pair<const std::string, std::string>::second) > 0;
   };
+  const auto own_variable = [&](std::string_view name) {
+    return std::ranges::count(variables_of(request.model), name, &Variable::name) > 0;
+  };
   const bool has_places =
       own.index.empty() && (has("location") || has("lon") || has("longitude") ||
-                            (has("x") && find<Interpolation>(request.model) != nullptr));
+                            (has("x") && (find<Interpolation>(request.model) != nullptr ||
+                                          (has("y") && !own_variable("x") &&
+                                           find<Geometry>(request.model) != nullptr))));
   // pandas calls the dimension of a frame's rows 'index'.
   const auto of_index = file.dimensions("index");
   if (has_places && of_index.size() == 1 && of_index[0].name == "index")

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "dalab/kit/files/table.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "dalab/kit/space/places.hpp"
 #include "inputs/column_names.hpp"
 #include "inputs/observation_file.hpp"
@@ -119,16 +120,36 @@ class TableReader {
     return std::nullopt;
   }
 
+  // Whether places are read as x, y and level. Beside an index, or as a variable's name, such a
+  // column is none.
+  bool reads_places() const {
+    if (find<Interpolation>(request_.model) != nullptr) return true;
+    if (find<Geometry>(request_.model) == nullptr || index_) return false;
+    const bool on_sphere = is_on_sphere(request_.model);
+    const bool has_own_x =
+        std::ranges::count(variables_, "x", &Variable::name) > 0 && table_.column("x") && !value_;
+    if (has_own_x && !on_sphere) return false;
+    const ModelFields fields(request_.model);
+    return (!on_sphere && table_.column("x")) ||
+           std::ranges::any_of(fields.all(), [&](const ModelFields::Field& field) {
+             return field.grid && (field.grid->levels() > 1 ||
+                                   (!on_sphere && (*field.grid)->kind != FieldGrid::Kind::line));
+           });
+  }
+
   void claim_coordinates() {
     const std::string& own_level = request_.settings.columns.level;
     const bool on_sphere = is_on_sphere(request_.model);
-    const bool interpolates = find<Interpolation>(request_.model) != nullptr;
+    const bool interpolates = reads_places();
     if (!on_sphere && !interpolates) {
       if (!own_level.empty()) throw OptionError("columns.level", "has no meaning for this model");
       x_ = claim("location");
       return;
     }
-    x_ = on_sphere ? claim_any({"longitude", "lon"}) : claim_any({"x", "location"});
+    x_ = on_sphere ? claim_any({"longitude", "lon"})
+         : table_.column("location") && find<Interpolation>(request_.model) == nullptr
+             ? claim("location")
+             : claim_any({"x", "location"});
     y_ = on_sphere ? claim_any({"latitude", "lat"}) : claim("y");
     if (on_sphere && x_.has_value() != y_.has_value())
       refuse("the columns 'lat' and 'lon' go together");

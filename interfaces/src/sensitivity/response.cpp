@@ -61,9 +61,15 @@ Response::Response(const Settings& settings, Context& context)
     if (settings.index && settings.location)
       throw OptionError("response.location", "cannot be given with 'index'");
     try {
-      const Stencil stencil = SiteFinder(model).stencil(
-          {settings.index, settings.variable,
-           settings.location ? Location{*settings.location} : Location::nowhere()});
+      SiteFinder finder(model);
+      if (settings.location && finder.is_across(settings.variable))
+        throw std::invalid_argument(
+            "the variable is not on a line; take kind = \"operator\", with 'x' and 'y'");
+      const Stencil stencil =
+          finder.stencil({settings.index, settings.variable,
+                          settings.location ? Location{*settings.location} : Location::nowhere()});
+      if (!stencil.declined.empty())
+        throw std::invalid_argument("the place has no value, " + std::string(stencil.declined));
       weights_.resize(model.size());
       for (const auto& [index, weight] : stencil.terms) weights_[index] += weight;
       location_ = stencil.location;

@@ -79,6 +79,12 @@ SiteFinder::Target SiteFinder::target(std::string_view name) {
   return {*field.grid, field.offset};
 }
 
+bool SiteFinder::is_across(std::string_view name) {
+  if (interpolation_ != nullptr) return false;
+  const FieldGrid grid = target(name).grid;
+  return grid->kind != FieldGrid::Kind::line || grid.levels() > 1;
+}
+
 Stencil SiteFinder::stencil(const Site& site) { return stencil(site, {}); }
 
 Stencil SiteFinder::stencil(const Site& site, const FieldGrid::Footprint& footprint) {

@@ -1,7 +1,8 @@
 #include "network.hpp"
 
-#include <array>
 #include <numbers>
+
+#include "dalab/kit/space/tracks.hpp"
 
 namespace sphere {
 namespace {
@@ -10,39 +11,13 @@ using namespace dalab;
 using Locations = std::vector<Location>;
 
 constexpr double radians = std::numbers::pi / 180;
-constexpr Space unit_sphere{.sphere_radius = 1};
 
-Location between_on_great_circle(const Location& a, const Location& b, double fraction) {
-  const double angle = unit_sphere.distance(a, b);
-  std::array<double, 3> sum{};
-  for (const auto& [end, share] : {std::pair(a, 1 - fraction), {b, fraction}}) {
-    const double weight = std::sin(share * angle);
-    sum[0] += weight * std::cos(end.y * radians) * std::cos(end.x * radians);
-    sum[1] += weight * std::cos(end.y * radians) * std::sin(end.x * radians);
-    sum[2] += weight * std::sin(end.y * radians);
-  }
-  return {std::atan2(sum[1], sum[0]) / radians,
-          std::atan2(sum[2], std::hypot(sum[0], sum[1])) / radians};
-}
-
-// Evenly spaced, each `ahead` of a spacing past its start.
 Locations along(const Locations& track, std::size_t count, double ahead) {
-  Vector reached{0};
-  for (std::size_t leg = 1; leg < track.size(); ++leg) {
-    const double angle = unit_sphere.distance(track[leg - 1], track[leg]);
-    if (angle < 1e-6 || angle > std::numbers::pi - 1e-3)
-      throw OptionError("lon", "has waypoints in a row that are the same, or opposite each other");
-    reached.push_back(reached.back() + angle);
+  try {
+    return along_track({.sphere_radius = 1}, track, count, ahead);
+  } catch (const std::invalid_argument& problem) {
+    throw OptionError("lon", std::string("does not fit: ") + problem.what());
   }
-  Locations places;
-  for (std::size_t i = 0, leg = 1; i < count; ++i) {
-    const double way =
-        reached.back() * (static_cast<double>(i) + ahead) / static_cast<double>(count);
-    while (reached[leg] < way) ++leg;
-    places.push_back(between_on_great_circle(
-        track[leg - 1], track[leg], (way - reached[leg - 1]) / (reached[leg] - reached[leg - 1])));
-  }
-  return places;
 }
 
 // A Fibonacci lattice: equal steps in area from south to north, and the golden ratio in longitude.

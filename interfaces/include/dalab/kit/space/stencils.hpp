@@ -32,6 +32,9 @@ class DALAB_API SiteFinder {
   };
   Target target(std::string_view name);
 
+  /// Whether dalab interpolates the variable, and needs more than an x for that.
+  bool is_across(std::string_view name);
+
  private:
   std::size_t element(const Site& site) const;
   const ModelFields& fields();
