@@ -24,6 +24,16 @@ class DALAB_API Covariance : public Component {
   virtual void root_adjoint(ConstSpan state, Span control) const = 0;
 };
 
+/// A capability of a covariance that knows its diagonal, and whose products serve all threads at
+/// once. A prior takes any covariance, and one of these at less cost.
+class DALAB_API KnownDeviations {
+ public:
+  static constexpr std::string_view name = "deviations", phrase = "known deviations";
+  virtual ~KnownDeviations() = default;
+
+  virtual ConstSpan known_deviations() const = 0;
+};
+
 /// A capability of a covariance that runs an ensemble filter beside a variational method. That
 /// method is `Persistent` only if the covariance is.
 class DALAB_API FlowDependent {

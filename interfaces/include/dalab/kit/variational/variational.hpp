@@ -198,13 +198,14 @@ class DALAB_API DenseCovariance : public Covariance {
 };
 
 /// Independent errors.
-class DALAB_API DiagonalCovariance : public Covariance {
+class DALAB_API DiagonalCovariance : public Covariance, public KnownDeviations {
  public:
   explicit DiagonalCovariance(Vector deviations) : deviations_(std::move(deviations)) {}
 
   std::size_t control_size() const override { return deviations_.size(); }
   void root(ConstSpan control, Span state) const override;
   void root_adjoint(ConstSpan state, Span control) const override { root(state, control); }
+  ConstSpan known_deviations() const override { return deviations_; }
 
  private:
   Vector deviations_;
