@@ -3,6 +3,7 @@
 #include "dalab/kit/authoring/forecaster.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
 #include "dalab/kit/space/correlation.hpp"
+#include "dalab/kit/space/grid_correlation.hpp"
 #include "dalab/kit/space/harmonics.hpp"
 #include "dalab/kit/space/places.hpp"
 #include "dalab/plugin.hpp"
@@ -34,35 +35,37 @@ class Smoother {
           numbers.try_emplace({at.x, at.y, at.level}, distinct.size()).first->second);
       if (numbers.size() > distinct.size()) distinct.push_back(at);
     }
-    sparse_.emplace(all.space(), distinct, *localization);
+    tapered_ = tapered_correlation(all.space(), distinct, *localization);
+    entries_ = distinct.size();
   }
 
   std::size_t size() const {
-    return spherical_ ? spherical_->control_size() : sparse_ ? sparse_->size() : 1;
+    return spherical_ ? spherical_->control_size() : tapered_ ? tapered_->control_size() : 1;
   }
 
   void root(ConstSpan control, Span values) const {
     if (spherical_) return spherical_->root(control, values);
-    if (!sparse_) return fill(values, control[0]);
-    const Scratch entries(size());
-    sparse_->root(control, entries.span());
+    if (!tapered_) return fill(values, control[0]);
+    const Scratch entries(entries_);
+    tapered_->root(control, entries.span());
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = entries.span()[entry_of_[i]];
   }
 
   void root_adjoint(ConstSpan values, Span control) const {
     if (spherical_) return spherical_->root_adjoint(values, control);
-    if (!sparse_) return fill(control, sum(values));
-    const Scratch entries(size());
+    if (!tapered_) return fill(control, sum(values));
+    const Scratch entries(entries_);
     fill(entries.span(), 0);
     for (std::size_t i = 0; i < values.size(); ++i) entries.span()[entry_of_[i]] += values[i];
-    sparse_->root_adjoint(entries.span(), control);
+    tapered_->root_adjoint(entries.span(), control);
   }
 
   std::optional<Places> places;
 
  private:
   std::vector<std::size_t> entry_of_;
-  std::optional<SparseCorrelation> sparse_;
+  std::size_t entries_ = 0;
+  CorrelationPtr tapered_;
   std::optional<SphericalCorrelation> spherical_;
 };
 
