@@ -20,4 +20,16 @@ Progress::Progress(Listener& listener, std::size_t runs) {
   });
 }
 
+LongWork::LongWork(Listener& listener, std::string work)
+    : teller_([&listener, work = std::move(work)](const std::stop_token& stop) {
+        const auto start = std::chrono::steady_clock::now();
+        std::mutex mutex;
+        std::unique_lock lock(mutex);
+        std::condition_variable_any sleeper;
+        for (std::chrono::seconds taken(2);
+             !sleeper.wait_until(lock, stop, start + taken, [&] { return stop.stop_requested(); });
+             taken *= 4)
+          listener.note(work + ": " + std::to_string(taken.count()) + " s so far");
+      }) {}
+
 }  // namespace dalab::host

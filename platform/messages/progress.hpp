@@ -21,4 +21,14 @@ class Progress {
   std::jthread painter_;
 };
 
+/// For work whose end cannot be foreseen. While the object lives, a note says how long `work` has
+/// taken: after 2 seconds, then 8, 32 and so on.
+class LongWork {
+ public:
+  LongWork(Listener& listener, std::string work);
+
+ private:
+  std::jthread teller_;
+};
+
 }  // namespace dalab::host

@@ -4,6 +4,7 @@
 
 #include <chrono>
 
+#include "messages/progress.hpp"
 #include "planning/estimation.hpp"
 #include "planning/finite_differences.hpp"
 
@@ -124,7 +125,8 @@ class HostContext final : public Context {
   std::vector<std::unique_ptr<Component>> wrappers_;
 };
 
-Instance::Instance(const Configured& configured, Surroundings surroundings) {
+Instance::Instance(const Configured& configured, Surroundings surroundings)
+    : listener_(&surroundings.services->listener), configured_(&configured) {
   if (surroundings.speaker.empty()) surroundings.speaker = configured.subject();
   const Model* model = surroundings.model;
   context_ = std::make_unique<HostContext>(std::move(surroundings));
@@ -156,7 +158,10 @@ Instance::~Instance() = default;
 
 void Instance::prepare() {
   context_->prepare();
-  if (auto* covariance = dynamic_cast<Covariance*>(object_.get())) covariance->prepare();
+  auto* covariance = dynamic_cast<Covariance*>(object_.get());
+  if (covariance == nullptr) return;
+  const LongWork notice(*listener_, "Setting up the " + configured_->subject());
+  covariance->prepare();
 }
 
 std::string mismatch(const Configured& configured, const MissingCapability& missing,

@@ -99,6 +99,8 @@ class Instance {
  private:
   std::unique_ptr<HostContext> context_;
   std::unique_ptr<Component> object_;
+  Listener* listener_;
+  const Configured* configured_;
 };
 
 /// "4dvar needs an adjoint and model 'x' has none"

@@ -29,13 +29,13 @@ double Cycler::timed(Work work) {
   return stopwatch_.lap(method_ == nullptr ? Phase::setup : Phase::analysis) - shared;
 }
 
-void Cycler::start() {
+double Cycler::start() {
+  stopwatch_.lap(Phase::setup);
   meter_.model.set_counting(false);
   instance_ = std::make_unique<Instance>(entry_.make_method(repeat_, nullptr, &meter_));
   instance_->prepare();
   if (team_ != nullptr) part_ = require<Distributable>(method()).distribute(*team_);
-  meter_.shared_seconds = 0;
-  stopwatch_.lap(Phase::setup);
+  const double seconds = stopwatch_.lap(Phase::setup) - std::exchange(meter_.shared_seconds, 0);
 
   nature_.advance(0, observations_);
   Vector truth;
@@ -46,6 +46,7 @@ void Cycler::start() {
   Method& own = part_ ? *part_ : instance_->as<Method>();
   timed([&] { own.start(*prior_); });
   method_ = &own;
+  return seconds;
 }
 
 void Cycler::open_window() {

@@ -14,7 +14,8 @@ class Cycler {
   Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
          Stopwatch& stopwatch);
 
-  void start();
+  /// Returns the seconds that the method's own set-up took.
+  double start();
 
   /// Moves on to the next window. The last analysis stays valid.
   void open_window();

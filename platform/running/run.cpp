@@ -94,7 +94,7 @@ class Run {
 
   void start() {
     cycler_.model().set_interruptible(!team_);
-    cycler_.start();
+    result_.seconds += cycler_.start();
     diagnostics_.emplace(entry_, cycler_.method(), repeat_);
     result_.diagnostics.resize(entry_.diagnostics.size());
     unresumable_ = cycler_.is_persistent() ? diagnostics_->unresumable() : entry_.plugin();
