@@ -55,6 +55,7 @@ class OptionReader final : public Options {
   Node finish();
 
   Node& resolved() { return resolved_; }
+  const std::vector<ConfiguredPtr>& nested() const { return nested_; }
   bool has(std::string_view name) const { return table_.find(name) != nullptr; }
 
   /// `problem` continues a sentence that starts with the key.

@@ -47,6 +47,8 @@ class ExperimentReader {
       prior.settings.declare(reader);
       need_file(reader, {"variable", "member_dimension", "dimensions"});
       exclude(reader, "file", {"mean"});
+      exclude(reader, "covariance", {"std"});
+      exclude(reader, "free_run", {"file", "mean", "std", "covariance"});
     });
     blocks("observations", experiment.groups, [&](OptionReader& reader, auto& group, auto name) {
       read_group(reader, group, name, experiment.time.settings);
@@ -76,6 +78,7 @@ class ExperimentReader {
     into.source = source;
     OptionReader reader(reading_, source, subject);
     read(reader, into);
+    into.nested = reader.nested();
     Node used = reader.finish();
     into.sound = reading_.problems.count() == before;
     return used;
@@ -160,6 +163,7 @@ class ExperimentReader {
   void read_truth(OptionReader& reader, Section<TruthSettings>& truth) {
     truth.settings.declare(reader);
     exclude(reader, "file", {"initial"});
+    exclude(reader, "noise", {"noise_std"});
     need_file(reader, {"variable", "member_dimension", "dimensions"});
     const Node* changes = reader.claim("model");
     const Node* base = document_.find("model");

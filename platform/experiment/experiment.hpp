@@ -13,7 +13,8 @@ struct Section {
   Settings settings;
   ConfiguredPtr plugin;
   Node source;
-  bool sound = false;  ///< Nothing in it is wrong, so later checks may use it.
+  bool sound = false;                   ///< Nothing in it is wrong, so later checks may use it.
+  std::vector<ConfiguredPtr> nested{};  ///< What the settings' `Nested` keys point to.
 };
 
 struct Estimated {

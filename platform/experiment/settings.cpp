@@ -44,13 +44,20 @@ void TruthSettings::declare(Options& options) {
   options.add("noise_std", noise_std,
               "Model noise: each step after the start adds this times the square root of dt",
               at_least(0));
+  options.add(
+      "noise", noise,
+      "In place of that: each step adds a draw of this covariance times the square root of dt");
 }
 
 void PriorSettings::declare(Options& options) {
   options.add("mean", mean, "Else the truth plus noise or, with no truth, the model's own state");
   options.add("file", file, "An ensemble in CSV or NetCDF; or the mean, as a single state");
   reading.declare(options);
-  if (!file && (mean || !is_stored)) std.values = {1};
+  options.add("covariance", covariance,
+              "In place of `std`: what the members, and the mean's error, are drawn from");
+  options.add("free_run", free_run,
+              "The members are states of a long free run, and the mean is theirs");
+  if (!file && !covariance && !free_run && (mean || !is_stored)) std.values = {1};
   options.add("std", std, "The deviation of the members from the mean, and of that from the truth",
               at_least(0));
 }

@@ -4,6 +4,8 @@
 #include <map>
 
 #include "config/dates.hpp"
+#include "dalab/covariance.hpp"
+#include "dalab/kit/authoring/climate.hpp"
 #include "dalab/options.hpp"
 
 namespace dalab::host {
@@ -44,6 +46,7 @@ struct TruthSettings {
   double spinup = 0;
   double perturbation = 0;
   PerVariable noise_std{{0}, {}};
+  Nested<Covariance> noise;
 
   void declare(Options& options);
 };
@@ -53,7 +56,13 @@ struct PriorSettings {
   std::optional<InputFile> file;
   StateFileSettings reading;
   bool is_stored = false;  ///< The model is a `StoredEnsemble`.
-  PerVariable std;         ///< Empty if a file's members are to give it.
+  PerVariable std;         ///< Empty if members, or a covariance, are to give it.
+  Nested<Covariance> covariance;
+
+  struct FreeRun : Climate {
+    FreeRun() : Climate{.samples = 100, .spacing_steps = 100} {}
+  };
+  std::optional<FreeRun> free_run;
 
   void declare(Options& options);
 };

@@ -128,7 +128,7 @@ class Planner {
         throw OptionError("label", "is a method's too");
       }
       const PriorSettings& prior = entry.experiment->prior.settings;
-      if (!entry.experiment->truth && !prior.mean && !prior.file) {
+      if (!entry.experiment->truth && !prior.mean && !prior.file && !prior.free_run) {
         services_.listener.warn(
             "with no [truth], studies start from the model's own state, which is not spun up");
       }
@@ -304,7 +304,7 @@ class Planner {
         problems_.add(tuning->source.place, "[tune] cannot be given with [sweep]");
       methods.push_back(tuning->settings.method + "-tuned");
     }
-    for (const auto& [expected, plugin, source, sound] : experiment.expectations) {
+    for (const auto& [expected, plugin, source, sound, nested] : experiment.expectations) {
       if (!studies_.contains(expected.label))
         check_label(source, "label", expected.label, methods, "method");
       check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");

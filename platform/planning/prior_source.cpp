@@ -2,8 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "dalab/kit/authoring/limits.hpp"
 #include "inputs/state_file.hpp"
 #include "inputs/state_placing.hpp"
+#include "messages/progress.hpp"
+#include "planning/estimation.hpp"
 
 namespace dalab::host {
 namespace {
@@ -25,9 +28,9 @@ class PriorSource::Drawn final : public Prior {
       : source_(source), repeat_(repeat), mean_(source.mean_) {
     // The truth is then as far from the mean as a member is, and no method can recover it.
     Random random(source.seed_, "prior mean", repeat);
-    for (std::size_t i = 0; source.about_truth_ && i < source.size_; ++i) {
-      mean_[i] = truth[i] + source.deviations_[i] * random.normal();
-    }
+    if (!source.about_truth_) return;
+    copy(truth.first(source.size_), mean_);
+    perturb(random, Span(mean_).first(source.size_));
   }
 
   ConstSpan mean() const override { return mean_; }
@@ -35,9 +38,9 @@ class PriorSource::Drawn final : public Prior {
 
   void member(std::size_t number, Span state) const override {
     Random random(source_.seed_, "prior", repeat_, 0, number);
-    for (std::size_t i = 0;
-         i < state.size() && (source_.count_ == 0 || state.size() > source_.size_); ++i) {
-      state[i] = mean_[i] + source_.deviations_[i] * random.normal();
+    if (source_.count_ == 0 || state.size() > source_.size_) {
+      copy(ConstSpan(mean_).first(state.size()), state);
+      perturb(random, state);
     }
     if (source_.count_ == 0) return;
     if (number >= source_.count_) source_.check_members(number + 1);
@@ -45,7 +48,15 @@ class PriorSource::Drawn final : public Prior {
                                : copy(source_.members_[number], state);
   }
 
+  const Covariance* covariance() const override { return source_.with_parameters_.get(); }
+
  private:
+  void perturb(Random& random, Span state) const {
+    if (source_.covariance_) source_.covariance_->add_draw(random, 1, state);
+    for (std::size_t i = source_.covariance_ ? source_.size_ : 0; i < state.size(); ++i)
+      state[i] += source_.deviations_[i] * random.normal();
+  }
+
   const PriorSource& source_;
   std::uint64_t repeat_;
   Vector mean_;
@@ -53,16 +64,27 @@ class PriorSource::Drawn final : public Prior {
 
 PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surroundings,
                          bool has_truth, std::span<const EstimateSettings> parameters)
-    : seed_(surroundings.seed), size_(surroundings.model->size()), mean_(size_) {
+    : surroundings_(surroundings),
+      free_run_(settings.free_run),
+      seed_(surroundings.seed),
+      size_(surroundings.model->size()),
+      mean_(size_) {
   const Model& model = *surroundings.model;
   const auto warn = surroundings.services->listener.warner();
   stored_ = find<StoredEnsemble>(model);
-  if (stored_ != nullptr && (settings.file || settings.mean)) {
-    throw OptionError(settings.file ? "file" : "mean",
+  if (stored_ != nullptr && (settings.file || settings.mean || free_run_)) {
+    throw OptionError(settings.file ? "file"
+                      : free_run_   ? "free_run"
+                                    : "mean",
                       "cannot be given, since this model's own files are the prior");
   }
   if (!settings.std.values.empty()) deviations_ = settings.std.expand(model, "std");
-  if (settings.file) {
+  if (settings.covariance) covariance_.emplace(settings.covariance, surroundings, "covariance");
+  if (free_run_) {
+    path_ = "the free run";
+    count_ = free_run_->samples;
+    limit_memory(8 * static_cast<double>(count_) * static_cast<double>(size_), "free_run.samples");
+  } else if (settings.file) {
     path_ = settings.file->path;
     members_ =
         read_states({path_, settings.reading, false, model, surroundings.calendar, warn}).states;
@@ -80,13 +102,34 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
     model.initial_state(mean_);
   }
   for (const EstimateSettings& parameter : parameters) {
-    mean_.push_back(parameter.mean.value_or(0));
-    deviations_.push_back(parameter.std);
+    parameter_means_.push_back(parameter.mean.value_or(0));
+    parameter_deviations_.push_back(parameter.std);
   }
 }
 
+void PriorSource::complete() {
+  if (free_run_) {
+    const LongWork notice(surroundings_.services->listener, "Making the prior's free run");
+    members_ = {};
+    free_run_->run(*surroundings_.model, surroundings_.schedule, size_,
+                   Random(seed_, "prior free run"),
+                   [&](ConstSpan state) { members_.append(state); });
+    take_moments(members_.rows(),
+                 [&](std::size_t member, Span state) { copy(members_[member], state); });
+    if (norm(deviations_) == 0) throw std::runtime_error("the prior's free run does not vary");
+  }
+  if (covariance_) {
+    deviations_ = covariance_->deviations();
+    with_parameters_ = widen(*covariance_, size_, parameter_deviations_);
+  }
+  mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
+  deviations_.insert(deviations_.end(), parameter_deviations_.begin(), parameter_deviations_.end());
+}
+
 void PriorSource::take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read) {
-  if (count == 1 && deviations_.empty())
+  if (count > 1 && covariance_)
+    throw OptionError("covariance", "cannot be given with a file of members");
+  if (count == 1 && deviations_.empty() && !covariance_)
     throw OptionError("std", "is needed in [prior], since its file has a single state");
   if (count > 1 && !deviations_.empty())
     throw OptionError("std", "cannot be given with a file of members");
@@ -124,8 +167,8 @@ void PriorSource::check_members(std::size_t members) const {
         fmt::format("is {}, but must be {}, since every member of the files gets its analysis",
                     members, count_));
   }
-  const bool spread =
-      deviations_.size() > size_ || (count_ == 0 ? norm(deviations_) > 0 : members > alike_);
+  const bool spread = !parameter_means_.empty() || covariance_ || free_run_ ||
+                      (count_ == 0 ? norm(deviations_) > 0 : members > alike_);
   if (!spread) {
     throw OptionError("members",
                       "would all be the same, since the prior has no spread; such an "
@@ -133,7 +176,8 @@ void PriorSource::check_members(std::size_t members) const {
   }
 }
 
-std::unique_ptr<Prior> PriorSource::draw(std::uint64_t repeat, ConstSpan truth) const {
+std::unique_ptr<Prior> PriorSource::draw(std::uint64_t repeat, ConstSpan truth) {
+  std::call_once(completed_, [&] { complete(); });
   return std::make_unique<Drawn>(*this, repeat, truth);
 }
 

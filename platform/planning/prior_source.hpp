@@ -3,6 +3,7 @@
 #include "dalab/kit/algebra/vectors.hpp"
 #include "experiment/experiment.hpp"
 #include "planning/host_context.hpp"
+#include "planning/shared_covariance.hpp"
 
 namespace dalab::host {
 
@@ -20,13 +21,23 @@ class PriorSource {
   void check_members(std::size_t members) const;
 
   /// `truth` is the true state at the start, if that is needed. The result does not outlive this.
-  std::unique_ptr<Prior> draw(std::uint64_t repeat, ConstSpan truth) const;
+  std::unique_ptr<Prior> draw(std::uint64_t repeat, ConstSpan truth);
 
  private:
   class Drawn;
 
   void take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read);
 
+  /// The costly part, which waits for the first draw.
+  void complete();
+
+  const Surroundings surroundings_;
+  std::optional<Climate> free_run_;
+  std::optional<SharedCovariance> covariance_;
+  std::unique_ptr<Covariance> with_parameters_;
+  std::once_flag completed_;
+  Vector parameter_means_;
+  Vector parameter_deviations_;
   std::uint64_t seed_;
   std::size_t size_;  ///< Without the parameters.
   bool about_truth_ = false;

@@ -59,6 +59,13 @@ TruthSource::TruthSource(const Section<TruthSettings>& section, const Surroundin
   noise_ = settings.noise_std.expand(*model_, "noise_std");
   scale(noise_, std::sqrt(own_schedule_.dt));
   if (norm(noise_) == 0) noise_.clear();
+  if (settings.noise) {
+    Surroundings own = surroundings;
+    own.model = model_;
+    own.schedule = own_schedule_;
+    if (section.plugin) own.model_fingerprint = section.plugin->fingerprint;
+    smooth_noise_.emplace(settings.noise, own, "noise");
+  }
   if (settings.file) read_file(section, surroundings);
 }
 
@@ -96,6 +103,7 @@ void TruthSource::read_file(const Section<TruthSettings>& section,
   }
   for (const auto& [key, given] : {std::pair("spinup", spinup_ > 0),
                                    {"noise_std", !noise_.empty()},
+                                   {"noise", smooth_noise_.has_value()},
                                    {"perturbation", perturbation_ > 0}}) {
     if (given) throw OptionError(key, "cannot be given with a file that holds the whole truth");
   }
@@ -130,9 +138,10 @@ void TruthSource::advance(Span own, Step from, Step to, std::uint64_t repeat) co
   }
   for (Step step = from * substeps_; step < to * substeps_; ++step) {
     model_->step(own, own_schedule_.time(step));
-    if (noise_.empty()) continue;
+    if (noise_.empty() && !smooth_noise_) continue;
     Random random(seed_, "model noise", repeat, static_cast<std::uint64_t>(step));
-    for (std::size_t i = 0; i < own.size(); ++i) own[i] += noise_[i] * random.normal();
+    if (smooth_noise_) smooth_noise_->add_draw(random, std::sqrt(own_schedule_.dt), own);
+    for (std::size_t i = 0; i < noise_.size(); ++i) own[i] += noise_[i] * random.normal();
   }
   if (!is_sane(own)) {
     throw std::runtime_error(

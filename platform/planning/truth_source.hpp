@@ -3,6 +3,7 @@
 #include "dalab/kit/algebra/vectors.hpp"
 #include "experiment/experiment.hpp"
 #include "planning/host_context.hpp"
+#include "planning/shared_covariance.hpp"
 
 namespace dalab::host {
 
@@ -46,6 +47,7 @@ class TruthSource {
   Step spinup_ = 0;
   double perturbation_;
   Vector noise_;  ///< For each step; empty if there is none.
+  std::optional<SharedCovariance> smooth_noise_;
   std::map<Step, Vector> recorded_;
 };
 

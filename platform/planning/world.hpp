@@ -25,7 +25,7 @@ class World {
   const Calendar& calendar() const { return lent_.calendar; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }
   const TruthSource* truth() const { return truth_.get(); }
-  const PriorSource* prior() const { return prior_.get(); }
+  PriorSource* prior() const { return prior_.get(); }
   std::uint64_t seed() const { return lent_.seed; }
 
   /// What a method or a diagnostic is lent.

@@ -9,6 +9,8 @@
 
 namespace dalab {
 
+class Covariance;
+
 /// What is known of the state at the start, before any observation. Valid during `Method::start`.
 class DALAB_API Prior {
  public:
@@ -20,6 +22,10 @@ class DALAB_API Prior {
   /// Member `number` of the prior ensemble, which does not depend on how many are taken. Any
   /// thread may call it.
   virtual void member(std::size_t number, Span state) const = 0;
+
+  /// What the members are drawn from, if that is more than `deviations`; else null. It serves any
+  /// thread, and outlives the prior.
+  virtual const Covariance* covariance() const { return nullptr; }
 };
 
 /// The stretch of time from the previous analysis to this one. Valid until the next is made.

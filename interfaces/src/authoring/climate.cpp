@@ -19,19 +19,12 @@ std::string key_of(const Climate& climate, std::string_view what) {
 // that first.
 Vector sample(const Climate& climate, const Context& context, Random random,
               FunctionRef<void(ConstSpan)> visit) {
-  const Model& model = context.model();
-  Vector state(model.size());
-  model.initial_state(state);
-  jitter(Span(state).first(context.state_size()), 0.01, random);
   Vector origin;
-  Step now = -climate.spinup_steps;
-  for (std::size_t number = 0; number < climate.samples; ++number) {
-    const Step next = static_cast<Step>(number) * climate.spacing_steps;
-    forecast(model, context.schedule(), state, std::exchange(now, next), next);
-    if (!is_sane(state)) throw std::runtime_error("the free run for a climatology blew up");
-    if (origin.empty()) origin = state;
-    visit(difference(state, origin));
-  }
+  climate.run(context.model(), context.schedule(), context.state_size(), random,
+              [&](ConstSpan state) {
+                if (origin.empty()) origin = to_vector(state);
+                visit(difference(state, origin));
+              });
   return origin;
 }
 
@@ -47,6 +40,20 @@ void Climate::declare(Options& options) {
   options.add("samples", samples, "States taken from the free run", at_least(2));
   options.add("spacing_steps", spacing_steps, "Model steps between them", at_least(1));
   options.add("spinup_steps", spinup_steps, "Model steps before the first", at_least(0));
+}
+
+void Climate::run(const Model& model, const Schedule& schedule, std::size_t state_size,
+                  Random random, FunctionRef<void(ConstSpan)> visit) const {
+  Vector state(model.size());
+  model.initial_state(state);
+  jitter(Span(state).first(state_size), 0.01, random);
+  Step now = -spinup_steps;
+  for (std::size_t number = 0; number < samples; ++number) {
+    const Step next = static_cast<Step>(number) * spacing_steps;
+    forecast(model, schedule, state, std::exchange(now, next), next);
+    if (!is_sane(state)) throw std::runtime_error("the free run for a climatology blew up");
+    visit(state);
+  }
 }
 
 Estimate Climate::moments(const Context& context) const {

@@ -28,8 +28,9 @@ struct HessianGain final : Gain {
 CovariancePtr borrow(const Covariance& covariance) { return {CovariancePtr(), &covariance}; }
 
 void VariationalMethod::Settings::declare(Options& options) {
-  options.add("background", background,
-              "The background error covariance; without it, the variances of the prior");
+  options.add(
+      "background", background,
+      "The background error covariance; without it, the prior's covariance, or else its variances");
   minimiser.declare(options);
   Bounds::declare(options, bounds);
   options.add("observed_variance", observed_variance,
@@ -73,6 +74,8 @@ MethodTraits VariationalMethod::traits() const {
 }
 
 void VariationalMethod::start(const Prior& prior) {
+  if (!background_ && prior.covariance() != nullptr)
+    background_ = {CovariancePtr(), prior.covariance()};
   if (!background_)
     background_ = std::make_shared<DiagonalCovariance>(to_vector(prior.deviations()));
   state_ = to_vector(prior.mean());

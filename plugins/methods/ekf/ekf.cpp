@@ -1,3 +1,4 @@
+#include "dalab/covariance.hpp"
 #include "dalab/kit/algebra/dense.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "dalab/kit/authoring/observation_set.hpp"
@@ -43,6 +44,15 @@ class Ekf final : public Method, public Influence, public Persistent {
     state_ = to_vector(prior.mean());
     root_.resize(state_.size(), state_.size());
     for (std::size_t i = 0; i < state_.size(); ++i) root_[i][i] = prior.deviations()[i];
+    const Covariance* covariance = prior.covariance();
+    if (covariance == nullptr) return;
+    Vector control(covariance->control_size());
+    for (std::size_t i = 0; i < state_.size(); ++i) {
+      root_[i][i] = 1;
+      covariance->root_adjoint(root_[i], control);
+      covariance->root(control, root_[i]);
+    }
+    square_root(root_);
   }
 
   Analysis assimilate(const Window& window) override {

@@ -18,6 +18,11 @@ struct DALAB_API Climate {
 
   void declare(Options& options);
 
+  /// Hands `visit` each sample. The run starts from the model's own state, whose first `state_size`
+  /// values are jittered.
+  void run(const Model& model, const Schedule& schedule, std::size_t state_size, Random random,
+           FunctionRef<void(ConstSpan)> visit) const;
+
   /// These are computed once for all runs, and throw if the free run blows up.
   Estimate moments(const Context& context) const;
 
