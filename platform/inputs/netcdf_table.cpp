@@ -22,7 +22,9 @@ struct Epoch {
 std::optional<Epoch> epoch_of(const NetcdfReader& file, const std::string& variable) {
   const std::string units = lowercase(file.text("units", variable));
   const std::size_t since = units.find(" since ");
-  if (since == std::string::npos) return std::nullopt;
+  // A run file's times are the model's own, whether or not it says what dates they are.
+  if (since == std::string::npos || (variable == "time" && !file.text("dalab_version").empty()))
+    return std::nullopt;
   const auto unit = parse_duration(units.substr(0, since));
   const auto date = parse_date(units.substr(since + 7));
   if (!unit || !date) throw std::invalid_argument("which cannot be read");

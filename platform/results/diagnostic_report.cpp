@@ -39,39 +39,60 @@ void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std:
   const std::string file_name =
       fmt::format("diagnostics/{}.{}.nc", stem_, unique_stem(name, names_));
   Draft draft = folder_.draft(file_name);
-  NetcdfWriter file(draft.path(), states.flat().size());
+  NetcdfWriter file(draft.path(),
+                    5 * states.flat().size());  // A masked grid has more points than values.
   file.attribute(NetcdfWriter::global, "label", outcome_.entry->label());
   file.attribute(NetcdfWriter::global, "diagnostic", diagnostic_);
+  file.attribute(NetcdfWriter::global, "title", diagnostic_ + ": " + std::string(name));
+  declare_conventions(file);
   const int rows = file.dimension(std::string(along), states.rows);
-  const int axis = file.variable(std::string(along), {rows}, "");
-  const int values =
-      file.variable(std::string(name), {rows, file.dimension("state", states.columns)}, "");
+  const int axis = file.variable(std::string(along), {rows}, std::string(along));
+  const int values = file.variable(
+      std::string(name), {rows, file.dimension("state", states.columns)}, std::string(name));
   file.append(axis, coordinates);
   file.append(values, states.flat());
-  if (const auto* gridded = find<Gridded>(outcome_.entry->world->model())) {
-    GridWriter grid(file, *gridded);
+  GridWriter grid(file, outcome_.entry->world->model());
+  const ModelFields& fields = grid.fields();
+  for (const std::size_t field : grid.gridded()) {
+    if (fields.are_derived() && field > 0) break;
+    const int variable = grid.variable(std::string(name), field, rows, false);
     for (std::size_t row = 0; row < states.rows; ++row)
-      grid.append_state(std::string(name), 0, rows, states[row], false);
-    const std::size_t maps = std::min<std::size_t>(states.rows, 6);
+      grid.append_state(variable, field, states[row]);
+    if ((*fields.all()[field].grid)->kind != FieldGrid::Kind::axes) continue;
+    const std::size_t maps = std::min<std::size_t>(
+        states.rows, grid.gridded().size() > 1 && !fields.are_derived() ? 2 : 6);
     for (std::size_t map = 0; map < maps; ++map) {
       const std::size_t row = map == 0 ? 0 : map * (states.rows - 1) / (maps - 1);
-      draw_map(*gridded, fmt::format("{}, {} {:.4g}", name, along, coordinates[row]), states[row]);
+      draw_map(fields, field, fmt::format("{}, {} {:.4g}", name, along, coordinates[row]),
+               states[row]);
     }
   }
   file.close();
   draft.commit();
 }
 
-// Of the first field, at its middle level.
-void DiagnosticReport::draw_map(const Gridded& model, const std::string& title, ConstSpan state) {
-  const Gridded::Grid grid = model.grid();
-  const Gridded::Field& field = model.fields()[0];
-  const std::size_t middle = field.levels.size() / 2;
-  Matrix maps(field.levels.size(), grid.longitudes.size() * grid.latitudes.size());
-  model.to_grid(0, state, maps.flat());
-  Chart::map(fmt::format("{}, at {} hPa", title, pressure_at(grid, field.levels[middle])),
-             std::string(field.name), grid.longitudes, grid.latitudes, maps[middle])
-      .draw(*this);
+// At the field's middle level.
+void DiagnosticReport::draw_map(const ModelFields& fields, std::size_t field, std::string title,
+                                ConstSpan state) {
+  const ModelFields::Field& own = fields.all()[field];
+  const FieldGrid& grid = *own.grid;
+  Vector values(own.size);
+  fields.values(field, state, values);
+  const std::size_t middle = grid.levels() / 2;
+  Matrix map(grid->rows, grid->columns);
+  for (std::size_t point = 0; point < grid.points(); ++point) {
+    const std::size_t place = grid.place(middle * grid.points() + point);
+    map.flat()[point] = place == FieldGrid::masked ? NAN : values[place];
+  }
+  const FieldGrid::Levels& levels = grid->levels;
+  if (!fields.are_derived()) title += ", " + own.name;
+  if (!levels.values.empty())
+    title += fmt::format(", at {}{} {}", levels.unit.empty() ? "level " : "",
+                         (levels.physical.empty() ? levels.values : levels.physical)[middle],
+                         levels.unit);
+  if (grid->is_spectral)
+    return Chart::map(title, own.name, grid->x, grid->y, map.flat()).draw(*this);
+  Chart(title, "x", "y").colours(own.name, grid->x, grid->y, map).draw(*this);
 }
 
 void DiagnosticReport::figure(const Figure& figure) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dalab/kit/space/fields.hpp"
 #include "results/outcome.hpp"
 #include "storage/csv.hpp"
 
@@ -30,7 +31,7 @@ class DiagnosticReport final : public Report {
     Csv csv;
   };
 
-  void draw_map(const Gridded& model, const std::string& title, ConstSpan state);
+  void draw_map(const ModelFields& fields, std::size_t field, std::string title, ConstSpan state);
 
   std::string diagnostic_;
   std::string stem_;

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "config/dates.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -13,7 +15,10 @@ std::size_t largest_variable(const Entry& entry) {
   const std::size_t analyses = entry.cadence().analyses();
   if (!entry.experiment->output.fields) return analyses;
   const Model& model = entry.world->model();
-  const std::size_t size = find<Gridded>(model) != nullptr ? Places(model).size() : model.size();
+  std::size_t size = model.size();
+  const ModelFields fields(model);
+  for (const ModelFields::Field& field : fields.all())
+    size = std::max(size, field.grid ? field.grid->points() * field.grid->levels() : 0);
   return std::max(std::max(analyses, entry.traits.members + 1000) * size,
                   entry.observation_count());
 }
@@ -22,7 +27,9 @@ std::size_t largest_variable(const Entry& entry) {
 void check_room(const Entry& entry, const std::filesystem::path& path) {
   const auto analyses = static_cast<double>(entry.cadence().analyses());
   const auto size = static_cast<double>(entry.world->model().size());
-  const double bytes = 16 * analyses * size + 52 * static_cast<double>(entry.observation_count());
+  const double bytes =
+      (find<Geometry>(entry.world->model()) != nullptr ? 32 : 16) * analyses * size +
+      52 * static_cast<double>(entry.observation_count());
   if (!entry.experiment->output.fields || bytes < 1e8) return;
   std::error_code error;
   const auto free = static_cast<double>(space(path, error).available);
@@ -31,6 +38,22 @@ void check_room(const Entry& entry, const std::filesystem::path& path) {
       fmt::format("{}: the run needs over {:.1f} GB, and the disk has {:.1f}; [output] fields = "
                   "false keeps only the scores",
                   path.string(), bytes / 1e9, free / 1e9));
+}
+
+// xarray reads only these units. With another, `date` serves as a coordinate.
+void describe_as_dates(NetcdfWriter& file, int variable, const Calendar& calendar) {
+  for (const char* unit : {"seconds", "minutes", "hours", "days"}) {
+    if (parse_duration(unit) != calendar.unit()) continue;
+    try {
+      file.attribute(variable, "units",
+                     fmt::format("{} since {}", unit, date_text(calendar.seconds_at(0))));
+    } catch (const std::invalid_argument&) {
+      return;  // The model's time 0 is in no year from 1 to 9999.
+    }
+    file.attribute(variable, "calendar", "proleptic_gregorian");
+    file.attribute(variable, "standard_name", "time");
+    file.attribute(variable, "axis", "T");
+  }
 }
 
 }  // namespace
@@ -53,7 +76,8 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
   const std::vector<std::pair<const char*, NetcdfWriter::Value>> attributes{
       {"label", entry.label()},
       {"plugin", entry.plugin()},
-      {"title", entry.experiment->general.title},
+      {"title",
+       entry.experiment->general.title.empty() ? entry.title() : entry.experiment->general.title},
       {"model", entry.experiment->model.plugin->plugin->name},
       {"swept", swept.value_text()},
       {"seed", std::to_string(world.seed())},
@@ -66,6 +90,7 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
       {"input_checksums", checksums}};
   for (const auto& [name, value] : attributes) file_.attribute(NetcdfWriter::global, name, value);
 
+  declare_conventions(file_);
   cadence_ = entry.cadence();
   time_ = file_.dimension("time", cadence_.analyses());
   time_variable_ = file_.variable("time", {time_}, "time of the analysis, in the model's unit");
@@ -74,6 +99,8 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
     date_variable_ = file_.variable("date", {time_}, "date of the analysis");
     file_.attribute(date_variable_, "units", "seconds since 1970-01-01 00:00:00");
     file_.attribute(date_variable_, "calendar", "proleptic_gregorian");
+    file_.attribute(cycle_variable_, "coordinates", "date");
+    describe_as_dates(file_, time_variable_, world.calendar());
   }
   series_.fill(-1);
   for (const Variable& variable : variables_of(world.model())) {
@@ -98,7 +125,7 @@ void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
 void RunFile::describe_state() {
   const Model& model = entry_.world->model();
   state_ = file_.dimension("state", model.size());
-  if (const auto* gridded = find<Gridded>(model)) grid_.emplace(file_, *gridded);
+  grid_.emplace(file_, model);
   std::vector<std::string> names;
   Vector offsets;
   for (const Variable& variable : variables_of(model)) {
@@ -121,7 +148,8 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
                  (name == "rmse_smoothed" && !analysis.smoothed.mean.empty()) ||
                  (name == "crps_analysis" && !analysis.posterior.ensemble.empty());
       }
-      if (comes) series_[i] = file_.variable(std::string(series_names[i]), {time_}, "");
+      if (comes)
+        series_[i] = file_.variable(std::string(name), {time_}, "the score " + std::string(name));
     }
     count_variable_ = file_.variable("observations_used", {time_}, "how many the analysis used");
   }
@@ -136,7 +164,7 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
   }
   if (fields_) {
     add_fields(analysis, truth);
-    if (grid_) add_maps(analysis, truth, grid_variance);
+    if (grid_->fields().are_derived()) add_maps(analysis, truth, grid_variance);
     add_observations(
         {window.observations, analysis.prior_departures, analysis.posterior_departures},
         analysis.observed_variance, Usage::used);
@@ -161,23 +189,84 @@ void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
   put("analysis_variance", grid, "posterior variance", analysis.posterior.variance);
   if (analysis.smoothed.mean.empty()) return;
   put("smoothed_mean", grid, "posterior mean at smoothed_time", analysis.smoothed.mean);
-  put("smoothed_time", {time_}, "",
+  put("smoothed_time", {time_}, "time of the smoothed estimate",
       std::array{entry_.world->schedule().time(analysis.smoothed.step)});
 }
 
 void RunFile::add_maps(const Analysis& analysis, ConstSpan truth, ConstSpan variance) {
-  const Model& model = entry_.world->model();
   const std::size_t count =
-      entry_.experiment->output.derived_fields ? require<Gridded>(model).fields().size() : 1;
+      entry_.experiment->output.derived_fields ? grid_->fields().all().size() : 1;
   for (std::size_t field = 0; field < count; ++field) {
-    if (!truth.empty()) grid_->append_state("truth", field, time_, truth);
-    grid_->append_state("analysis", field, time_, analysis.posterior.mean);
-    grid_->append_state("forecast", field, time_, analysis.prior.mean);
+    for (const auto& [prefix, state] : {std::pair("truth", truth),
+                                        {"analysis", analysis.posterior.mean},
+                                        {"forecast", analysis.prior.mean}}) {
+      if (!state.empty()) grid_->append_state(grid_->variable(prefix, field, time_), field, state);
+    }
   }
   if (variance.empty()) return;
   Vector spread = to_vector(variance);
   for (double& value : spread) value = std::sqrt(value);
-  grid_->append("spread", 0, time_, spread);
+  grid_->append(grid_->variable("spread", 0, time_), 0, spread);
+}
+
+// These two add only what follows from the rest of the file. They wait for the run's end, so that
+// no journal need hold it.
+void RunFile::add_maps_of_states() {
+  struct Source {
+    int states;
+    bool is_variance;
+    std::vector<int> maps{};
+  };
+  std::vector<Source> sources;
+  for (const auto& [prefix, name] : {std::pair("truth", "truth"),
+                                     {"analysis", "analysis_mean"},
+                                     {"forecast", "forecast_mean"},
+                                     {"spread", "analysis_variance"}}) {
+    if (file_.find(name) < 0 || grid_->gridded().empty()) continue;
+    Source& source =
+        sources.emplace_back(Source{file_.find(name), prefix == std::string_view("spread")});
+    for (const std::size_t field : grid_->gridded())
+      source.maps.push_back(grid_->variable(prefix, field, time_));
+  }
+  for (const Source& source : sources) {
+    file_.read_back(source.states, [&](ConstMatrixView rows) {
+      Vector state;
+      for (std::size_t row = 0; row < rows.rows; ++row) {
+        state.assign(rows[row].begin(), rows[row].end());
+        for (std::size_t i = 0; source.is_variance && i < state.size(); ++i)
+          state[i] = std::sqrt(state[i]);
+        for (std::size_t i = 0; i < source.maps.size(); ++i)
+          grid_->append_state(source.maps[i], grid_->gridded()[i], state);
+      }
+    });
+  }
+}
+
+void RunFile::add_observed_places() {
+  const bool needs_places = std::ranges::any_of(grid_->gridded(), [&](std::size_t field) {
+    const FieldGrid& grid = *grid_->fields().all()[field].grid;
+    return grid->kind != FieldGrid::Kind::line || grid.levels() > 1;
+  });
+  if (!needs_places || file_.find("observation_site") < 0) return;
+  std::vector<std::uint32_t> groups;
+  file_.read_back(file_.find("observation_group"), [&](ConstMatrixView rows) {
+    groups.insert(groups.end(), rows.flat().begin(), rows.flat().end());
+  });
+  const bool on_sphere = is_on_sphere(entry_.world->model());
+  for (const auto& coordinate : {std::pair(on_sphere ? "lon" : "x", &Location::x),
+                                 {on_sphere ? "lat" : "y", &Location::y},
+                                 {"level", &Location::level}}) {
+    const int variable = file_.variable(std::string("observation_") + coordinate.first,
+                                        {observation_}, "place of the observation");
+    std::size_t number = 0;
+    file_.read_back(file_.find("observation_site"), [&](ConstMatrixView sites) {
+      for (const double site : sites.flat()) {
+        const Location at = entry_.world->groups()[groups[number++]].observer().location(
+            static_cast<std::size_t>(site));
+        file_.append(variable, at.known() ? at.*coordinate.second : NAN);
+      }
+    });
+  }
 }
 
 void RunFile::add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage) {
@@ -197,17 +286,17 @@ void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage 
     fill(batch.of(groups), static_cast<double>(batch.group));
     std::ranges::copy(batch.sites, batch.of(sites).begin());
   }
-  put("observation_time", along, "", times);
+  put("observation_time", along, "time, in the model's unit", times);
   put("observation_group", along, "place along the dimension group", groups, Type::integer);
   put("observation_site", along, "site within the group", sites, Type::integer);
-  if (grid_) {
+  if (grid_->fields().are_derived()) {
     for (const auto& [name, axis] :
          {std::pair("lon", &Location::x), {"lat", &Location::y}, {"level", &Location::level}}) {
       std::ranges::transform(all.locations, sites.begin(), axis);
-      put(std::string("observation_") + name, along, "", sites);
+      put(std::string("observation_") + name, along, "place of the observation", sites);
     }
   }
-  put("observation_value", along, "", all.values);
+  put("observation_value", along, "observed value", all.values);
   put("observation_error_std", along, "assumed error", all.error_std);
   put("forecast_departure", along, "observation less prior", part.prior_departures);
   put("analysis_departure", along, "observation less posterior", part.posterior_departures);
@@ -248,6 +337,10 @@ void RunFile::finish(const RunResult& result, bool durable) {
   if (!result.rank_histogram.empty()) {
     put("rank_histogram", {file_.dimension("rank", result.rank_histogram.size())},
         "how often so many members were below the truth", result.rank_histogram);
+  }
+  if (grid_ && !grid_->fields().are_derived()) {
+    add_maps_of_states();
+    add_observed_places();
   }
   file_.close();
   draft_.commit(durable);

@@ -41,6 +41,8 @@ class RunFile {
   void add_time();
   void add_fields(const Analysis& analysis, ConstSpan truth);
   void add_maps(const Analysis& analysis, ConstSpan truth, ConstSpan variance);
+  void add_maps_of_states();
+  void add_observed_places();
   void add_observations(const Withheld& part, ConstSpan variances, Usage usage);
 
   const Entry& entry_;

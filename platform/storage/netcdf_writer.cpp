@@ -106,11 +106,16 @@ int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dime
     check(nc_def_var(id_, stored_name(name).c_str(), stored, static_cast<int>(dimensions.size()),
                      dimensions.data(), &id));
     constexpr double none = std::numeric_limits<double>::quiet_NaN();
-    if (type == Type::real) check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &none));
+    // CF allows a coordinate variable no missing values.
+    const bool is_coordinate = dimensions.size() == 1 && dimension_ids_.contains(name) &&
+                               dimension_ids_[name] == dimensions[0];
+    if (type == Type::real && !is_coordinate)
+      check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &none));
     if (stored_name(name) != name)
       check(nc_put_att_text(id_, id, "original_name", name.size(), name.data()));
   }
   Pending& pending = variables_.emplace_back();
+  pending.type = type;
   for (const int dimension : dimensions) {
     pending.shape.push_back(dimensions_[static_cast<std::size_t>(dimension)]);
     if (pending.shape.size() > 1) pending.row_size *= pending.shape.back();
@@ -141,7 +146,8 @@ int NetcdfWriter::labels(const std::string& name, std::span<const std::string> t
   std::size_t width = 1;
   for (const std::string& text : texts) width = std::max(width, text.size());
   const int along = dimension(name, texts.size());
-  const int id = variable(name, {along, dimension(name + "_letters", width)}, "", Type::text);
+  const int id = variable(name, {along, dimension(name + "_letters", width)}, "name of the " + name,
+                          Type::text);
   attribute(id, "_Encoding", "utf-8");
   for (const std::string& text : texts) {
     variables_.back().text += text + std::string(width - text.size(), '\0');
@@ -184,28 +190,39 @@ void NetcdfWriter::flush() {
   }
 }
 
+void NetcdfWriter::read_rows(int variable, std::size_t first,
+                             FunctionRef<void(std::size_t, ConstMatrixView)> visit) {
+  const Pending& own = variables_[static_cast<std::size_t>(variable)];
+  Vector values;
+  while (first < own.rows_written) {
+    const std::size_t rows = std::min(own.rows_written - first, 1 + (1U << 18U) / own.row_size);
+    const auto [start, count] = slab(own, first, rows);
+    values.resize(rows * own.row_size);
+    {
+      const std::scoped_lock lock(netcdf_mutex());
+      set_defining(false);
+      check(nc_get_vara_double(id_, variable, start.data(), count.data(), values.data()));
+    }
+    visit(std::exchange(first, first + rows), {values.data(), rows, own.row_size});
+  }
+}
+
+void NetcdfWriter::read_back(int variable, FunctionRef<void(ConstMatrixView)> visit) {
+  flush();
+  read_rows(variable, 0, [&](std::size_t /*first*/, ConstMatrixView rows) { visit(rows); });
+}
+
 void NetcdfWriter::extend(RecordWriter& journal) {
   for (const auto& [name, values] : std::exchange(definitions_, {})) journal.add(name, values);
   flush();
-  Vector values;
   for (std::size_t i = 0; i < variables_.size(); ++i) {
-    Pending& pending = variables_[i];
-    while (pending.rows_in_journal < pending.rows_written) {
-      const std::size_t first = pending.rows_in_journal;
-      const std::size_t rows =
-          std::min(pending.rows_written - first, 1 + (1U << 18U) / pending.row_size);
-      const auto [start, count] = slab(pending, first, rows);
-      values.resize(rows * pending.row_size);
-      {
-        const std::scoped_lock lock(netcdf_mutex());
-        set_defining(false);
-        check(nc_get_vara_double(id_, static_cast<int>(i), start.data(), count.data(),
-                                 values.data()));
-      }
-      values.insert(values.end(), {static_cast<double>(first), static_cast<double>(i)});
-      journal.add("rows", values);
-      pending.rows_in_journal += rows;
-    }
+    read_rows(static_cast<int>(i),
+              std::exchange(variables_[i].rows_in_journal, variables_[i].rows_written),
+              [&](std::size_t first, ConstMatrixView rows) {
+                Vector values = to_vector(rows.flat());
+                values.insert(values.end(), {static_cast<double>(first), static_cast<double>(i)});
+                journal.add("rows", values);
+              });
   }
 }
 
@@ -247,6 +264,14 @@ void NetcdfWriter::replay(RecordReader& journal) {
 void NetcdfWriter::close() {
   flush();
   const std::scoped_lock lock(netcdf_mutex());
+  // Only where something is missing, since xarray turns integers that have a fill value into reals.
+  for (std::size_t i = 0; i < variables_.size(); ++i) {
+    if (variables_[i].type != Type::integer || variables_[i].rows_written == variables_[i].shape[0])
+      continue;
+    set_defining(true);
+    const int none = NC_FILL_INT;
+    check(nc_put_att_int(id_, static_cast<int>(i), "_FillValue", NC_INT, 1, &none));
+  }
   set_defining(false);
   for (std::size_t i = 0; i < variables_.size(); ++i) {
     const std::string& text = variables_[i].text;

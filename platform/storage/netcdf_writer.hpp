@@ -46,6 +46,12 @@ class NetcdfWriter {
   /// -1 if there is no such variable.
   int find(const std::string& name) const;
 
+  /// The name that the file has for it.
+  const std::string& stored_name(const std::string& name);
+
+  /// Hands `visit` what has been appended to a variable, some whole rows at a time.
+  void read_back(int variable, FunctionRef<void(ConstMatrixView rows)> visit);
+
   void close();
 
   /// Adds to a journal what has been defined and appended since the last call. A new writer takes
@@ -59,15 +65,18 @@ class NetcdfWriter {
     std::size_t row_size = 1;
     std::size_t rows_written = 0;
     std::size_t rows_in_journal = 0;
+    Type type = Type::real;
     Vector values;
     std::string text;
   };
 
   void check(int status) const;
-  const std::string& stored_name(const std::string& name);
+
   void set_defining(bool defining);
   void put(int variable, ConstSpan values);
   void flush();
+  void read_rows(int variable, std::size_t first,
+                 FunctionRef<void(std::size_t first, ConstMatrixView rows)> visit);
 
   /// The start and the count of some rows.
   static std::array<std::vector<std::size_t>, 2> slab(const Pending& variable, std::size_t first,
