@@ -5,7 +5,7 @@ module.exports = [
   {
     languageOptions : {
       sourceType : "script",
-      globals : {document : "readonly", Plotly : "readonly"}
+      globals : {atob : "readonly", document : "readonly", Plotly : "readonly"}
     }
   },
 ];

@@ -32,7 +32,8 @@ target_link_libraries(dalab_host
 set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
 set(plotly ${PROJECT_BINARY_DIR}/no_plotly.js)
 file(CONFIGURE OUTPUT ${plotly} CONTENT "")
-set(embedded ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)
+set(embedded ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js
+  ${CMAKE_CURRENT_SOURCE_DIR}/report/maps.js)
 if(EXISTS "${DALAB_PLOTLY}")
   set(plotly ${DALAB_PLOTLY})
   list(APPEND embedded ${plotly})

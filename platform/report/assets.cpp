@@ -7,6 +7,7 @@
 
 DALAB_EMBED(dalab_report_style, DALAB_REPORT_FOLDER "/report.css");
 DALAB_EMBED(dalab_report_script, DALAB_REPORT_FOLDER "/report.js");
+DALAB_EMBED(dalab_map_script, DALAB_REPORT_FOLDER "/maps.js");
 DALAB_EMBED(dalab_plotly, DALAB_PLOTLY);
 
 namespace dalab::host {
@@ -22,6 +23,7 @@ std::string_view text_at(const char* first) {
 
 std::string_view report_style() { return text_at(&dalab_report_style); }
 std::string_view report_script() { return text_at(&dalab_report_script); }
+std::string_view map_script() { return text_at(&dalab_map_script); }
 std::string_view plotting_library() { return text_at(&dalab_plotly); }
 
 }  // namespace dalab::host

@@ -7,6 +7,7 @@ namespace dalab::host {
 
 std::string_view report_style();
 std::string_view report_script();
+std::string_view map_script();
 
 /// Empty in a build without it.
 std::string_view plotting_library();

@@ -69,29 +69,6 @@ struct Axis {
   }
 };
 
-// Of the last analysis, at the middle level. The first method brings the field itself.
-void add_globes(const StoredRow& row, const NetcdfReader& file, Figures& figures) {
-  const std::string field = file.text("grid_field");
-  const Vector levels = file.values("level");
-  const Vector times = file.values("time");
-  const auto map = [&](const std::string& prefix) {
-    const Vector all = file.section(prefix + "_" + field, "time", times.size() - 1);
-    const std::size_t size = all.size() / std::max<std::size_t>(levels.size(), 1);
-    return to_vector(ConstSpan(all).subspan(levels.size() / 2 * size, size));
-  };
-  const auto add = [&](const std::string& title, ConstSpan values) {
-    if (values.empty() || !is_sane(values)) return;
-    figures.push_back(drawn(Chart::map(
-        fmt::format("{} at {} hPa, time {:.6g}", title, levels[levels.size() / 2], times.back()),
-        fmt::format("{} ({})", field, file.text("units", "analysis_" + field)), file.values("lon"),
-        file.values("lat"), values)));
-  };
-  const Vector truth = map("truth");
-  if (truth.empty()) return add(row.title + ": the analysis", map("analysis"));
-  if (figures.empty()) add("The truth", truth);
-  add(row.title + ": the error", difference(map("analysis"), truth));
-}
-
 void add_sweep(Rows rows, Figures& figures) {
   std::vector<Axis> axes;
   for (std::size_t number = 0; number < rows[0]->swept.size(); ++number)
@@ -156,9 +133,12 @@ Figures ranking_figures(Rows ranked) {
 
 Figures time_figures(Rows rows) {
   const bool twin = NetcdfReader(rows[0]->run_file(0)).has("rmse_analysis");
-  Chart errors("Error in time, first repeat", "time",
-               twin ? "analysis RMSE" : "forecast departure");
-  Chart spreads("Spread in time, first repeat", "time", "analysis spread");
+  const bool is_long = std::ranges::any_of(rows, [](const StoredRow* row) {
+    return NetcdfReader(row->run_file(0)).values("time").size() >= 200;
+  });
+  const std::string time = is_long ? "time; each point is a mean over several analyses" : "time";
+  Chart errors("Error in time, first repeat", time, twin ? "analysis RMSE" : "forecast departure");
+  Chart spreads("Spread in time, first repeat", time, "analysis spread");
   for (const StoredRow* row : rows) {
     const NetcdfReader file(row->run_file(0));
     const Vector times = file.values("time");
@@ -179,25 +159,28 @@ Figures error_maps(Rows rows) {
   Figures figures;
   for (const StoredRow* row : rows) {
     const NetcdfReader file(row->run_file(0));
-    if (!file.text("grid_field").empty()) {
-      add_globes(*row, file, figures);
-      continue;
-    }
+
     const Vector times = file.values("time");
     std::vector<std::size_t> shape;
     for (const auto& dimension : file.dimensions("truth")) shape.push_back(dimension.size);
     if (shape.size() != 2 || shape[1] < 8 || times.size() < 2) continue;
     const std::size_t count = std::min<std::size_t>(times.size(), 160);
-    const std::size_t width = std::min<std::size_t>(shape[1], 200);
+    const std::size_t stride = (shape[1] + 199) / 200;
+    const auto thinned = [&](ConstSpan all) {
+      Vector some;
+      for (std::size_t i = 0; i < all.size(); i += stride) some.push_back(all[i]);
+      return some;
+    };
     Matrix errors;
-    for (std::size_t i = times.size() - count; i < times.size(); ++i) {
-      errors.append(difference(ConstSpan(file.section("analysis_mean", "time", i)).first(width),
-                               file.section("truth", "time", i)));
-    }
+    for (std::size_t i = times.size() - count; i < times.size(); ++i)
+      errors.append(thinned(
+          difference(file.section("analysis_mean", "time", i), file.section("truth", "time", i))));
     if (std::isnan(errors[0][0])) continue;
-    figures.push_back(
-        drawn(Chart(row->title + ": the last analyses' error", "index", "time")
-                  .colours("error", sequence(width), ConstSpan(times).last(count), errors)));
+    figures.push_back(drawn(
+        Chart(fmt::format("{}: the error of the last {} analyses", row->title, count),
+              stride == 1 ? "index" : fmt::format("index; one value in {} is shown", stride),
+              "time")
+            .colours("error", thinned(sequence(shape[1])), ConstSpan(times).last(count), errors)));
   }
   return figures;
 }
@@ -272,7 +255,13 @@ Figures diagnostic_figures(std::span<const StoredRow> rows, const std::string& d
                  !text(*each.second, "style").ends_with("map") && names != nullptr &&
                  names->value_text() == all[0].second->find("categories")->value_text();
         });
-    if (joins) figures.emplace_back(*all[0].second).set("curves", Node::array());
+    const std::string cut = alike[title].size() > most ? fmt::format(" (the first {} of {} rows)",
+                                                                     most, alike[title].size())
+                                                       : "";
+    if (joins) {
+      figures.emplace_back(*all[0].second).set("curves", Node::array());
+      figures.back().set("title", Node::of_text(title + cut));
+    }
     for (const auto& [row, figure] : all) {
       if (joins) {
         figures.back()
@@ -282,7 +271,8 @@ Figures diagnostic_figures(std::span<const StoredRow> rows, const std::string& d
       } else {
         figures.emplace_back(*figure).set(
             "title",
-            Node::of_text(row->is_method || all.size() > 1 ? row->title + ": " + title : title));
+            Node::of_text(row->is_method || all.size() > 1 ? row->title + ": " + title + cut
+                                                           : title));
       }
     }
   }

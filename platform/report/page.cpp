@@ -6,6 +6,7 @@
 
 #include "report/assets.hpp"
 #include "report/figures.hpp"
+#include "report/maps.hpp"
 #include "results/caveats.hpp"
 #include "results/tables.hpp"
 
@@ -13,6 +14,8 @@ namespace dalab::host {
 namespace {
 
 constexpr std::size_t most_drawn = 20;
+// With the maps' 5 MB and plotly.js, the page then stays under 10 MB.
+constexpr std::size_t most_figure_bytes = 3'000'000;
 
 std::string escaped(std::string_view text) {
   std::string safe;
@@ -88,11 +91,34 @@ class Page {
     if (all.empty() || plotting_library().empty()) return;
     if (!title.empty()) heading(title);
     body_ += "<div class=\"figures\">";
+    std::size_t left_out = 0;
     for (const Node& figure : all) {
+      const std::size_t bytes = json(figure).size();
+      if (figure_bytes_ + bytes > most_figure_bytes) {
+        ++left_out;
+        continue;
+      }
+      figure_bytes_ += bytes;
       body_ += "<figure></figure>";
       figures_.children.push_back(figure);
     }
     body_ += "</div>\n";
+    if (left_out > 0)
+      paragraph(fmt::format("{} of these figures are left out, to keep the page small.", left_out));
+  }
+
+  void maps(Figures all) {
+    heading("Maps, first repeat");
+    body_ += R"(<div><div class="controls">
+<label>Variable <select id="map-variable"></select></label>
+<label>Time <input id="map-time" type="range" min="0" max="99" value="99"> <span id="map-time-text"></span></label>
+<label id="map-levels">Level <input id="map-level" type="range" min="0" value="0"> <span id="map-level-text"></span></label>
+<label><input id="map-marks" type="checkbox" checked> Observations</label>
+</div>
+<p>Each row has one colour scale, which follows the time and the level. Grey has no value. <span id="map-note"></span></p>
+<div id="map-panels"></div></div>
+)";
+    maps_.children = std::move(all);
   }
 
   std::string text(const std::string& title, std::span<const StoredRow> rows) const {
@@ -104,13 +130,17 @@ class Page {
       Node& pair = methods.children.emplace_back(Node::array());
       pair.children = {Node::of_text(row.title), Node::of_text(row.label)};
     }
-    const std::string scripts = plotting_library().empty()
-                                    ? ""
-                                    : fmt::format(
-                                          "<script id=\"data\" "
-                                          "type=\"application/json\">{}</script>\n<script>{}</"
-                                          "script>\n<script>{}</script>\n",
-                                          json(data), plotting_library(), report_script());
+    const std::string scripts =
+        plotting_library().empty()
+            ? ""
+            : fmt::format(R"(<script id="data" type="application/json">{}</script>
+<script id="map-data" type="application/json">{}</script>
+<script>{}</script>
+<script>{}</script>
+<script>{}</script>
+)",
+                          json(data), json(maps_), plotting_library(), report_script(),
+                          map_script());
     return fmt::format(R"(<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -132,6 +162,8 @@ class Page {
  private:
   std::string body_;
   Node figures_ = Node::array();
+  Node maps_ = Node::array();
+  std::size_t figure_bytes_ = 0;
 };
 
 // Where folders share a label, each row takes its folder's name.
@@ -182,8 +214,16 @@ std::vector<const StoredRow*> add_rankings(std::span<const StoredRow> rows, Page
     const auto same = [&](const StoredRow* other) {
       return other->label == row->label && other->folder == row->folder;
     };
-    if (chosen.size() < most_drawn && std::ranges::none_of(chosen, same)) chosen.push_back(row);
+    if (std::ranges::none_of(chosen, same)) chosen.push_back(row);
   }
+  if (chosen.size() > most_drawn)
+    page.paragraph(fmt::format("The figures are of the best {} methods.", most_drawn));
+  chosen.resize(std::min(chosen.size(), most_drawn));
+  if (chosen.size() <
+          static_cast<std::size_t>(std::ranges::count(rows, true, &StoredRow::is_method)) &&
+      (all.size() > 1 || chosen.size() < most_drawn))
+    page.paragraph(
+        "The figures of single runs are of each method's best setting in the first table.");
   return chosen;
 }
 
@@ -229,7 +269,11 @@ std::string report_page(std::span<const StoredResults> results) {
   }
   if (!chosen.empty() && !plotting_library().empty()) {
     page.figures("Error and spread in time", time_figures(chosen));
-    page.figures("Error in space and time", error_maps(chosen));
+    std::vector<std::string> notes;
+    Figures maps = variable_maps(chosen, notes);
+    maps.empty() ? page.figures("Error in space and time", error_maps(chosen))
+                 : page.maps(std::move(maps));
+    for (const std::string& note : notes) page.paragraph(note);
     page.figures("Rank histograms", rank_histograms(chosen));
     page.figures("Sweeps", sweep_figures(rows));
     page.figures("Accuracy against cost", cost_figures(chosen));

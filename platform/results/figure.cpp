@@ -14,19 +14,19 @@ namespace {
 constexpr std::size_t most_points = 1200;
 constexpr std::size_t most_cells = 200;  // Along each axis.
 
-using Places = std::vector<std::size_t>;
+using Chosen = std::vector<std::size_t>;
 
-Places evenly(std::size_t size, std::size_t most) {
-  Places places;
+Chosen evenly(std::size_t size, std::size_t most) {
+  Chosen places;
   for (std::size_t i = 0; i < size; i += (size + most - 1) / most) places.push_back(i);
   return places;
 }
 
 // The lowest and the highest of each stretch, so that no spike is lost.
-Places extremes(ConstSpan values) {
+Chosen extremes(ConstSpan values) {
   if (values.size() <= most_points) return evenly(values.size(), most_points);
-  const Places starts = evenly(values.size(), most_points / 2);
-  Places places;
+  const Chosen starts = evenly(values.size(), most_points / 2);
+  Chosen places;
   for (const std::size_t start : starts) {
     const ConstSpan stretch = values.subspan(start, std::min(starts[1], values.size() - start));
     const auto [low, high] = std::ranges::minmax_element(stretch);
@@ -36,9 +36,9 @@ Places extremes(ConstSpan values) {
   return places;
 }
 
-Node numbers(ConstSpan values, const Places& places, int digits = 6) {
+Node numbers(ConstSpan values, const Chosen& places, int digits = 6) {
   Node list = Node::array();
-  for (const std::size_t i : values.empty() ? Places() : places) {
+  for (const std::size_t i : values.empty() ? Chosen() : places) {
     list.children.push_back(
         Node::of_number(parse_number(fmt::format("{:.{}g}", values[i], digits)).value_or(NAN)));
   }
@@ -70,14 +70,20 @@ Node to_node(const Figure& figure) {
     if (!fits)
       throw std::logic_error(
           fmt::format("the parts of the figure '{}' differ in length", figure.title));
-    const Places down = is_map ? evenly(y.size(), most_cells) : extremes(y);
-    const Places across = is_map ? evenly(x.size(), most_cells) : down;
+    const Chosen down = is_map ? evenly(y.size(), most_cells) : extremes(y);
+    const Chosen across = is_map ? evenly(x.size(), most_cells) : down;
     Node& curve = curves.children.emplace_back();
     curve.set("name", Node::of_text(name));
     curve.set("x", numbers(x, across, 9));
     curve.set("y", numbers(y, down));
     curve.set("se", numbers(se, down));
     if (!is_map) continue;
+    for (const auto& [key, label, shown, all] :
+         {std::tuple("x_label", figure.x_label, across.size(), x.size()),
+          {"y_label", figure.y_label, down.size(), y.size()}}) {
+      if (shown < all)
+        node.set(key, Node::of_text(fmt::format("{}; {} of {} are shown", label, shown, all)));
+    }
     Node& colours = curve.set("colours", Node::array());
     for (const std::size_t row : down)
       colours.children.push_back(numbers(figure.colours[row], across, 3));
