@@ -95,7 +95,8 @@ TEST_CASE("Every method, with any two features, is the Kalman smoother or is ref
       const Scenario scenario{form, features};
       INFO(scenario.title());
       const Cell cell = run_cell(scenario);
-      CHECK(cell.faults == Names());
+      CAPTURE(cell.faults);
+      CHECK(cell.faults.empty());
       if (features.none()) CHECK(cell.refusal.empty());
       for (const auto& [diagnostic, count] : cell.diagnostics) {
         INFO("No metric of " << diagnostic << " has a reference");
