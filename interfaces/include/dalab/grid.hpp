@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -94,7 +95,7 @@ class DALAB_API FieldGrid {
   FieldGrid with_unit(std::string unit) const;
 
   /// Masks the points for which `is_kept` is false. It is asked of each point in turn.
-  FieldGrid with_mask(FunctionRef<bool(const Location&)> is_kept) const;
+  FieldGrid with_mask(const std::function<bool(const Location&)>& is_kept) const;
 
   const Description& description() const;
   const Description* operator->() const { return &description(); }

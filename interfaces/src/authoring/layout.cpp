@@ -27,7 +27,7 @@ Layout::Entry& Layout::add_field(std::string name, const FieldGrid& grid, double
 }
 
 Layout::Entry& Layout::add_field(std::string name, const FieldGrid& grid,
-                                 FunctionRef<double(const Location&)> initial) {
+                                 const std::function<double(const Location&)>& initial) {
   Vector values;
   for (const Location& at : grid.locations()) values.push_back(initial(at));
   return add_field(std::move(name), grid, std::move(values));

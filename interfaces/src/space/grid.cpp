@@ -132,7 +132,7 @@ FieldGrid FieldGrid::with_unit(std::string unit) const {
   return FieldGrid(std::move(own));
 }
 
-FieldGrid FieldGrid::with_mask(FunctionRef<bool(const Location&)> is_kept) const {
+FieldGrid FieldGrid::with_mask(const std::function<bool(const Location&)>& is_kept) const {
   Description own = description();
   own.places.resize(points() * levels());
   std::size_t count = 0;

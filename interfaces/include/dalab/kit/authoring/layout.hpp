@@ -32,7 +32,7 @@ class DALAB_API Layout {
   Entry& add_field(std::string name, const FieldGrid& grid, double initial = 0);
   Entry& add_field(std::string name, const FieldGrid& grid, Vector initial);
   Entry& add_field(std::string name, const FieldGrid& grid,
-                   FunctionRef<double(const Location&)> initial);
+                   const std::function<double(const Location&)>& initial);
 
   Space space;
   std::vector<Entry> entries;
