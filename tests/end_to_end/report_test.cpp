@@ -1,6 +1,8 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "report/assets.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
@@ -37,13 +39,14 @@ std::size_t count_of(const std::string& text, const std::string& part) {
   return count;
 }
 
-}  // namespace
+bool has_browser() {
+  if (host::plotting_library().empty()) return skip("this build has no plotly.js"), false;
+  if (shell("command -v chromium").status != 0) return skip("there is no chromium"), false;
+  return true;
+}
 
-TEST_CASE("The report opens in a browser, with every figure, no script error and no request") {
-  if (host::plotting_library().empty()) return skip("this build has no plotly.js");
-  if (shell("command -v chromium").status != 0) return skip("there is no chromium");
-  const Sandbox box;
-  box.must_run(experiment());
+/// The page after its scripts have run, with no error.
+std::string opened(const Sandbox& box) {
   // The page's own policy forbids every request, and the browser would log a refusal as an error.
   const Reply browser = shell(fmt::format(
       "timeout 120 chromium --headless {} --disable-gpu --disable-quic --no-first-run "
@@ -56,7 +59,56 @@ TEST_CASE("The report opens in a browser, with every figure, no script error and
   INFO(browser.out);
   CHECK(browser.status == 0);
   CHECK(count_of(browser.out, ":CONSOLE") == 0);
-  const std::string page = file_text(box / "dom.html");
+  return file_text(box / "dom.html");
+}
+
+}  // namespace
+
+TEST_CASE("The report maps each variable's values, on one scale for all methods") {
+  if (!has_browser()) return;
+  const Sandbox box;
+  box.must_run(
+      fmt::format("[model]\nplugin = '{}'\n[time]\ninterval = 1\ncycles = "
+                  "3\n[truth]\n[[observations]]\nvariable = 'h'\ncount = 7\n"
+                  "error_std = 1\n[[method]]\nplugin = '3dvar'\n[[method]]\nlabel = '{}'\nplugin = "
+                  "'letkf'\nmembers = 5",
+                  build_path("test_plugins/sheet.so"), hostile));
+  CHECK(count_of(opened(box), "data-maps=\"8\"") == 1);
+  CHECK_NOTHROW(python(box / "", R"py(import base64, json, re, numpy as np, xarray as xr
+maps = json.loads(re.search('id="map-data"[^>]*>(.*?)</script>', open("out/report.html").read())[1])
+run = xr.load_dataset("out/runs/3dvar.0.nc")
+assert len(maps) == 2 and maps[1]["x"][0] == 0.5 and len(maps[0]["marks"][2]) == 14
+for quantity, right in (1, run.analysis_h - run.truth_h), (3, run.analysis_h - run.forecast_h):
+    own = maps[0]["quantities"][quantity]
+    panel = next(panel for panel in own["panels"] if panel["title"].startswith("3dvar"))
+    low, high = own["ranges"][2:4]
+    shown = low + (np.frombuffer(base64.b64decode(panel["bytes"]), np.uint8)[192:384] - 1) / 254 * (high - low)
+    assert abs(shown - right[1].values.ravel()).max() < (high - low) / 500
+)py"));
+}
+
+TEST_CASE("The report of a large grid stays under 10 MB, and says what it thins") {
+  if (host::plotting_library().empty()) return skip("this build has no plotly.js");
+  const Sandbox box;
+  box.must_run(
+      "[model]\nplugin = 'external'\ncommand = ['true']\ninitial = 0\nvariables.h = 1620000\n"
+      "grid = { x.count = 300, y.count = 180, levels = [" +
+      fmt::format("{}", fmt::join(sequence(30), ",")) +
+      "] }\n[time]\ncycles = 0\n[truth]\n[[method]]\nplugin = 'free'\n[[method]]\nplugin = "
+      "'3dvar'\n[[method]]\nplugin = 'free'\nlabel = 'b'");
+  const std::string page = file_text(box / "out/report.html");
+  CHECK(page.size() < 10'000'000);
+  CHECK(count_of(
+            page,
+            " of 30 levels are shown. A level's 54000 points are averaged onto 150 by 90 pixels") ==
+        1);
+}
+
+TEST_CASE("The report opens in a browser, with every figure, no script error and no request") {
+  if (!has_browser()) return;
+  const Sandbox box;
+  box.must_run(experiment());
+  const std::string page = opened(box);
   const std::size_t figures = count_of(file_text(box / "out/report.html"), "<figure></figure>");
   CHECK(figures >= 15);
   CHECK(count_of(page, fmt::format("data-drawn=\"{}\"", figures)) == 1);
