@@ -52,6 +52,16 @@ TEST_CASE("The manual's own filter builds, conforms and follows the truth", "[sl
   CHECK(dalab({"check", box / "test.toml"}).status == 0);
 }
 
+TEST_CASE("The manual's model on a grid runs as its page says, and its analyses follow the truth",
+          "[slow]") {
+  const Sandbox box;
+  box.write("channel.cpp", blocks("own-grid.md", "cpp"));
+  box.must_run(blocks("own-grid.md", "toml") + "[[method]]\nplugin = 'free'");
+  CHECK(box.score("letkf") < 0.75 * box.score("free"));
+  CHECK(box.score("3dvar") < 0.75 * box.score("free"));
+  CHECK_NOTHROW(python(box / "", replaced(blocks("own-grid.md", "python"), "channel/", "out/")));
+}
+
 TEST_CASE("Every link in the manual leads to a file") {
   std::vector<fs::path> pages{source_path("README.md")};
   for (const auto& entry : fs::directory_iterator(source_path("docs"))) {
