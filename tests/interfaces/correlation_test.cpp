@@ -15,6 +15,11 @@ Vector column_of(const Covariance& covariance, std::size_t size, std::size_t ind
   return column;
 }
 
+// With the smoothness 3 and z = 2 d / L it is z^3 K_3(z) / 8.
+double matern(double lengths) {
+  return std::pow(2 * lengths, 3) * std::cyl_bessel_k(3, 2 * lengths) / 8;
+}
+
 bool is_off_the_wall(const Location& at) { return std::abs(at.x - 15) > 0.6 || at.y > 26; }
 
 /// A square of side 30 with a wall in it, as a lattice, a curved grid or a mesh.
@@ -91,10 +96,6 @@ TEST_CASE("Diffusion has a variance of 1 everywhere, and does not reach across l
 }
 
 TEST_CASE("In open water diffusion is Matern's function, up to the poles too") {
-  // With the smoothness 3 and z = 2 d / L it is z^3 K_3(z) / 8.
-  const auto matern = [](double lengths) {
-    return std::pow(2 * lengths, 3) * std::cyl_bessel_k(3, 2 * lengths) / 8;
-  };
   const FieldGrid grid = FieldGrid::sphere({180, 2}, {91, 2, -90});
   const std::vector<Location> all = grid.locations();
   const CorrelationPtr correlation = diffusion_correlation(grid, 900, {});
@@ -104,6 +105,31 @@ TEST_CASE("In open water diffusion is Matern's function, up to the poles too") {
       right.push_back(matern(std::max(grid->space.distance(at, all[index]) / 900, 1e-6)));
     CHECK(gap(column_of(*correlation, all.size(), index), right) < 0.02);
   }
+}
+
+TEST_CASE("On hexagonal, stretched and random meshes diffusion is still Matern's function") {
+  const int kind = GENERATE(0, 1, 2);
+  CAPTURE(kind);
+  Random random(2, "mesh");
+  std::vector<Location> all;
+  for (int row = 0; row < (kind == 1 ? 160 : 46); ++row) {
+    for (int column = 0; column < 40; ++column) {
+      if (kind == 0) all.push_back({column + 0.5 * (row % 2), 0.866 * row});
+      if (kind == 1)
+        all.push_back({column + 1e-3 * random.uniform(), 0.25 * row + 1e-3 * random.uniform()});
+      if (kind == 2) all.push_back({40 * random.uniform(), 40 * random.uniform()});
+    }
+  }
+  const auto from = [](const Location& centre) {
+    return [=](const Location& at) { return Space().distance(at, centre); };
+  };
+  const auto middle =
+      static_cast<std::size_t>(std::ranges::min_element(all, {}, from({20, 20})) - all.begin());
+  Vector right;
+  for (const Location& at : all) right.push_back(matern(std::max(from(all[middle])(at) / 4, 1e-6)));
+  CHECK(gap(column_of(*diffusion_correlation(*FieldGrid::of_locations({}, all), 4, {}), all.size(),
+                      middle),
+            right) < (kind == 2 ? 0.1 : 0.05));
 }
 
 TEST_CASE("Diffusion's levels have masks of their own, and are correlated") {

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "dalab/kit/space/fields.hpp"
 #include "dalab/random.hpp"
 #include "support/catch.hpp"
 
@@ -66,6 +67,24 @@ TEST_CASE("Locations in any order are recognised as a lattice, whose holes are n
   CHECK(std::isnan(observed(*grid, trilinear, {0.15, 1, 0})));
   all.push_back(all[0]);
   CHECK(!FieldGrid::of_locations({}, all));
+}
+
+TEST_CASE("A wall between even columns is land, and a stretched axis is none") {
+  const auto lattice = [](const Vector& columns) {
+    std::vector<Location> all;
+    for (const double y : {0, 1, 2}) {
+      for (const double x : columns) all.push_back({x, y});
+    }
+    return all;
+  };
+  CHECK(std::isnan(
+      observed(*FieldGrid::of_locations({}, lattice({0, 1, 2, 6, 7, 8})), trilinear, {4, 1})));
+  std::vector<Location> stretched = lattice({0, 2, 4, 5, 6, 8, 10});
+  stretched.erase(stretched.begin());
+  CHECK_THAT(observed(*FieldGrid::of_locations({}, stretched), trilinear, {7, 1}),
+             WithinAbs(trilinear({7, 1}), 1e-12));
+  CHECK(shortest_arc({0, 10, 340, 350}, 360) == std::pair(340.0, 370.0));
+  CHECK(shortest_arc({0, 90, 180, 270}, 360) == std::pair(0.0, 270.0));
 }
 
 TEST_CASE(

@@ -101,26 +101,43 @@ std::vector<Corner> cut(const std::vector<Corner>& polygon, const std::array<dou
   return kept;
 }
 
-// Voronoi's cells, cut off at 0.9 of the distance to the third nearest point. A mesh has no points
-// on land, so a longer reach would bridge it.
+/// A point's Voronoi cell among its nearest neighbours, within a distance.
+std::vector<Corner> voronoi_cell(const FieldGrid& grid, std::size_t a,
+                                 std::span<const std::uint32_t> near, double reach) {
+  std::vector<Corner> polygon;
+  for (int k = 0; k < 12; ++k)
+    polygon.push_back({reach * std::cos(30 * k * radians), reach * std::sin(30 * k * radians), a});
+  for (const std::size_t b : near) {
+    if (b != a)
+      polygon = cut(polygon, offset_between(grid->space, grid.location(a), grid.location(b)), b);
+  }
+  return polygon;
+}
+
+// A mesh has no points on land, so the cells of a coast would reach across it. Each is therefore
+// cut off at a third more than the median radius of the cells round it.
 Cells in_mesh(const FieldGrid& grid, const SpatialIndex& index) {
+  constexpr std::size_t neighbours = 40;
   const std::vector<bool> is_open = open_columns(grid);
-  Cells cells{Vector(grid.points(), 1), {}};
-  std::map<std::pair<std::size_t, std::size_t>, double> faces;
-  std::vector<std::uint32_t> near;
+  Vector radii(grid.points());
   for (std::size_t a = 0; a < grid.points(); ++a) {
     if (!is_open[a]) continue;
+    const std::vector<std::uint32_t> near = index.nearest(grid.location(a), neighbours);
+    for (const Corner& corner : voronoi_cell(
+             grid, a, near, grid->space.distance(grid.location(a), grid.location(near.back()))))
+      radii[a] = std::max(radii[a], std::hypot(corner.x, corner.y));
+  }
+  Cells cells{Vector(grid.points(), 1), {}};
+  std::map<std::pair<std::size_t, std::size_t>, double> faces;
+  for (std::size_t a = 0; a < grid.points(); ++a) {
+    if (radii[a] == 0) continue;
     const Location at = grid.location(a);
-    const double reach = 0.9 * grid->space.distance(at, grid.location(index.nearest(at, 4).back()));
-    if (reach == 0) continue;
-    std::vector<Corner> polygon;
-    for (int k = 0; k < 12; ++k)
-      polygon.push_back(
-          {reach * std::cos(30 * k * radians), reach * std::sin(30 * k * radians), a});
-    index.near(at, 2 * reach, near);
-    for (const std::size_t b : near) {
-      if (b != a) polygon = cut(polygon, offset_between(grid->space, at, grid.location(b)), b);
-    }
+    const std::vector<std::uint32_t> near = index.nearest(at, neighbours);
+    Vector round;
+    for (const std::size_t b : near) round.push_back(radii[b]);
+    std::ranges::sort(round);
+    const std::vector<Corner> polygon =
+        voronoi_cell(grid, a, near, 4 * round[round.size() / 2] / 3);
     cells.areas[a] = 0;
     for (std::size_t i = 0; i < polygon.size(); ++i) {
       const auto [x, y, b] = polygon[i];

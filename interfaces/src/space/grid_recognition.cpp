@@ -1,5 +1,6 @@
 // Finds a grid's structure from its coordinates alone.
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "dalab/kit/space/fields.hpp"
@@ -24,26 +25,68 @@ std::size_t number_in(const Vector& sorted, double value) {
   return static_cast<std::size_t>(std::ranges::lower_bound(sorted, value) - sorted.begin());
 }
 
-// Land may take whole rows or columns out of an even lattice. They come back, to be masked, so that
-// nothing is interpolated across them.
+// Land may take whole rows or columns out of an even lattice, which leaves one long step between
+// two equal ones. They come back, to be masked, so that nothing reaches across them.
 void restore_lines(Vector& axis, double period) {
-  double spacing = HUGE_VAL;
-  for (std::size_t i = 1; i < axis.size(); ++i) spacing = std::min(spacing, axis[i] - axis[i - 1]);
+  const std::size_t count = axis.size();
+  const auto step = [&](std::size_t i) {
+    return i % count + 1 < count ? axis[i % count + 1] - axis[i % count]
+           : period > 0          ? axis[0] + period - axis.back()
+                                 : NAN;
+  };
   Vector whole;
-  for (std::size_t i = 0; i < axis.size(); ++i) {
-    const double next = i + 1 < axis.size() ? axis[i + 1]
-                        : period > 0        ? axis[0] + period
-                                            : axis[i] + spacing;
-    const double steps = (next - axis[i]) / spacing;
-    if (!(std::abs(steps - std::round(steps)) < 1e-3) || steps > static_cast<double>(axis.size()))
-      return;
-    for (long step = 0; step < std::max(std::lround(steps), 1L); ++step)
-      whole.push_back(axis[i] + static_cast<double>(step) * spacing);
+  for (std::size_t i = 0; i < count; ++i) {
+    const double spacing = step(i + count - 1);
+    const double steps = step(i) / spacing;
+    const bool is_wall = std::abs(step(i + 1) / spacing - 1) < 1e-3 &&
+                         std::abs(steps - std::round(steps)) < 1e-3 && steps > 1.5 &&
+                         steps < 4 * static_cast<double>(count);
+    for (long k = 0; k < (is_wall ? std::lround(steps) : 1); ++k)
+      whole.push_back(k == 0 ? axis[i] : axis[i] + static_cast<double>(k) * spacing);
   }
-  if (whole.size() <= 2 * axis.size()) axis = std::move(whole);
+  axis = std::move(whole);
+}
+
+// Whether most points have one beside them in their row, and most in their column. Those of a
+// hexagonal mesh, for one, are every other point of a lattice.
+bool are_joined(const std::vector<std::pair<double, double>>& columns, const Vector& x,
+                const Vector& y) {
+  const auto has_after = [](const Vector& axis, double value, auto is_there) {
+    const std::size_t next = number_in(axis, value) + 1;
+    return next == axis.size() || is_there(axis[next]);
+  };
+  std::array<std::size_t, 2> joined{};
+  for (const std::pair<double, double>& at : columns) {
+    joined[0] += has_after(x, at.second,
+                           [&](double east) {
+                             return std::ranges::binary_search(columns, std::pair(at.first, east));
+                           })
+                     ? 1
+                     : 0;
+    joined[1] +=
+        has_after(y, at.first,
+                  [&](double north) {
+                    return std::ranges::binary_search(columns, std::pair(north, at.second));
+                  })
+            ? 1
+            : 0;
+  }
+  return 2 * std::min(joined[0], joined[1]) > columns.size();
 }
 
 }  // namespace
+
+std::pair<double, double> shortest_arc(Vector positions, double period) {
+  std::ranges::sort(positions);
+  std::pair arc(positions.front(), positions.back());
+  for (std::size_t i = 1; i < positions.size(); ++i) {
+    // Among equal gaps, the one at the seam is kept.
+    if (positions[i] - positions[i - 1] > 1.001 * std::abs(period - (arc.second - arc.first)) &&
+        arc.second - arc.first <= period)
+      arc = {positions[i], positions[i - 1] + period};
+  }
+  return arc;
+}
 
 void find_seams(FieldGrid::Description& grid) {
   const double period = period_x(grid.space);
@@ -89,7 +132,7 @@ std::optional<FieldGrid> FieldGrid::of_locations(const Space& space,
   // A lattice that is mostly masked is rather a scatter of points.
   const bool is_mesh =
       own.x.size() * own.y.size() > 5 * columns.size() ||
-      (columns.size() > 1 && std::min(own.x.size(), own.y.size()) == columns.size());
+      (own.x.size() * own.y.size() > columns.size() && !are_joined(columns, own.x, own.y));
   if (is_mesh) {
     own.kind = Kind::mesh;
     own.x.clear();
@@ -100,7 +143,7 @@ std::optional<FieldGrid> FieldGrid::of_locations(const Space& space,
     }
   } else if (own.y.size() == 1 && space.sphere_radius == 0) {
     own.kind = Kind::line;
-  } else if (own.x.size() * own.y.size() > columns.size()) {
+  } else {
     restore_lines(own.x, space.period_x);
     restore_lines(own.y, space.period_y);
   }

@@ -39,6 +39,9 @@ class DALAB_API ModelFields {
   std::vector<Field> fields_;
 };
 
+/// The shortest stretch of a circle that holds all the positions. Its end may lie beyond the seam.
+DALAB_API std::pair<double, double> shortest_arc(Vector positions, double period);
+
 /// Sets where the columns wrap and where they have gaps, from their coordinates.
 DALAB_API void find_seams(FieldGrid::Description& grid);
 
