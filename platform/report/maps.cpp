@@ -74,7 +74,10 @@ struct Quantity {
   std::vector<std::vector<std::uint8_t>> bytes{};
   Vector ranges{};
 
-  void add(const std::string& title, Vector image) {
+  std::vector<bool> sets_scale{};
+
+  void add(const std::string& title, Vector image, bool is_sound = true) {
+    sets_scale.push_back(is_sound);
     if (titles.size() == frame.size()) titles.push_back(title);
     frame.push_back(std::move(image));
   }
@@ -82,8 +85,11 @@ struct Quantity {
   void end_frame() {
     double low = HUGE_VAL;
     double high = -HUGE_VAL;
-    for (const Vector& image : frame) {
-      for (const double value : image) {
+    // A run that has diverged would leave no colours for the rest.
+    const bool has_sound = std::ranges::count(sets_scale, true) > 0;
+    for (std::size_t panel = 0; panel < frame.size(); ++panel) {
+      if (has_sound && !sets_scale[panel]) continue;
+      for (const double value : frame[panel]) {
         low = std::fmin(low, value);
         high = std::fmax(high, value);
       }
@@ -97,10 +103,12 @@ struct Quantity {
       for (const double value : frame[panel])
         bytes[panel].push_back(static_cast<std::uint8_t>(
             std::isnan(value) ? 0
-            : high == low     ? 128
-                              : 1 + std::lround(254 * (value - low) / (high - low))));
+            : high == low
+                ? 128
+                : 1 + std::lround(254 * (std::clamp(value, low, high) - low) / (high - low))));
     }
     frame.clear();
+    sets_scale.clear();
   }
 
   Node node() const {
@@ -216,13 +224,17 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
       if (has_truth) quantities[0].add("The truth", to_vector(truth[level]));
       for (std::size_t i = 0; i < runs.size(); ++i) {
         const auto& [analysis, forecast, spread] = own[i];
-        quantities[0].add(runs[i].title + ": analysis", to_vector(analysis[level]));
+        const bool is_sound = runs[i].file.text("status") == "ok";
+        const std::string title =
+            runs[i].title +
+            (is_sound ? ": " : " (" + runs[i].file.text("status") + ", may be off the scale): ");
+        quantities[0].add(title + "analysis", to_vector(analysis[level]), is_sound);
         if (has_truth)
-          quantities[1].add(runs[i].title + ": error", difference(analysis[level], truth[level]));
+          quantities[1].add(title + "error", difference(analysis[level], truth[level]), is_sound);
         if (runs[i].file.has("spread_" + name))
-          quantities[2].add(runs[i].title + ": spread", to_vector(spread[level]));
-        quantities[3].add(runs[i].title + ": increment",
-                          difference(analysis[level], forecast[level]));
+          quantities[2].add(title + "spread", to_vector(spread[level]), is_sound);
+        quantities[3].add(title + "increment", difference(analysis[level], forecast[level]),
+                          is_sound);
       }
       for (Quantity& quantity : quantities) quantity.end_frame();
     }

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <sstream>
+#include <utility>
+
+#include "dalab/kit/space/fields.hpp"
 
 namespace dalab::host {
 namespace {
@@ -64,13 +67,20 @@ Raster::Raster(const MapLayout& layout, ConstSpan sample, std::size_t side) {
   }
   std::ranges::sort(open);
   open.erase(std::unique(open.begin(), open.end()), open.end());
+  Vector x = layout.x;
+  if (layout.x_label == "longitude" && !open.empty()) {  // A region may lie across the seam.
+    Vector longitudes;
+    for (const std::size_t point : open) longitudes.push_back(x[point]);
+    const auto [west, east] = shortest_arc(longitudes, 360);
+    for (double& longitude : x) longitude += longitude < west && east - west < 340 ? 360 : 0;
+  }
   // With some two points in each, few pixels stay empty by chance.
   side = std::clamp<std::size_t>(
       static_cast<std::size_t>(std::sqrt(static_cast<double>(open.size()) / 2)), 1, side);
   pixel_of_.assign(layout.points(), side * side);
   for (const std::size_t point : open) pixel_of_[point] = 0;
   for (const auto& [given, centres, stride] :
-       {std::tuple(&layout.x, &x_, std::size_t{1}), {&layout.y, &y_, side}}) {
+       {std::tuple(&std::as_const(x), &x_, std::size_t{1}), {&layout.y, &y_, side}}) {
     double low = open.empty() ? 0 : HUGE_VAL;
     double high = -low;
     for (const std::size_t point : open) {

@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "dalab/errors.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "dalab/kit/space/tracks.hpp"
 
 namespace points {
@@ -30,8 +31,12 @@ std::pair<double, double> range_of(const Vector& given, const char* key, const F
   const double period = !is_x                           ? grid->space.period_y
                         : grid->space.sphere_radius > 0 ? 360
                                                         : grid->space.period_x;
-  return {first.*coordinate,
-          (is_x ? grid->wraps_x : grid->wraps_y) ? first.*coordinate + period : last.*coordinate};
+  if (is_x ? grid->wraps_x && grid->gaps.empty() : grid->wraps_y)
+    return {first.*coordinate, first.*coordinate + period};
+  if (period == 0) return {first.*coordinate, last.*coordinate};
+  Vector positions;
+  for (const Location& at : all) positions.push_back(at.*coordinate);
+  return shortest_arc(positions, period);
 }
 
 }  // namespace
