@@ -164,6 +164,7 @@ class ExperimentReader {
     truth.settings.declare(reader);
     exclude(reader, "file", {"initial"});
     exclude(reader, "noise", {"noise_std"});
+    if (reader.has("noise")) reader.resolved().erase("noise_std");
     need_file(reader, {"variable", "member_dimension", "dimensions"});
     const Node* changes = reader.claim("model");
     const Node* base = document_.find("model");

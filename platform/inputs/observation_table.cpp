@@ -120,21 +120,23 @@ class TableReader {
     return std::nullopt;
   }
 
+  bool is_x_a_variable() const {
+    return std::ranges::count(variables_, "x", &Variable::name) > 0 && table_.column("x") &&
+           !value_;
+  }
+
   // Whether places are read as x, y and level. Beside an index, or as a variable's name, such a
   // column is none.
   bool reads_places() const {
     if (find<Interpolation>(request_.model) != nullptr) return true;
     if (find<Geometry>(request_.model) == nullptr || index_) return false;
     const bool on_sphere = is_on_sphere(request_.model);
-    const bool has_own_x =
-        std::ranges::count(variables_, "x", &Variable::name) > 0 && table_.column("x") && !value_;
-    if (has_own_x && !on_sphere) return false;
+    if (is_x_a_variable() && !on_sphere) return false;
     const ModelFields fields(request_.model);
-    return (!on_sphere && table_.column("x")) ||
-           std::ranges::any_of(fields.all(), [&](const ModelFields::Field& field) {
-             return field.grid && (field.grid->levels() > 1 ||
-                                   (!on_sphere && (*field.grid)->kind != FieldGrid::Kind::line));
-           });
+    return std::ranges::any_of(fields.all(), [&](const ModelFields::Field& field) {
+      return field.grid && (field.grid->levels() > 1 ||
+                            (!on_sphere && (*field.grid)->kind != FieldGrid::Kind::line));
+    });
   }
 
   void claim_coordinates() {
@@ -144,6 +146,9 @@ class TableReader {
     if (!on_sphere && !interpolates) {
       if (!own_level.empty()) throw OptionError("columns.level", "has no meaning for this model");
       x_ = claim("location");
+      if (!x_ && !index_ && value_ && find<Geometry>(request_.model) != nullptr &&
+          std::ranges::count(variables_, "x", &Variable::name) == 0)
+        x_ = claim("x");
       return;
     }
     x_ = on_sphere ? claim_any({"longitude", "lon"})

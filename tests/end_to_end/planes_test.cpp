@@ -122,6 +122,7 @@ TEST_CASE("A prior and the truth's noise have the covariance that they are drawn
   check_moments({box.field("free", "final_ensemble").data(), 4000, 384}, 4);
 
   box.must_run(sheet(fmt::format("noise = {}\n[[method]]\nplugin = 'free'", smooth), 4001));
+  CHECK(dalab({"validate", box / "out/experiment.toml"}).status == 0);
   const Vector truth = box.field("free", "truth");
   check_moments({difference(ConstSpan(truth).subspan(384), truth).data(), 4000, 384}, 4);
 
