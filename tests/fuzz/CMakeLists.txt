@@ -14,7 +14,10 @@ add_link_options(-fsanitize=fuzzer,address,undefined)
 
 file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/files/*.cpp ${root}/platform/inputs/*.cpp)
 foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta authoring/stepped_model
-                      space/places authoring/limits model options)
+                      space/places space/fields space/grid space/grid_recognition
+                      space/grid_interpolation space/grid_cells space/curved_cells
+                      space/spectral_weights space/spatial_index location
+                      authoring/limits model options)
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
 foreach(name IN ITEMS config/dates config/node config/overrides config/parse_toml storage/output_file
