@@ -27,7 +27,7 @@ struct Linear {
       throw InputError(fmt::format("{}: the matrix has {} rows and {} columns, but must be square",
                                    file.path, size, matrix.columns()));
     }
-    if (initial.values.size() == 1) initial.values.assign(size, Vector(initial.values)[0]);
+    if (initial.values.size() == 1) initial.values = Vector(size, initial.values[0]);
     if (initial.values.size() != size || !initial.names.empty()) {
       throw OptionError("initial", fmt::format("must be a number, or a list of {}", size));
     }
