@@ -69,7 +69,10 @@ TEST_CASE("Every link in the manual leads to a file") {
   }
   int links = 0;
   for (const fs::path& page : pages) {
-    const std::string text = file_text(page);
+    std::string text = file_text(page);
+    for (std::size_t at = 0;
+         (at = text.find("```", at)) != std::string::npos;)  // A lambda is no link.
+      text.erase(at, text.find("```", at + 3) + 3 - at);
     for (std::size_t at = 0; (at = text.find("](", at)) != std::string::npos; ++links) {
       at += 2;
       const std::string target = text.substr(at, text.find_first_of("#)", at) - at);
