@@ -13,7 +13,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto topic = Transport::Topic::scheduling;
+constexpr auto scheduling = Transport::Topic::scheduling;
 
 /// A message is its content, then a number, and then one of these.
 enum Note : std::uint8_t { request, job, no_job, result, stop, done };
@@ -105,7 +105,7 @@ void lead(Transport& transport, const JobQueue& queue) {
     const Note kind = kind_of(message);
     if (kind == request) {
       const auto number = next();
-      transport.send(from, topic, note(number ? job : no_job, number.value_or(0)));
+      transport.send(from, scheduling, note(number ? job : no_job, number.value_or(0)));
     }
     if (kind == result)
       queue.accept(number_of(message), ConstSpan(message).first(message.size() - 2));
@@ -113,17 +113,19 @@ void lead(Transport& transport, const JobQueue& queue) {
     if (kind != done) return;
     is_done[from] = true;
     --working;
-    if (from != 0) transport.send(from, topic, note(done));
+    if (from != 0) transport.send(from, scheduling, note(done));
   };
 
   Mailbox mailbox(queue, next);
-  for (bool told = false; working > 0;) {
+  bool told = false;
+  while (working > 0) {
     for (const Vector& message : mailbox.collect(500us)) handle(0, message);
-    while (const auto message = transport.poll(topic, {})) handle(message->from, message->values);
+    while (const auto message = transport.poll(scheduling, {}))
+      handle(message->from, message->values);
     if (interruption() == 0 || std::exchange(told, true)) continue;
     for (std::size_t rank = 1; rank < transport.count(); ++rank) {
       if (!is_done[rank])
-        transport.send(rank, topic, note(stop, static_cast<std::size_t>(interruption())));
+        transport.send(rank, scheduling, note(stop, static_cast<std::size_t>(interruption())));
     }
   }
 }
@@ -135,13 +137,13 @@ void follow(Transport& transport, const JobQueue& queue) {
     const std::deque<Vector> posted = mailbox.collect(unanswered > 0 ? 50us : 20ms);
     // A run that was broken off has no result, so rank 0 must hear of that before the end.
     if (interruption() != 0 && !std::exchange(told, true))
-      transport.send(0, topic, note(stop, static_cast<std::size_t>(interruption())));
+      transport.send(0, scheduling, note(stop, static_cast<std::size_t>(interruption())));
     for (const Vector& message : posted) {
-      transport.send(0, topic, message);
+      transport.send(0, scheduling, message);
       if (kind_of(message) != result) ++unanswered;
       if (kind_of(message) == done) told = true;
     }
-    while (const auto message = transport.poll(topic, 0)) {
+    while (const auto message = transport.poll(scheduling, 0)) {
       const Note kind = kind_of(message->values);
       if (kind == done) return;
       if (kind == stop) {

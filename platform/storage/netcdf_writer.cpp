@@ -105,12 +105,12 @@ int NetcdfWriter::variable(const std::string& name, const std::vector<int>& dime
                                                    : NC_CHAR;
     check(nc_def_var(id_, stored_name(name).c_str(), stored, static_cast<int>(dimensions.size()),
                      dimensions.data(), &id));
-    constexpr double none = std::numeric_limits<double>::quiet_NaN();
+    constexpr double missing = std::numeric_limits<double>::quiet_NaN();
     // CF allows a coordinate variable no missing values.
     const bool is_coordinate = dimensions.size() == 1 && dimension_ids_.contains(name) &&
                                dimension_ids_[name] == dimensions[0];
     if (type == Type::real && !is_coordinate)
-      check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &none));
+      check(nc_put_att_double(id_, id, "_FillValue", NC_DOUBLE, 1, &missing));
     if (stored_name(name) != name)
       check(nc_put_att_text(id_, id, "original_name", name.size(), name.data()));
   }
@@ -269,8 +269,8 @@ void NetcdfWriter::close() {
     if (variables_[i].type != Type::integer || variables_[i].rows_written == variables_[i].shape[0])
       continue;
     set_defining(true);
-    const int none = NC_FILL_INT;
-    check(nc_put_att_int(id_, static_cast<int>(i), "_FillValue", NC_INT, 1, &none));
+    const int missing = NC_FILL_INT;
+    check(nc_put_att_int(id_, static_cast<int>(i), "_FillValue", NC_INT, 1, &missing));
   }
   set_defining(false);
   for (std::size_t i = 0; i < variables_.size(); ++i) {
