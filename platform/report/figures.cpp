@@ -270,9 +270,9 @@ Figures diagnostic_figures(std::span<const StoredRow> rows, const std::string& d
             .set("name", Node::of_text(row->title));
       } else {
         figures.emplace_back(*figure).set(
-            "title",
-            Node::of_text(row->is_method || all.size() > 1 ? row->title + ": " + title + cut
-                                                           : title));
+            "title", Node::of_text(row->is_method || all.size() > 1
+                                       ? fmt::format("{}: {}{}", row->title, title, cut)
+                                       : title));
       }
     }
   }

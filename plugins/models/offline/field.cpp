@@ -7,6 +7,7 @@
 
 #include "coordinates.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/text.hpp"
 #include "dalab/kit/space/fields.hpp"
 
 namespace offline {

@@ -22,10 +22,10 @@ struct Names {
 struct Field {
   static constexpr std::size_t masked = dalab::FieldGrid::masked;
 
-  /// Its values get the places of the state from `first` on. `space` has a plane's period and a
+  /// Its values get the places of the state from `first` on. `either` has a plane's period and a
   /// sphere's radius, of which the coordinates choose one. Throws an `InputError`.
   Field(const dalab::NetcdfReader& file, std::string variable, const Names& names,
-        std::size_t first, const dalab::Space& space);
+        std::size_t first, const dalab::Space& either);
 
   /// A point's place in the state, or `masked`.
   std::size_t in_state(std::size_t point) const {

@@ -1,5 +1,8 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/files/text.hpp"
 #include "dalab/kit/space/fields.hpp"
