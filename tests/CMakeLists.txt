@@ -72,6 +72,10 @@ list(APPEND sources ${PROJECT_SOURCE_DIR}/plugins/models/qg3/dynamics.cpp
 add_executable(dalab_tests ${sources})
 target_include_directories(dalab_tests PRIVATE ${PROJECT_SOURCE_DIR}/plugins/models)
 target_compile_options(dalab_tests PRIVATE -O0)
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
+  # Catch2 uses __COUNTER__.
+  target_compile_options(dalab_tests PRIVATE -Wno-c2y-extensions)
+endif()
 set_source_files_properties(combinations/reference.cpp PROPERTIES COMPILE_OPTIONS -O1)
 target_compile_definitions(dalab_tests PRIVATE
   SOURCE_FOLDER="${PROJECT_SOURCE_DIR}" BUILD_FOLDER="${PROJECT_BINARY_DIR}"
