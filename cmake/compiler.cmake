@@ -9,6 +9,9 @@ endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wpedantic;-Wshadow;-fno-math-errno>")
 # GCC gives these falsely: inside Eigen, inside its own std::string, and where a unit includes sources.
 add_compile_options("$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-maybe-uninitialized;-Wno-restrict;-Wno-subobject-linkage;-Wno-stringop-overread>")
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  add_compile_options(-Wno-uninitialized)  # Inside its own AVX-512 header.
+endif()
 if(DALAB_WERROR)
   add_compile_options(-Werror)
 endif()
