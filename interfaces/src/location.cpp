@@ -1,7 +1,6 @@
 #include "dalab/location.hpp"
 
 #include <algorithm>
-#include <numbers>
 
 namespace dalab {
 namespace {
@@ -18,11 +17,11 @@ double separation(double a, double b, double period) {
 double Space::distance(const Location& a, const Location& b) const {
   if (sphere_radius > 0) {
     // The haversine form keeps its accuracy at short distances.
-    constexpr double radians = std::numbers::pi / 180;
-    const double north = std::sin((a.y - b.y) * radians / 2);
-    const double east = std::sin((a.x - b.x) * radians / 2);
+    const double north = std::sin((a.y - b.y) * Location::degree / 2);
+    const double east = std::sin((a.x - b.x) * Location::degree / 2);
     const double half_chord =
-        std::sqrt(north * north + std::cos(a.y * radians) * std::cos(b.y * radians) * east * east);
+        std::sqrt(north * north + std::cos(a.y * Location::degree) *
+                                      std::cos(b.y * Location::degree) * east * east);
     return 2 * sphere_radius * std::asin(std::min(half_chord, 1.0));
   }
   const double along = separation(a.x, b.x, period_x);

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <limits>
+#include <numbers>
 
 #include "dalab/views.hpp"
 
@@ -14,6 +15,8 @@ struct Location {
   double x = 0;
   double y = 0;
   double level = 0;
+
+  static constexpr double degree = std::numbers::pi / 180;  ///< In radians.
 
   /// What has no location, a parameter for instance, counts as near to everything.
   static constexpr Location nowhere() { return {std::numeric_limits<double>::quiet_NaN(), 0, 0}; }

@@ -3,7 +3,6 @@
 #include <array>
 #include <cmath>
 
-#include "angles.hpp"
 #include "grid_parts.hpp"
 
 namespace dalab {
@@ -26,11 +25,11 @@ std::pair<double, double> seen_from(const FieldGrid& grid, const Location& at, s
     return {east_of(grid->x[cell], at.x) + east_of(grid->x[point], grid->x[cell]),
             grid->y[point] - at.y};
   }
-  const double east = (grid->x[point] - at.x) * radians;
-  const double north = grid->y[point] * radians;
+  const double east = (grid->x[point] - at.x) * Location::degree;
+  const double north = grid->y[point] * Location::degree;
   return {std::cos(north) * std::sin(east),
-          std::cos(at.y * radians) * std::sin(north) -
-              std::sin(at.y * radians) * std::cos(north) * std::cos(east)};
+          std::cos(at.y * Location::degree) * std::sin(north) -
+              std::sin(at.y * Location::degree) * std::cos(north) * std::cos(east)};
 }
 
 // Newton's method inverts the bilinear map from the unit square.

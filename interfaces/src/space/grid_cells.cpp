@@ -4,7 +4,6 @@
 #include <cmath>
 #include <map>
 
-#include "angles.hpp"
 #include "grid_parts.hpp"
 
 namespace dalab {
@@ -68,11 +67,12 @@ std::array<double, 2> offset_between(const Space& space, const Location& from, c
     };
     return {shortest(to.x - from.x, space.period_x), shortest(to.y - from.y, space.period_y)};
   }
-  const double east = (to.x - from.x) * radians;
-  return {space.sphere_radius * std::cos(to.y * radians) * std::sin(east),
+  const double east = (to.x - from.x) * Location::degree;
+  return {space.sphere_radius * std::cos(to.y * Location::degree) * std::sin(east),
           space.sphere_radius *
-              (std::cos(from.y * radians) * std::sin(to.y * radians) -
-               std::sin(from.y * radians) * std::cos(to.y * radians) * std::cos(east))};
+              (std::cos(from.y * Location::degree) * std::sin(to.y * Location::degree) -
+               std::sin(from.y * Location::degree) * std::cos(to.y * Location::degree) *
+                   std::cos(east))};
 }
 
 /// A polygon's corner, with the neighbour across the side that starts there.
@@ -106,7 +106,8 @@ std::vector<Corner> voronoi_cell(const FieldGrid& grid, std::size_t a,
                                  std::span<const std::uint32_t> near, double reach) {
   std::vector<Corner> polygon;
   for (int k = 0; k < 12; ++k)
-    polygon.push_back({reach * std::cos(30 * k * radians), reach * std::sin(30 * k * radians), a});
+    polygon.push_back({reach * std::cos(30 * k * Location::degree),
+                       reach * std::sin(30 * k * Location::degree), a});
   for (const std::size_t b : near) {
     if (b != a)
       polygon = cut(polygon, offset_between(grid->space, grid.location(a), grid.location(b)), b);

@@ -7,7 +7,6 @@
 #include <numbers>
 
 #include "../algebra/lanes.hpp"
-#include "angles.hpp"
 
 namespace dalab {
 namespace {
@@ -118,8 +117,8 @@ void Harmonics::tabulate_legendre(ConstSpan latitudes) {
   legendre_ = {tables, tables + size, tables + 2 * size};
   storage_ = storage;
   for (std::size_t j = 0; j < latitudes.size(); ++j) {
-    const double sine = std::sin(latitudes[j] * radians);
-    const double cosine = std::cos(latitudes[j] * radians);
+    const double sine = std::sin(latitudes[j] * Location::degree);
+    const double cosine = std::cos(latitudes[j] * Location::degree);
     std::size_t at = j;
     double diagonal = 1;
     for (std::size_t order = 0; order <= truncation_; ++order) {

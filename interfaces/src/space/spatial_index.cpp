@@ -4,7 +4,6 @@
 #include <numbers>
 #include <numeric>
 
-#include "angles.hpp"
 #include "dalab/kit/space/localization.hpp"
 
 namespace dalab {
@@ -16,9 +15,10 @@ using Point = std::array<double, 4>;
 // longer than the true distance, so a search misses nothing, across a seam or a pole either.
 Point embed(const Space& space, const Location& location) {
   if (space.sphere_radius > 0) {
-    const double ring = space.sphere_radius * std::cos(location.y * radians);
-    return {ring * std::cos(location.x * radians), ring * std::sin(location.x * radians),
-            space.sphere_radius * std::sin(location.y * radians), 0};
+    const double ring = space.sphere_radius * std::cos(location.y * Location::degree);
+    return {ring * std::cos(location.x * Location::degree),
+            ring * std::sin(location.x * Location::degree),
+            space.sphere_radius * std::sin(location.y * Location::degree), 0};
   }
   const auto bend = [](double position, double period) -> std::pair<double, double> {
     if (period == 0) return {position, 0};

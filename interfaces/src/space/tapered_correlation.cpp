@@ -6,7 +6,6 @@
 #include <complex>
 #include <unsupported/Eigen/FFT>
 
-#include "angles.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "dalab/kit/space/correlation.hpp"
 #include "layered_correlation.hpp"
@@ -227,10 +226,11 @@ class CholeskyCorrelation final : public Covariance {
 /// How far the taper reaches along x, in its unit.
 double reach_along_x(const FieldGrid& grid, double radius) {
   if (grid->space.sphere_radius == 0) return radius;
-  const double poleward = std::max(std::abs(grid->y.front()), std::abs(grid->y.back())) * radians;
+  const double poleward =
+      std::max(std::abs(grid->y.front()), std::abs(grid->y.back())) * Location::degree;
   const double sine = std::sin(std::min(radius / grid->space.sphere_radius, std::numbers::pi) / 2) /
                       std::cos(poleward);
-  return sine < 1 ? 2 * std::asin(sine) / radians : 360;
+  return sine < 1 ? 2 * std::asin(sine) / Location::degree : 360;
 }
 
 CorrelationPtr by_fourier(const FieldGrid& grid, const Localization& support) {

@@ -4,8 +4,6 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "angles.hpp"
-
 namespace dalab {
 namespace {
 
@@ -16,12 +14,12 @@ Location between_on_great_circle(const Location& a, const Location& b, double fr
   std::array<double, 3> sum{};
   for (const auto& [end, share] : {std::pair(a, 1 - fraction), {b, fraction}}) {
     const double weight = std::sin(share * angle);
-    sum[0] += weight * std::cos(end.y * radians) * std::cos(end.x * radians);
-    sum[1] += weight * std::cos(end.y * radians) * std::sin(end.x * radians);
-    sum[2] += weight * std::sin(end.y * radians);
+    sum[0] += weight * std::cos(end.y * Location::degree) * std::cos(end.x * Location::degree);
+    sum[1] += weight * std::cos(end.y * Location::degree) * std::sin(end.x * Location::degree);
+    sum[2] += weight * std::sin(end.y * Location::degree);
   }
-  return {std::atan2(sum[1], sum[0]) / radians,
-          std::atan2(sum[2], std::hypot(sum[0], sum[1])) / radians};
+  return {std::atan2(sum[1], sum[0]) / Location::degree,
+          std::atan2(sum[2], std::hypot(sum[0], sum[1])) / Location::degree};
 }
 
 }  // namespace

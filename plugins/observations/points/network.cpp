@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "dalab/errors.hpp"
 #include "dalab/kit/space/fields.hpp"
@@ -129,16 +128,15 @@ std::vector<Location> Network::places(const FieldGrid& grid, Random random, Test
       throw OptionError("lattice", "has no station among the grid's unmasked points");
     return all;
   }
-  constexpr double radians = std::numbers::pi / 180;
   for (std::size_t misses = 0; all.size() < times * *count;) {
     const double along = random.uniform();
     const double across = random.uniform();
-    const Location at{
-        std::lerp(west, east, along),
-        grid->space.sphere_radius > 0
-            ? std::asin(std::lerp(std::sin(south * radians), std::sin(north * radians), across)) /
-                  radians
-            : std::lerp(south, north, across)};
+    const Location at{std::lerp(west, east, along),
+                      grid->space.sphere_radius > 0
+                          ? std::asin(std::lerp(std::sin(south * Location::degree),
+                                                std::sin(north * Location::degree), across)) /
+                                Location::degree
+                          : std::lerp(south, north, across)};
     misses = is_open(at) ? 0 : misses + 1;
     if (misses == 0) all.push_back(at);
     if (misses > 10000)

@@ -10,8 +10,6 @@ namespace {
 using namespace dalab;
 using Locations = std::vector<Location>;
 
-constexpr double radians = std::numbers::pi / 180;
-
 Locations along(const Locations& track, std::size_t count, double ahead) {
   try {
     return along_track({.sphere_radius = 1}, track, count, ahead);
@@ -29,16 +27,17 @@ Locations spread(std::size_t count, const Vector& lon, const Vector& lat) {
   for (std::size_t i = 0; i < lat.size(); i += 2) {
     if (i + 1 == lat.size() || lat[i] >= lat[i + 1] || (i > 0 && lat[i] < lat[i - 1]))
       throw OptionError("lat_range", "must be rising pairs of numbers");
-    area += std::sin(lat[i + 1] * radians) - std::sin(lat[i] * radians);
+    area += std::sin(lat[i + 1] * Location::degree) - std::sin(lat[i] * Location::degree);
   }
   Locations places;
   for (std::size_t i = 0; i < count; ++i) {
     const double number = static_cast<double>(i) + 0.5;
-    double sine = std::sin(lat[0] * radians) + area * number / static_cast<double>(count);
-    for (std::size_t end = 1; end + 1 < lat.size() && sine > std::sin(lat[end] * radians); end += 2)
-      sine += std::sin(lat[end + 1] * radians) - std::sin(lat[end] * radians);
+    double sine = std::sin(lat[0] * Location::degree) + area * number / static_cast<double>(count);
+    for (std::size_t end = 1; end + 1 < lat.size() && sine > std::sin(lat[end] * Location::degree);
+         end += 2)
+      sine += std::sin(lat[end + 1] * Location::degree) - std::sin(lat[end] * Location::degree);
     places.push_back({lon[0] + (lon[1] - lon[0]) * std::fmod(number * std::numbers::phi, 1),
-                      std::asin(sine) / radians});
+                      std::asin(sine) / Location::degree});
   }
   return places;
 }
