@@ -5,6 +5,24 @@
 
 namespace dalab::test {
 
+namespace {
+
+/// m.c, a model that multiplies its value by the RATE that `preamble` defines, and e.toml.
+void write_growth(const Sandbox& box, const std::string& preamble) {
+  box.write("m.c", "#include <dalab/c_model.h>\n" + preamble + R"(
+static void step(int n, const double* x, const double* p, double t, double* out) { out[0] = RATE * x[0]; }
+void dalab_define_model(dalab_model* model) {
+  dalab_name(model, "m", "");
+  dalab_variable(model, "x", 1, (const double[]){1});
+  dalab_step(model, step, 1);
+})");
+  box.write(
+      "e.toml",
+      "[model]\nplugin = 'm.c'\n[time]\ninterval = 1\ncycles = 1\n[[method]]\nplugin = 'free'");
+}
+
+}  // namespace
+
 TEST_CASE("The lynx and the hare are fitted by every minimiser, past negative populations") {
   const Sandbox box;
   const std::string minimizer = GENERATE("incremental", "lbfgs", "conjugate-gradients");
@@ -37,17 +55,7 @@ TEST_CASE("Lorenz-63 in C, Fortran and Python gives the built-in model's analyse
 TEST_CASE("A source is built again only when its content changes, and its errors are shown") {
   const Sandbox box;
   box.write("rate.h", "#define RATE 2\n");
-  box.write("m.c", R"(#include <dalab/c_model.h>
-#include "rate.h"
-static void step(int n, const double* x, const double* p, double t, double* out) { out[0] = RATE * x[0]; }
-void dalab_define_model(dalab_model* model) {
-  dalab_name(model, "m", "");
-  dalab_variable(model, "x", 1, (const double[]){1});
-  dalab_step(model, step, 1);
-})");
-  box.write(
-      "e.toml",
-      "[model]\nplugin = 'm.c'\n[time]\ninterval = 1\ncycles = 1\n[[method]]\nplugin = 'free'");
+  write_growth(box, "#include \"rate.h\"");
   const auto run = [&] {
     return shell(fmt::format("cd '{}' && DALAB_CACHE=cache '{}' run e.toml --out out --overwrite",
                              box / "", build_path("bin/dalab")));
@@ -66,17 +74,7 @@ void dalab_define_model(dalab_model* model) {
 
 TEST_CASE("A model is linked again when a static library of the user's has changed") {
   const Sandbox box;
-  box.write("m.c", R"(#include <dalab/c_model.h>
-double rate(void);
-static void step(int n, const double* x, const double* p, double t, double* out) { out[0] = rate() * x[0]; }
-void dalab_define_model(dalab_model* model) {
-  dalab_name(model, "m", "");
-  dalab_variable(model, "x", 1, (const double[]){1});
-  dalab_step(model, step, 1);
-})");
-  box.write(
-      "e.toml",
-      "[model]\nplugin = 'm.c'\n[time]\ninterval = 1\ncycles = 1\n[[method]]\nplugin = 'free'");
+  write_growth(box, "double rate(void);\n#define RATE rate()");
   for (const double rate : {2, 3}) {
     box.write("rate.c", fmt::format("double rate(void) {{ return {}; }}", rate));
     const Reply reply = shell(
