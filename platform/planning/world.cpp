@@ -142,6 +142,11 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
   }
 }
 
+const ModelFields& World::fields() const {
+  std::call_once(has_fields_, [&] { fields_.emplace(model()); });
+  return *fields_;
+}
+
 Surroundings World::surroundings(std::string speaker, std::string stream,
                                  std::uint64_t repeat) const {
   Surroundings lent = lent_;

@@ -1,6 +1,9 @@
 // All that the methods of an experiment share: model, schedule, truth, observations and prior.
 #pragma once
 
+#include <mutex>
+
+#include "dalab/kit/space/fields.hpp"
 #include "planning/observation_group.hpp"
 #include "planning/prior_source.hpp"
 #include "planning/truth_source.hpp"
@@ -21,6 +24,8 @@ class World {
   std::size_t state_size() const { return model_->as<Model>().size(); }
   const Model& plain_model() const { return model_->as<Model>(); }
   bool is_approximate() const { return differenced_ != nullptr; }  ///< Of its derivatives.
+  /// Of `model()`. Any thread may call it.
+  const ModelFields& fields() const;
   const Schedule& schedule() const { return lent_.schedule; }
   const Calendar& calendar() const { return lent_.calendar; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }
@@ -44,6 +49,8 @@ class World {
   std::deque<ObservationGroup> groups_;
   std::vector<std::unique_ptr<ObservationOperator>> wide_operators_;
   std::vector<Group> group_views_;
+  mutable std::once_flag has_fields_;
+  mutable std::optional<ModelFields> fields_;
 };
 
 /// Runs a check on a section, and adds what it throws to `problems`. Returns whether it passed.

@@ -51,7 +51,7 @@ void DiagnosticReport::field(std::string_view name, ConstMatrixView states, std:
       std::string(name), {rows, file.dimension("state", states.columns)}, std::string(name));
   file.append(axis, coordinates);
   file.append(values, states.flat());
-  GridWriter grid(file, outcome_.entry->world->model());
+  GridWriter grid(file, outcome_.entry->world->fields());
   const ModelFields& fields = grid.fields();
   for (const std::size_t field : grid.gridded()) {
     if (fields.are_derived() && field > 0) break;

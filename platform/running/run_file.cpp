@@ -14,10 +14,8 @@ using Type = NetcdfWriter::Type;
 std::size_t largest_variable(const Entry& entry) {
   const std::size_t analyses = entry.cadence().analyses();
   if (!entry.experiment->output.fields) return analyses;
-  const Model& model = entry.world->model();
-  std::size_t size = model.size();
-  const ModelFields fields(model);
-  for (const ModelFields::Field& field : fields.all())
+  std::size_t size = entry.world->model().size();
+  for (const ModelFields::Field& field : entry.world->fields().all())
     size = std::max(size, field.grid ? field.grid->points() * field.grid->levels() : 0);
   return std::max(std::max(analyses, entry.traits.members + 1000) * size,
                   entry.observation_count());
@@ -125,7 +123,7 @@ void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
 void RunFile::describe_state() {
   const Model& model = entry_.world->model();
   state_ = file_.dimension("state", model.size());
-  grid_.emplace(file_, model);
+  grid_.emplace(file_, entry_.world->fields());
   std::vector<std::string> names;
   Vector offsets;
   for (const Variable& variable : variables_of(model)) {

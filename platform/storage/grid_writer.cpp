@@ -36,7 +36,8 @@ void declare_conventions(NetcdfWriter& file) {
   file.attribute(NetcdfWriter::global, "history", "Written by dalab");
 }
 
-GridWriter::GridWriter(NetcdfWriter& file, const Model& model) : file_(file), fields_(model) {
+GridWriter::GridWriter(NetcdfWriter& file, const ModelFields& fields)
+    : file_(file), fields_(fields) {
   for (std::size_t field = 0; field < fields_.all().size(); ++field) {
     const std::optional<FieldGrid>& grid = fields_.all()[field].grid;
     if (grid && grid->size() > 1) gridded_.push_back(field);

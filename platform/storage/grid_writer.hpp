@@ -9,7 +9,7 @@ namespace dalab::host {
 /// conventions.
 class GridWriter {
  public:
-  GridWriter(NetcdfWriter& file, const Model& model);
+  GridWriter(NetcdfWriter& file, const ModelFields& fields);
 
   const ModelFields& fields() const { return fields_; }
 
@@ -33,7 +33,7 @@ class GridWriter {
                       const FieldGrid& grid, Direction direction);
 
   NetcdfWriter& file_;
-  ModelFields fields_;
+  const ModelFields& fields_;
   std::vector<std::size_t> gridded_;
 };
 
