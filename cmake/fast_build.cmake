@@ -13,7 +13,8 @@ function(dalab_add_precompiled_header level)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   target_precompile_headers(${target} PRIVATE <algorithm> <array> <atomic> <chrono> <cmath> <deque>
     <filesystem> <functional> <map> <memory> <mutex> <numeric> <optional> <set> <span> <string>
-    <variant> <vector> <fmt/format.h>)
+    <variant> <vector> <fmt/format.h> <dalab/dalab.hpp>)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/interfaces/include)
 endfunction()
 
 # dalab_compile_fast(<target> <level>) also sets the target's optimisation level in a release build.
@@ -29,9 +30,24 @@ function(dalab_compile_fast target level)
   target_precompile_headers(${target} REUSE_FROM dalab_headers_O${level})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP DEFINE_SYMBOL "")
   get_target_property(sources ${target} SOURCES)
+  list(FILTER sources EXCLUDE REGEX TARGET_OBJECTS)
   foreach(source IN LISTS sources)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(GET folder FILENAME group)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()
+endfunction()
+
+# dalab_compile_part(<target> <level> <regex> <library>...) takes the files that match out of `sources`,
+# and compiles them for the target at another level.
+function(dalab_compile_part target level regex)
+  set(part ${target}_O${level})
+  set(taken ${sources})
+  list(FILTER taken INCLUDE REGEX ${regex})
+  list(FILTER sources EXCLUDE REGEX ${regex})
+  set(sources ${sources} PARENT_SCOPE)
+  add_library(${part} OBJECT ${taken})
+  target_link_libraries(${part} PRIVATE ${ARGN})
+  dalab_compile_fast(${part} ${level})
+  target_sources(${target} PRIVATE $<TARGET_OBJECTS:${part}>)
 endfunction()

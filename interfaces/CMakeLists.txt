@@ -1,7 +1,7 @@
 # The kit is a shared library with no Eigen type in its interface, so that the templates in it never
 # meet a plugin's, which may have been compiled for another processor.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
-add_library(dalab_kit SHARED ${sources})
+add_library(dalab_kit SHARED)
 add_library(dalab::dalab ALIAS dalab_kit)
 set_target_properties(dalab_kit PROPERTIES OUTPUT_NAME dalab EXPORT_NAME dalab SOVERSION 1)
 target_compile_features(dalab_kit PUBLIC cxx_std_20)
@@ -13,6 +13,12 @@ target_include_directories(dalab_kit SYSTEM
   PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf ${CMAKE_DL_LIBS})
 
+# What only sets a run up builds twice as fast when it is optimised less.
+set(cold "/files/|/cf/|/sensitivity/|/authoring/(layout|limits|option_log|process)|/options|/model.cpp")
+string(APPEND cold "|/space/(fields|grid.cpp|grid_cells|grid_settings|site_finder|tracks)")
+dalab_compile_part(dalab_kit 1 ${cold} fmt::fmt PkgConfig::netcdf)
+target_include_directories(dalab_kit_O1 PRIVATE include)
+target_sources(dalab_kit PRIVATE ${sources})
 dalab_compile_fast(dalab_kit 3)
 
 add_executable(dalab_supervisor supervisor/supervisor.c)

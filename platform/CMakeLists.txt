@@ -3,29 +3,27 @@ list(FILTER sources EXCLUDE REGEX /cli/main.cpp)
 if(DALAB_SANITIZE MATCHES thread)
   list(TRANSFORM sources REPLACE .*/thread_pool.cpp ${PROJECT_SOURCE_DIR}/tests/support/plain_threads.cpp)
 endif()
-# A run spends its time in few of these files. The rest build much faster when optimised less.
-set(hot "/statistics/|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records")
-set(hot_sources ${sources})
-list(FILTER hot_sources INCLUDE REGEX ${hot})
-list(FILTER sources EXCLUDE REGEX ${hot})
-add_library(dalab_host_hot OBJECT ${hot_sources})
-target_include_directories(dalab_host_hot PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(dalab_host_hot PRIVATE dalab::dalab fmt::fmt PkgConfig::netcdf)
-dalab_compile_fast(dalab_host_hot 3)
-set_source_files_properties(${hot_sources} PROPERTIES UNITY_GROUP hot)
+add_library(dalab_host_needs INTERFACE)
+target_include_directories(dalab_host_needs INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(dalab_host_needs
+  INTERFACE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
+target_link_libraries(dalab_host_needs INTERFACE dalab::dalab fmt::fmt Boost::headers CLI11::CLI11
+  PkgConfig::netcdf TBB::tbb Threads::Threads tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 
-add_library(dalab_host STATIC ${sources})
+# A run spends its time in few of these files. The rest build much faster when optimised less.
+add_library(dalab_host STATIC)
+set(all_sources ${sources})
+dalab_compile_part(dalab_host 3
+  "/statistics/(divergence|members|scores|series)|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records" dalab_host_needs)
+list(REMOVE_ITEM all_sources ${sources})
+set_source_files_properties(${all_sources} PROPERTIES UNITY_GROUP hot)
+target_sources(dalab_host PRIVATE ${sources})
 dalab_compile_fast(dalab_host 1)
-target_sources(dalab_host PRIVATE $<TARGET_OBJECTS:dalab_host_hot>)
 target_include_directories(dalab_host PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_compile_definitions(dalab_host
-  PRIVATE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
+target_link_libraries(dalab_host PUBLIC dalab::dalab fmt::fmt PRIVATE dalab_host_needs)
 set_property(SOURCE loading/compiler.cpp PROPERTY COMPILE_DEFINITIONS
   DALAB_EIGEN_INCLUDE="$<JOIN:$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>,>")
-target_link_libraries(dalab_host
-  PUBLIC dalab::dalab fmt::fmt
-  PRIVATE Boost::headers CLI11::CLI11 PkgConfig::netcdf TBB::tbb Threads::Threads
-          tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+
 
 
 

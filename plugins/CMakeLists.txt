@@ -20,7 +20,8 @@ foreach(folder IN LISTS folders)
     target_link_libraries(${target} PRIVATE PkgConfig::netcdf)
   endif()
   target_include_directories(${target} SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})
-  if(kind STREQUAL diagnostics)  # Their time goes into the model and the kit.
+  # The time of these goes into the model and the kit, or into files and other programs.
+  if(kind STREQUAL diagnostics OR name MATCHES "^(combination|external|offline|points)$")
     dalab_compile_fast(${target} 1)
   else()
     dalab_compile_fast(${target} 3)
