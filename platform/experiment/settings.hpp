@@ -3,9 +3,9 @@
 
 #include <map>
 
-#include "config/dates.hpp"
 #include "dalab/covariance.hpp"
 #include "dalab/kit/authoring/climate.hpp"
+#include "dalab/kit/files/dates.hpp"
 #include "dalab/options.hpp"
 
 namespace dalab::host {
@@ -25,7 +25,7 @@ struct TimeSettings {
   std::int64_t burn_in = 0;
   std::string start_date;
   std::string unit;
-  DateOrder date_order = DateOrder::unknown;
+  cf::DateOrder date_order = cf::DateOrder::unknown;
 
   void declare(Options& options);
 };

@@ -12,7 +12,7 @@ Calendar::Calendar(const TimeSettings& settings)
   if (settings.start_date.empty()) throw OptionError("unit", "needs a 'start_date'");
   if (settings.unit.empty())
     throw OptionError("start_date", R"(needs the 'unit' of the model's time, such as "hours")");
-  unit_ = parse_duration(settings.unit).value_or(0);
+  unit_ = cf::parse_duration(settings.unit).value_or(0);
   if (unit_ == 0) {
     throw OptionError(
         "unit",
@@ -21,7 +21,7 @@ Calendar::Calendar(const TimeSettings& settings)
             settings.unit));
   }
   try {
-    const auto date = parse_date(settings.start_date, order_);
+    const auto date = cf::parse_date(settings.start_date, order_);
     if (!date) throw std::invalid_argument("but must be a date such as 2024-01-31T06:00:00");
     start_date_ = *date;
   } catch (const std::invalid_argument& error) {
@@ -31,7 +31,7 @@ Calendar::Calendar(const TimeSettings& settings)
 }
 
 double Calendar::time_of(std::string_view date) const {
-  const auto seconds = parse_date(date, order_);
+  const auto seconds = cf::parse_date(date, order_);
   if (!seconds) {
     throw std::invalid_argument(
         parse_number(date) ? "which is no date; numbers in the model's unit go in a column 'time'"

@@ -21,15 +21,15 @@ class Calendar {
   double time_at(double seconds) const { return start_ + (seconds - start_date_) / unit_; }
   double seconds_at(double time) const { return start_date_ + (time - start_) * unit_; }
 
-  /// The model's time at a date. Throws as `parse_date` does, and also if the text is no date, or
-  /// none is declared.
+  /// The model's time at a date. Throws as `cf::parse_date` does, and also if the text is no date,
+  /// or none is declared.
   double time_of(std::string_view date) const;
 
  private:
   double start_ = 0;
   double start_date_ = 0;
   double unit_ = 0;
-  DateOrder order_ = DateOrder::unknown;
+  cf::DateOrder order_ = cf::DateOrder::unknown;
 };
 
 }  // namespace dalab::host

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "config/dates.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/dates.hpp"
 
 namespace dalab::host {
 namespace {
@@ -25,8 +25,8 @@ std::optional<Epoch> epoch_of(const NetcdfReader& file, const std::string& varia
   // A run file's times are the model's own, whether or not it says what dates they are.
   if (since == std::string::npos || (variable == "time" && !file.text("dalab_version").empty()))
     return std::nullopt;
-  const auto unit = parse_duration(units.substr(0, since));
-  const auto date = parse_date(units.substr(since + 7));
+  const auto unit = cf::parse_duration(units.substr(0, since));
+  const auto date = cf::parse_date(units.substr(since + 7));
   if (!unit || !date) throw std::invalid_argument("which cannot be read");
 
   const std::string calendar = lowercase(file.text("calendar", variable));
@@ -54,7 +54,7 @@ std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::strin
     const std::optional<Epoch> epoch = epoch_of(file, variable);
     const std::string units = lowercase(file.text("units", variable));
     if (lowercase(variable) == "time" && calendar.is_declared() &&
-        parse_duration(units).value_or(calendar.unit()) != calendar.unit()) {
+        cf::parse_duration(units).value_or(calendar.unit()) != calendar.unit()) {
       throw std::invalid_argument("which is not the 'unit' of [time], and is counted from no date");
     }
     Vector values = file.values(variable);
@@ -64,7 +64,7 @@ std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::strin
     if (is_angle && units.starts_with("radian")) scale(values, 180 / std::numbers::pi);
     for (const double value : values) {
       cells.push_back(std::isnan(value) ? ""
-                      : epoch           ? date_text(epoch->date + value * epoch->unit)
+                      : epoch           ? cf::date_text(epoch->date + value * epoch->unit)
                                         : fmt::format("{}", value));
     }
   } catch (const std::invalid_argument& error) {

@@ -7,7 +7,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "config/dates.hpp"
+#include "dalab/kit/files/dates.hpp"
 #include "inputs/netcdf_table.hpp"
 
 namespace dalab::host {
@@ -82,7 +82,7 @@ std::optional<std::string> other_date(const NetcdfReader& file, const Calendar& 
       continue;
     try {
       const std::string text = netcdf_cells(file, name, calendar).at(0);
-      const std::optional<double> date = parse_date(text);
+      const std::optional<double> date = cf::parse_date(text);
       if (date && std::abs(*date - calendar.start_date()) <= 1) return std::nullopt;
       if (date) others.push_back(fmt::format("its {} is {}", name, text));
     } catch (const InputError& error) {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "config/dates.hpp"
+#include "dalab/kit/files/dates.hpp"
 
 namespace dalab::host {
 namespace {
@@ -41,10 +41,10 @@ void check_room(const Entry& entry, const std::filesystem::path& path) {
 // xarray reads only these units. With another, `date` serves as a coordinate.
 void describe_as_dates(NetcdfWriter& file, int variable, const Calendar& calendar) {
   for (const char* unit : {"seconds", "minutes", "hours", "days"}) {
-    if (parse_duration(unit) != calendar.unit()) continue;
+    if (cf::parse_duration(unit) != calendar.unit()) continue;
     try {
       file.attribute(variable, "units",
-                     fmt::format("{} since {}", unit, date_text(calendar.seconds_at(0))));
+                     fmt::format("{} since {}", unit, cf::date_text(calendar.seconds_at(0))));
     } catch (const std::invalid_argument&) {
       return;  // The model's time 0 is in no year from 1 to 9999.
     }

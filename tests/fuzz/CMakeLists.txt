@@ -20,7 +20,7 @@ foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta aut
                       authoring/limits model options)
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
-foreach(name IN ITEMS config/dates config/node config/overrides config/parse_toml storage/output_file
+foreach(name IN ITEMS config/node config/overrides config/parse_toml storage/output_file
                       storage/checkpoint storage/records messages/wording)
   list(APPEND sources ${root}/platform/${name}.cpp)
 endforeach()

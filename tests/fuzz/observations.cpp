@@ -33,7 +33,7 @@ void parse(std::string_view bytes) {
   host::TimeSettings time;
   time.start_date = "2024-01-01";
   time.unit = "days";
-  time.date_order = (choice & 2U) != 0 ? host::DateOrder::day_first : host::DateOrder::unknown;
+  time.date_order = (choice & 2U) != 0 ? cf::DateOrder::day_first : cf::DateOrder::unknown;
   const host::Calendar calendar(time);
   const auto warn = [](std::string_view) {};
   try {

@@ -1,8 +1,8 @@
 // Numbers, dates and durations; and --set, with the TOML that we write of its result.
 #include <cmath>
 
-#include "config/dates.hpp"
 #include "config/overrides.hpp"
+#include "dalab/kit/files/dates.hpp"
 #include "dalab/kit/files/text.hpp"
 #include "fuzz.hpp"
 
@@ -10,11 +10,11 @@ namespace dalab::fuzz {
 
 void parse(std::string_view bytes) {
   static_cast<void>(parse_number(bytes));
-  if (const auto seconds = host::parse_duration(bytes))
+  if (const auto seconds = cf::parse_duration(bytes))
     insist(*seconds > 0 && std::isfinite(*seconds));
   try {
-    if (const auto date = host::parse_date(bytes, host::DateOrder::month_first)) {
-      insist(std::abs(host::parse_date(host::date_text(*date)).value_or(NAN) - *date) < 1e-4);
+    if (const auto date = cf::parse_date(bytes, cf::DateOrder::month_first)) {
+      insist(std::abs(cf::parse_date(cf::date_text(*date)).value_or(NAN) - *date) < 1e-4);
     }
   } catch (const std::invalid_argument& error) {
     insist(*error.what() != 0);

@@ -5,8 +5,8 @@
 #include <numeric>
 #include <random>
 
-#include "config/dates.hpp"
 #include "dalab/kit/ensemble/ensemble_transform.hpp"
+#include "dalab/kit/files/dates.hpp"
 #include "dalab/kit/files/table.hpp"
 #include "inputs/obs_seq.hpp"
 #include "support/catch.hpp"
@@ -161,7 +161,7 @@ TEST_CASE("Any table gives back its numbers, in any mixture of forms") {
 TEST_CASE("Any date is read back from its text") {
   CHECK(rc::check([] {
     const double seconds = static_cast<double>(pick(0, 315'000'000'000)) - 62135596800.0;
-    RC_ASSERT(host::parse_date(host::date_text(seconds)).value_or(NAN) == seconds);
+    RC_ASSERT(cf::parse_date(cf::date_text(seconds)).value_or(NAN) == seconds);
   }));
 }
 

@@ -1,4 +1,4 @@
-#include "config/dates.hpp"
+#include "dalab/kit/files/dates.hpp"
 
 #include <fmt/format.h>
 
@@ -26,10 +26,10 @@ TEST_CASE("A date is read as people write it") {
                "2024/2/29 6:30 PM", "2024-02-29_18:30:00", "20240229T183000Z", "202402291830",
                "29-Feb-2024 18:30:00", "29 February 2024 18:30", "29.02.2024 18:30",
                "2024-03-01 00:00:00+05:30", "2024-02-29T13:30:00-0500", "2024-02-29 18:30:00 UTC");
-  CHECK(host::parse_date(text) == 1709231400);
-  CHECK(host::date_text(1709231400.25) == "2024-02-29T18:30:00.250000");
-  CHECK(host::parse_date("01/02/1970", host::DateOrder::day_first) == 31 * 86400);
-  CHECK(host::parse_date("01/02/1970 12:00 AM", host::DateOrder::month_first) == 86400);
+  CHECK(cf::parse_date(text) == 1709231400);
+  CHECK(cf::date_text(1709231400.25) == "2024-02-29T18:30:00.250000");
+  CHECK(cf::parse_date("01/02/1970", cf::DateOrder::day_first) == 31 * 86400);
+  CHECK(cf::parse_date("01/02/1970 12:00 AM", cf::DateOrder::month_first) == 86400);
 }
 
 TEST_CASE("Dates in a table fall on the model's time, by the declared start and unit") {

@@ -1,4 +1,4 @@
-#include "config/dates.hpp"
+#include "dalab/kit/files/dates.hpp"
 
 #include <fmt/format.h>
 
@@ -10,7 +10,7 @@
 
 #include "dalab/kit/files/text.hpp"
 
-namespace dalab::host {
+namespace dalab::cf {
 namespace {
 
 constexpr double seconds_per_day = 86400;
@@ -171,4 +171,4 @@ std::string date_text(double seconds) {
       clock.subseconds().count() != 0 ? fmt::format(".{:06}", clock.subseconds().count()) : "");
 }
 
-}  // namespace dalab::host
+}  // namespace dalab::cf
