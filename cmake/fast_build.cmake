@@ -13,8 +13,7 @@ function(dalab_add_precompiled_header level)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   target_precompile_headers(${target} PRIVATE <algorithm> <array> <atomic> <chrono> <cmath> <deque>
     <filesystem> <functional> <map> <memory> <mutex> <numeric> <optional> <set> <span> <string>
-    <variant> <vector> <fmt/format.h> <dalab/dalab.hpp>)
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/interfaces/include)
+    <variant> <vector> <fmt/format.h>)
 endfunction()
 
 # dalab_compile_fast(<target> <level>) also sets the target's optimisation level in a release build.
@@ -27,7 +26,9 @@ function(dalab_compile_fast target level)
   if(NOT TARGET dalab_headers_O${level})
     dalab_add_precompiled_header(${level})
   endif()
-  target_precompile_headers(${target} REUSE_FROM dalab_headers_O${level})
+  # GCC then collects no garbage until it holds 700 MB, which few units reach.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=700000>)
+target_precompile_headers(${target} REUSE_FROM dalab_headers_O${level})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP DEFINE_SYMBOL "")
   get_target_property(sources ${target} SOURCES)
   list(FILTER sources EXCLUDE REGEX TARGET_OBJECTS)
