@@ -4,11 +4,11 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
 #include <cmath>
 #include <stdexcept>
 
 #include "dalab/kit/files/text.hpp"
+#include "dalab/kit/files/units.hpp"
 
 namespace dalab::cf {
 namespace {
@@ -46,36 +46,30 @@ int month_named(std::string_view name) {
   return found == months.end() ? 0 : static_cast<int>(found - months.begin()) + 1;
 }
 
-struct Day {
-  int year;
-  int month;
-  int day;
-};
-
-std::optional<Day> read_day(Cursor& text, DateOrder order) {
+std::optional<Date> read_day(Cursor& text, DateOrder order) {
   const std::string_view first = text.digits(8);
   if (first.size() == 8)
-    return Day{value_of(first.substr(0, 4)), value_of(first.substr(4, 2)),
-               value_of(first.substr(6))};
+    return Date{value_of(first.substr(0, 4)), value_of(first.substr(4, 2)),
+                value_of(first.substr(6))};
   const std::string_view mark = text.run_of("-/. ", 1);
   const int named = month_named(text.word());
   const int second = named > 0 ? named : value_of(text.digits(2));
   if (first.empty() || mark.empty() || second == 0 || !text.skip(mark)) return std::nullopt;
   const std::string_view third = text.digits(4);
   if (third.empty()) return std::nullopt;
-  if (first.size() == 4) return Day{value_of(first), second, value_of(third)};
+  if (first.size() == 4) return Date{value_of(first), second, value_of(third)};
   if (third.size() != 4) throw std::invalid_argument("whose year must have four digits");
   if (order == DateOrder::unknown && named == 0 && mark != ".") {
     throw std::invalid_argument(
         R"(whose order must be declared: date_order = "day-first" or "month-first" in [time])");
   }
   if (order == DateOrder::month_first && named == 0)
-    return Day{value_of(third), value_of(first), second};
-  return Day{value_of(third), second, value_of(first)};
+    return Date{value_of(third), value_of(first), second};
+  return Date{value_of(third), second, value_of(first)};
 }
 
 // The seconds since midnight in UTC, of "06:30:15.5 pm +01:00" or of "063015z".
-std::optional<double> read_clock(Cursor& text) {
+std::optional<double> read_clock(Cursor& text, bool is_origin) {
   const auto next_part = [&] {
     text.skip(":");
     return value_of(text.digits(2));
@@ -99,32 +93,71 @@ std::optional<double> read_clock(Cursor& text) {
   const double clock = 3600.0 * hour + 60.0 * minute + second;
   if (minute > 59 || second >= 61 || clock > seconds_per_day) return std::nullopt;
   const std::string_view sign = text.run_of("+-", 1);
-  if (sign.empty()) return clock;
+  if (sign.empty() && !(is_origin && !text.rest.empty())) return clock;
   const std::string_view hours = text.digits(2);
   const int offset = 3600 * value_of(hours) + 60 * next_part();
   if (hours.empty() || offset > 15 * 3600) return std::nullopt;
-  return sign == "+" ? clock - offset : clock + offset;
+  return sign == "-" ? clock + offset : clock - offset;
+}
+
+// The year comes first, may be short or below zero, and may stand alone. UDUNITS would read this
+// too, but in its one calendar, which has no 30 February, and without objecting to nonsense.
+std::optional<Date> read_origin_day(Cursor& text) {
+  const int sign = text.skip("-") ? -1 : 1;
+  if (text.rest.find_first_not_of("0123456789") >= 8 && text.rest.size() >= 8)
+    return read_day(text, DateOrder::unknown);
+  Cursor ahead = text;
+  const std::string_view year = ahead.digits(4);
+  Date date{sign * value_of(year)};
+  for (int* part : {&date.month, &date.day}) {
+    if (ahead.skip("-")) *part = value_of(ahead.digits(2));
+  }
+  const bool has_month = text.rest.size() > ahead.rest.size() + year.size();
+  const bool is_whole = ahead.rest.empty() || (has_month && ahead.rest.find_first_of(" t_z") == 0);
+  if (year.empty() || !is_whole || date.month == 0) return read_day(text, DateOrder::unknown);
+  text = ahead;
+  return date;
+}
+
+std::optional<Date> read_moment(std::string_view text, DateOrder order, bool is_origin) {
+  const std::string lower = lowercase(trim(text));
+  Cursor cursor{lower};
+  std::optional<Date> date = is_origin ? read_origin_day(cursor) : read_day(cursor, order);
+  if (!date) return std::nullopt;
+  cursor.skip("t_,");
+  cursor.skip_blanks();
+  const std::optional<double> clock = read_clock(cursor, is_origin);
+  if (!clock || !cursor.rest.empty() || (date->year == 0 && !is_origin))
+    throw std::invalid_argument("which is no possible date");
+  date->clock = *clock;
+  return date;
+}
+
+std::optional<double> seconds_of(const std::optional<Date>& date, const Calendar& calendar) {
+  if (!date) return std::nullopt;
+  if (const auto seconds = calendar.seconds(*date)) return seconds;
+  throw std::invalid_argument("which is no possible date");
 }
 
 }  // namespace
 
-std::optional<double> parse_date(std::string_view text, DateOrder order) {
-  const std::string lower = lowercase(trim(text));
-  Cursor cursor{lower};
-  const std::optional<Day> day = read_day(cursor, order);
-  if (!day) return std::nullopt;
-  cursor.skip("t_,");
-  cursor.skip_blanks();
-  const std::optional<double> clock = read_clock(cursor);
-  const std::chrono::year_month_day date(
-      std::chrono::year(day->year),
-      std::chrono::month(static_cast<unsigned>(std::min(day->month, 13))),
-      std::chrono::day(static_cast<unsigned>(std::min(day->day, 32))));
-  if (!clock || !date.ok() || day->year == 0 || !cursor.rest.empty())
-    throw std::invalid_argument("which is no possible date");
-  return static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count()) *
-             seconds_per_day +
-         *clock;
+std::optional<Date> read_date(std::string_view text, DateOrder order) {
+  return read_moment(text, order, false);
+}
+
+std::optional<double> parse_date(std::string_view text, DateOrder order, const Calendar& calendar) {
+  return seconds_of(read_date(text, order), calendar);
+}
+
+std::string date_text(double seconds, const Calendar& calendar) {
+  double whole = std::floor(seconds);
+  const double micro = std::round((seconds - whole) * 1e6);
+  if (micro == 1e6) ++whole;
+  const Date date = calendar.date(whole);
+  const auto clock = static_cast<int>(date.clock);
+  return fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}{}", date.year, date.month, date.day,
+                     clock / 3600, clock / 60 % 60, clock % 60,
+                     micro > 0 && micro < 1e6 ? fmt::format(".{:06.0f}", micro) : "");
 }
 
 std::optional<double> parse_duration(std::string_view text) {
@@ -134,41 +167,26 @@ std::optional<double> parse_duration(std::string_view text) {
       blank == std::string::npos ? 1 : parse_number(trim(lower.substr(0, blank)));
   std::string unit = lower.substr(blank + 1);
   if (unit.size() > 2 && unit.back() == 's') unit.pop_back();
-  constexpr std::array<std::pair<std::string_view, double>, 14> units{
-      {{"nanosecond", 1e-9},
-       {"microsecond", 1e-6},
-       {"millisecond", 1e-3},
-       {"s", 1},
-       {"sec", 1},
-       {"second", 1},
-       {"min", 60},
-       {"minute", 60},
-       {"h", 3600},
-       {"hr", 3600},
-       {"hour", 3600},
-       {"d", seconds_per_day},
-       {"day", seconds_per_day},
-       {"week", 7 * seconds_per_day}}};
-  const auto* found = std::ranges::find(units, unit, &std::pair<std::string_view, double>::first);
-  if (!count || found == units.end() || !std::isnormal(*count * found->second) || *count < 0)
+  const auto length = conversion(unit, "s");
+  const bool is_steady =
+      length && (length->factor <= 14 * seconds_per_day || unit == "common_year");
+  if (!count || !is_steady || !std::isnormal(*count * length->factor) ||
+      *count * length->factor < 0)
     return std::nullopt;
-  return *count * found->second;
+  return *count * length->factor;
 }
 
-std::string date_text(double seconds) {
-  if (!(seconds >= -62135596800.0 && seconds < 253402300799.0))
-    throw std::invalid_argument("which is outside the years 1 to 9999");
-  using namespace std::chrono;
-  const double whole = std::floor(seconds);
-  const sys_time<microseconds> moment(std::chrono::seconds(std::llround(whole)) +
-                                      microseconds(std::llround((seconds - whole) * 1e6)));
-  const year_month_day date(floor<days>(moment));
-  const hh_mm_ss clock(moment - floor<days>(moment));
-  return fmt::format(
-      "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}{}", static_cast<int>(date.year()),
-      static_cast<unsigned>(date.month()), static_cast<unsigned>(date.day()), clock.hours().count(),
-      clock.minutes().count(), clock.seconds().count(),
-      clock.subseconds().count() != 0 ? fmt::format(".{:06}", clock.subseconds().count()) : "");
+std::optional<TimeUnit> TimeUnit::of(std::string_view units, std::string_view calendar) {
+  const std::string lower = lowercase(units);
+  const std::size_t since = lower.find(" since ");
+  if (since == std::string::npos) return std::nullopt;
+  const Calendar own(calendar);
+  const std::string_view step = trim(std::string_view(lower).substr(0, since));
+  const auto length = step == "month" || step == "months" ? own.month() : parse_duration(step);
+  const auto origin =
+      seconds_of(read_moment(lower.substr(since + 7), DateOrder::unknown, true), own);
+  if (!length || !origin) throw std::invalid_argument("which cannot be read");
+  return TimeUnit{own, *origin, *length};
 }
 
 }  // namespace dalab::cf
