@@ -34,6 +34,12 @@ double default_fill(int type) {
   }
 }
 
+// An attribute is often a double beside floats, or signed beside unsigned values.
+double as_stored(double mark, int type, double wrap) {
+  if (type == NC_FLOAT && std::abs(mark) < 3.4e38) return static_cast<float>(mark);
+  return mark < 0 ? mark + wrap : mark;
+}
+
 std::vector<std::string> take_strings(std::vector<char*>& strings) {
   std::vector<std::string> texts;
   for (const char* text : strings) texts.emplace_back(text != nullptr ? text : "");
@@ -89,28 +95,42 @@ void NetcdfReader::check(int status) const {
   if (status != NC_NOERR) reject(fmt::format("cannot be read: {}", nc_strerror(status)));
 }
 
-int NetcdfReader::id_of(const std::string& variable) const {
-  int id = 0;
-  return nc_inq_varid(id_, variable.c_str(), &id) == NC_NOERR ? id : -1;
+NetcdfReader::Id NetcdfReader::id_of(const std::string& variable) const {
+  Id id{id_, NC_GLOBAL};
+  if (variable.empty()) return id;
+  const std::size_t slash = variable.rfind('/');
+  const bool is_there =
+      (slash == std::string::npos ||
+       nc_inq_grp_full_ncid(id_, variable.substr(0, slash).c_str(), &id.group) == NC_NOERR) &&
+      nc_inq_varid(id.group, variable.substr(slash + 1).c_str(), &id.variable) == NC_NOERR;
+  return is_there ? id : Id{id_, NC_GLOBAL - 1};
 }
 
-int NetcdfReader::type_of(int variable) const {
+int NetcdfReader::type_of(Id id) const {
   nc_type type = NC_NAT;
-  if (variable >= 0) check(nc_inq_vartype(id_, variable, &type));
+  if (id.variable >= 0) check(nc_inq_vartype(id.group, id.variable, &type));
   return type;
 }
 
-std::vector<NetcdfReader::Dimension> NetcdfReader::stored_dimensions(int variable) const {
+int NetcdfReader::type_of(const std::string& attribute, const std::string& variable) const {
+  const std::scoped_lock lock(netcdf_mutex());
+  const Id id = id_of(variable);
+  nc_type type = NC_NAT;
+  return nc_inq_atttype(id.group, id.variable, attribute.c_str(), &type) == NC_NOERR ? type
+                                                                                     : NC_NAT;
+}
+
+std::vector<NetcdfReader::Dimension> NetcdfReader::stored_dimensions(Id id) const {
   int rank = 0;
-  if (variable < 0) return {};
-  check(nc_inq_varndims(id_, variable, &rank));
+  if (id.variable < 0) return {};
+  check(nc_inq_varndims(id.group, id.variable, &rank));
   std::vector<int> ids(static_cast<std::size_t>(rank));
-  check(nc_inq_vardimid(id_, variable, ids.data()));
+  check(nc_inq_vardimid(id.group, id.variable, ids.data()));
   std::vector<Dimension> all;
-  for (const int id : ids) {
+  for (const int dimension : ids) {
     Name name{};
     std::size_t size = 0;
-    check(nc_inq_dim(id_, id, name.data(), &size));
+    check(nc_inq_dim(id.group, dimension, name.data(), &size));
     all.push_back({name.data(), size});
   }
   return all;
@@ -125,22 +145,43 @@ std::size_t NetcdfReader::count_of(std::span<const Dimension> dimensions,
   return static_cast<std::size_t>(count);
 }
 
-std::vector<std::string> NetcdfReader::variables() const {
+std::vector<std::string> NetcdfReader::variables(const std::string& group) const {
   const std::scoped_lock lock(netcdf_mutex());
+  int parent = id_;
+  if (!group.empty() && nc_inq_grp_full_ncid(id_, group.c_str(), &parent) != NC_NOERR) return {};
   int count = 0;
-  check(nc_inq_nvars(id_, &count));
+  check(nc_inq_nvars(parent, &count));
   std::vector<std::string> names;
   for (int id = 0; id < count; ++id) {
     Name name{};
-    check(nc_inq_varname(id_, id, name.data()));
-    names.emplace_back(name.data());
+    check(nc_inq_varname(parent, id, name.data()));
+    names.push_back((group.empty() ? "" : group + "/") + name.data());
   }
   return names;
 }
 
+std::vector<std::string> NetcdfReader::groups() const {
+  const std::scoped_lock lock(netcdf_mutex());
+  std::vector<int> ids{id_};
+  std::vector<std::string> paths{""};
+  for (std::size_t parent = 0; parent < ids.size(); ++parent) {
+    int count = 0;
+    check(nc_inq_grps(ids[parent], &count, nullptr));
+    std::vector<int> children(static_cast<std::size_t>(count));
+    check(nc_inq_grps(ids[parent], nullptr, children.data()));
+    for (const int child : children) {
+      Name name{};
+      check(nc_inq_grpname(child, name.data()));
+      ids.push_back(child);
+      paths.push_back((parent == 0 ? "" : paths[parent] + "/") + name.data());
+    }
+  }
+  return {paths.begin() + 1, paths.end()};
+}
+
 bool NetcdfReader::has(const std::string& variable) const {
   const std::scoped_lock lock(netcdf_mutex());
-  return id_of(variable) >= 0;
+  return id_of(variable).variable >= 0;
 }
 
 bool NetcdfReader::is_text(const std::string& variable) const {
@@ -158,16 +199,16 @@ std::vector<NetcdfReader::Dimension> NetcdfReader::dimensions(const std::string&
 
 std::vector<std::string> NetcdfReader::texts(const std::string& variable) const {
   const std::scoped_lock lock(netcdf_mutex());
-  const int id = id_of(variable);
+  const Id id = id_of(variable);
   const std::vector<Dimension> all = stored_dimensions(id);
   const std::size_t count = count_of(all, variable);
   if (type_of(id) == NC_STRING) {
     std::vector<char*> strings(count);
-    check(nc_get_var_string(id_, id, strings.data()));
+    check(nc_get_var_string(id.group, id.variable, strings.data()));
     return take_strings(strings);
   }
   std::string letters(count, ' ');
-  check(nc_get_var_text(id_, id, letters.data()));
+  check(nc_get_var_text(id.group, id.variable, letters.data()));
   const std::size_t width = all.empty() ? 1 : all.back().size;
   std::vector<std::string> texts;
   for (std::size_t first = 0; first < count; first += width) {
@@ -177,74 +218,123 @@ std::vector<std::string> NetcdfReader::texts(const std::string& variable) const 
   return texts;
 }
 
+std::vector<NetcdfReader::Dimension> NetcdfReader::stored_dimensions(
+    const std::string& variable) const {
+  const std::scoped_lock lock(netcdf_mutex());
+  return stored_dimensions(id_of(variable));
+}
+
+std::string NetcdfReader::letters(const std::string& variable) const {
+  const std::scoped_lock lock(netcdf_mutex());
+  const Id id = id_of(variable);
+  if (type_of(id) != NC_CHAR) return {};
+  std::string all(count_of(stored_dimensions(id), variable), ' ');
+  check(nc_get_var_text(id.group, id.variable, all.data()));
+  return all;
+}
+
 Vector NetcdfReader::section(const std::string& variable, const std::string& dimension,
                              std::size_t place) const {
+  return slab(variable, {{dimension, place}});
+}
+
+Vector NetcdfReader::slab(const std::string& variable, const Selection& places) const {
   if (!has(variable)) return {};
   if (is_text(variable)) reject(fmt::format("'{}' holds text, and not numbers", variable));
   const Packing rule = packing(variable);
   const std::scoped_lock lock(netcdf_mutex());
-  const int id = id_of(variable);
+  const Id id = id_of(variable);
   std::vector<Dimension> all = stored_dimensions(id);
   std::vector<std::size_t> start;
   std::vector<std::size_t> count;
   for (Dimension& each : all) {
-    if (each.name == dimension) each.size = 1;
-    start.push_back(each.name == dimension ? place : 0);
+    const auto place = places.find(each.name);
+    if (place != places.end()) each.size = 1;
+    start.push_back(place != places.end() ? place->second : 0);
     count.push_back(each.size);
   }
   Vector values(count_of(all, variable));
   if (!values.empty())
-    check(nc_get_vara_double(id_, id, start.data(), count.data(), values.data()));
+    check(nc_get_vara_double(id.group, id.variable, start.data(), count.data(), values.data()));
   for (double& value : values) value = rule.unpack(value);
   return values;
 }
 
 double NetcdfReader::Packing::unpack(double stored) const {
-  if (std::ranges::count(missing, stored) > 0) return NAN;
-  return (stored < 0 ? stored + wrap : stored) * factor + offset;
+  if (stored < 0) stored += wrap;
+  const double value = stored * factor + offset;
+  return value < least || value > most || std::ranges::count(missing, stored) > 0 ? NAN : value;
 }
 
 NetcdfReader::Packing NetcdfReader::packing(const std::string& variable) const {
-  const bool is_unsigned = lowercase(text("_Unsigned", variable)) == "true";
-  const std::scoped_lock lock(netcdf_mutex());
-  const int id = id_of(variable);
-  const int type = type_of(id);
-  const auto numbers = [&](const char* attribute, double fallback) {
-    std::size_t size = 0;
-    if (id < 0 || nc_inq_attlen(id_, id, attribute, &size) != NC_NOERR || size == 0)
-      return Vector{fallback};
-    Vector given(size);
-    if (nc_get_att_double(id_, id, attribute, given.data()) != NC_NOERR)
-      reject(fmt::format("the {} of '{}' is no number", attribute, variable));
-    return given;
+  std::unique_lock lock(netcdf_mutex());
+  const int type = type_of(id_of(variable));
+  lock.unlock();
+  const auto first = [&](const char* attribute, double fallback) {
+    const Vector given = numbers(attribute, variable);
+    return given.empty() ? fallback : given[0];
   };
-  Packing rule{numbers("scale_factor", 1)[0], numbers("add_offset", 0)[0],
-               numbers("missing_value", NAN), type != NC_FLOAT && type != NC_DOUBLE};
-  rule.missing.push_back(numbers("_FillValue", default_fill(type))[0]);
-  for (double& mark : rule.missing) {  // It is often written as a double beside floats.
-    if (type == NC_FLOAT && std::abs(mark) < 3.4e38) mark = static_cast<float>(mark);
-  }
-  if (is_unsigned)
+  Packing rule{first("scale_factor", 1), first("add_offset", 0), numbers("missing_value", variable),
+               type != NC_FLOAT && type != NC_DOUBLE};
+  if (lowercase(text("_Unsigned", variable)) == "true")
     rule.wrap = type == NC_BYTE ? 0x1p8 : type == NC_SHORT ? 0x1p16 : type == NC_INT ? 0x1p32 : 0;
+  rule.missing.push_back(first("_FillValue", rule.wrap > 0 ? NAN : default_fill(type)));
+  for (double& mark : rule.missing) mark = as_stored(mark, type, rule.wrap);
+  read_valid_range(variable, type, rule);
   return rule;
+}
+
+void NetcdfReader::read_valid_range(const std::string& variable, int type, Packing& rule) const {
+  std::array<double, 2> ends{-HUGE_VAL, HUGE_VAL};
+  bool is_unpacked = false;
+  for (const auto& [attribute, first] :
+       {std::pair("valid_min", 0U), {"valid_max", 1U}, {"valid_range", 0U}}) {
+    const int own_type = type_of(attribute, variable);
+    if (own_type == NC_NAT || own_type == NC_CHAR || own_type == NC_STRING) continue;
+    // CF has them in the stored type. Reanalyses give those of packed integers as real values.
+    is_unpacked = rule.is_integer && (own_type == NC_FLOAT || own_type == NC_DOUBLE);
+    const Vector given = numbers(attribute, variable);
+    for (std::size_t i = 0; i < std::min<std::size_t>(given.size(), 2 - first); ++i)
+      ends[first + i] = is_unpacked ? given[i] : as_stored(given[i], type, rule.wrap);
+  }
+  if (!(ends[0] < ends[1])) return;  // Some writers leave them so, as placeholders.
+  if (is_unpacked) {
+    ends = {ends[0] - std::abs(rule.factor) / 2, ends[1] + std::abs(rule.factor) / 2};
+  } else {
+    // The margin keeps rounding from deciding about an integer at the very end.
+    const double margin = rule.is_integer ? 0.25 : 0;
+    ends = {(ends[0] - margin) * rule.factor + rule.offset,
+            (ends[1] + margin) * rule.factor + rule.offset};
+  }
+  std::tie(rule.least, rule.most) = std::minmax(ends[0], ends[1]);
+}
+
+Vector NetcdfReader::numbers(const std::string& attribute, const std::string& variable) const {
+  const std::scoped_lock lock(netcdf_mutex());
+  const Id id = id_of(variable);
+  std::size_t size = 0;
+  if (nc_inq_attlen(id.group, id.variable, attribute.c_str(), &size) != NC_NOERR || size == 0)
+    return {};
+  Vector given(size);
+  if (nc_get_att_double(id.group, id.variable, attribute.c_str(), given.data()) != NC_NOERR)
+    reject(fmt::format("the {} of '{}' is no number", attribute, variable));
+  return given;
 }
 
 std::string NetcdfReader::text(const std::string& attribute, const std::string& variable) const {
   const std::scoped_lock lock(netcdf_mutex());
-  const int id = variable.empty() ? NC_GLOBAL : id_of(variable);
+  const Id id = id_of(variable);
   nc_type type = NC_NAT;
   std::size_t size = 0;
-  if ((!variable.empty() && id < 0) ||
-      nc_inq_att(id_, id, attribute.c_str(), &type, &size) != NC_NOERR)
-    return {};
+  if (nc_inq_att(id.group, id.variable, attribute.c_str(), &type, &size) != NC_NOERR) return {};
   if (type == NC_STRING) {
     std::vector<char*> strings(size);
-    check(nc_get_att_string(id_, id, attribute.c_str(), strings.data()));
+    check(nc_get_att_string(id.group, id.variable, attribute.c_str(), strings.data()));
     return join(take_strings(strings), " ");
   }
   if (type != NC_CHAR) return {};
   std::string text(size, ' ');
-  check(nc_get_att_text(id_, id, attribute.c_str(), text.data()));
+  check(nc_get_att_text(id.group, id.variable, attribute.c_str(), text.data()));
   std::erase(text, '\0');
   return text;
 }

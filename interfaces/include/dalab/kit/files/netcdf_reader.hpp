@@ -1,5 +1,7 @@
 #pragma once
 
+#include <limits>
+#include <map>
 #include <mutex>
 #include <string>
 
@@ -26,7 +28,9 @@ class DALAB_API NetcdfReader {
   const std::string& path() const { return path_; }
   [[noreturn]] void reject(const std::string& problem) const;
 
-  std::vector<std::string> variables() const;
+  /// Those of the root group, or of another. A variable in a group is called "group/variable".
+  std::vector<std::string> variables(const std::string& group = {}) const;
+  std::vector<std::string> groups() const;
   bool has(const std::string& variable) const;
   bool is_text(const std::string& variable) const;
 
@@ -44,9 +48,17 @@ class DALAB_API NetcdfReader {
   Vector values(const std::string& variable) const { return section(variable, {}, 0); }
   std::vector<std::string> texts(const std::string& variable) const;
 
+  /// A text as an array of single letters, such as flags, and the dimensions of that.
+  std::string letters(const std::string& variable) const;
+  std::vector<Dimension> stored_dimensions(const std::string& variable) const;
+
   /// What it has at one place on a dimension; all of it, if it has no such dimension.
   Vector section(const std::string& variable, const std::string& dimension,
                  std::size_t place) const;
+
+  /// The same for places on several dimensions.
+  using Selection = std::map<std::string, std::size_t>;
+  Vector slab(const std::string& variable, const Selection& places) const;
 
   /// A stored value times `factor`, plus `offset`, is what it means, unless it is `missing`.
   struct Packing {
@@ -56,6 +68,10 @@ class DALAB_API NetcdfReader {
     bool is_integer = false;
     double wrap = 0;  ///< Is added to a negative one, where a signed type stands for an unsigned.
 
+    /// Outside these a value is missing too. They are what it means, and not what is stored.
+    double least = -std::numeric_limits<double>::infinity();
+    double most = std::numeric_limits<double>::infinity();
+
     double unpack(double stored) const;
   };
 
@@ -64,11 +80,22 @@ class DALAB_API NetcdfReader {
   /// An attribute of the file, or of a variable; empty if it is absent or no text.
   std::string text(const std::string& attribute, const std::string& variable = {}) const;
 
+  /// An attribute that is a number, or several; empty if it is absent.
+  Vector numbers(const std::string& attribute, const std::string& variable = {}) const;
+
  private:
+  /// No name is the file itself. `variable` is below -1 if there is no such one.
+  struct Id {
+    int group;
+    int variable;
+  };
+
   void check(int status) const;
-  int id_of(const std::string& variable) const;
-  int type_of(int variable) const;
-  std::vector<Dimension> stored_dimensions(int variable) const;
+  Id id_of(const std::string& variable) const;
+  int type_of(Id id) const;
+  int type_of(const std::string& attribute, const std::string& variable) const;
+  void read_valid_range(const std::string& variable, int type, Packing& rule) const;
+  std::vector<Dimension> stored_dimensions(Id id) const;
   std::size_t count_of(std::span<const Dimension> dimensions, const std::string& variable) const;
 
   std::string path_;
