@@ -1,6 +1,7 @@
 // The grid that a variable lies on. Operators, covariances, run files and the report all ask it.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -38,11 +39,35 @@ class DALAB_API FieldGrid {
   struct Levels {
     enum class Direction : std::uint8_t { unknown, up, down };
 
-    Vector values;  ///< Rising or falling; empty if there are no levels.
+    Vector values{};  ///< Rising or falling; empty if there are no levels.
     std::string unit{};
     Direction direction = Direction::unknown;  ///< In which the values rise.
     std::string kind{};                        ///< CF's standard name, such as "depth".
     Vector physical{};  ///< Where `values` only count the levels: what they are in `unit`.
+    /// Where they differ from column to column: each point's level. `values` are then typical ones.
+    Vector by_point{};
+    Vector bounds{};  ///< Of a single level: the two ends of the layer that it stands for.
+  };
+
+  /// What an observation's file says of its level. What it leaves out is as the grid has it.
+  struct Vertical {
+    enum class Form : std::uint8_t {
+      coordinate,
+      number,   ///< Of a level, from 0; whole or not.
+      surface,  ///< The level is the surface's height, and only matters among fixed heights.
+      inward,   ///< A depth in an ocean, whatever its sign, and a height in an atmosphere.
+    };
+
+    Form form = Form::coordinate;
+    std::string unit{};
+    Levels::Direction direction = Levels::Direction::unknown;
+    std::string kind{};
+    bool needs_unit = false;  ///< It cannot be taken to be in the unit of levels that declare none.
+
+    auto operator<=>(const Vertical&) const = default;
+
+    /// A level in the coordinate of `levels`; nothing if the two cannot be compared.
+    std::optional<double> among(const Levels& levels, double level, double latitude) const;
   };
 
   enum class Kind : std::uint8_t {
@@ -64,6 +89,13 @@ class DALAB_API FieldGrid {
     bool wraps_y = false;
     std::vector<std::size_t> gaps{};  ///< Columns that are not next to the one after them.
     Levels levels{};
+    /// The same levels in other coordinates, which place the observations that are given in those.
+    std::vector<Levels> other_levels{};
+    /// A mesh's cells, by their points in turn. A triangle has its last twice. Without them, the
+    /// cells are the Delaunay triangles that are not much longer than the mesh's spacing.
+    std::vector<std::array<std::uint32_t, 4>> faces{};
+    /// For a curved grid that has axes in other coordinates: `horizontal` in those.
+    std::function<std::vector<Term>(const Location&)> locate{};
     /// Each point's place among the variable's values, or `masked`; empty if that is its number.
     std::vector<std::size_t> places{};
     /// A place within this share of a cell from a grid line is taken to be on it.
@@ -122,16 +154,18 @@ class DALAB_API FieldGrid {
   struct Footprint {
     double radius = 0;  ///< Above 0, the unmasked points within it, by their areas.
     Vector layer{};     ///< Two levels, between which it takes the mean.
+    /// So far beyond the first or the last level, a place is taken to be on it.
+    double vertical_tolerance = 0;
   };
 
   /// Makes `terms` the values that give the variable at a place, linearly between points and
   /// levels. Where there are none it returns why, as `ObservationOperator::declined` does. A
   /// missing y or level is NaN. Throws `std::invalid_argument` for a place that makes no sense.
   std::string_view interpolate(const Location& at, const Footprint& footprint,
-                               std::vector<Term>& terms) const;
+                               std::vector<Term>& terms, const Vertical* given = nullptr) const;
 
-  /// The two halves of that: among the points of a level, and among the levels. Empty outside. A
-  /// wind's component changes its sign across a pole.
+  /// The two halves of that: among the points of a level, and among the levels' `values`. Empty
+  /// outside. A wind's component changes its sign across a pole.
   std::vector<Term> horizontal(const Location& at, bool is_wind = false) const;
   std::vector<Term> vertical(double level) const;
 
@@ -163,6 +197,13 @@ class DALAB_API FieldGrids {
   /// Of the `number`th variable; nothing if it declares none.
   virtual std::optional<FieldGrid> field_grid(std::size_t number) const = 0;
   virtual std::string_view field_unit(std::size_t /*number*/) const { return {}; }
+
+  /// For a variable that was read from a file: how its grid was found there, in lines for the user.
+  virtual std::string_view field_source(std::size_t /*number*/) const { return {}; }
+
+  /// And for each of the file's values in turn, its place in the variable, or `FieldGrid::masked`.
+  /// An observation's `index` counts these.
+  virtual std::span<const std::size_t> file_order(std::size_t /*number*/) const { return {}; }
 };
 
 }  // namespace dalab

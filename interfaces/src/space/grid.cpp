@@ -38,6 +38,17 @@ void check_description(const FieldGrid::Description& own) {
       own.y.size() != (by_point ? own.x.size() : own.rows) ||
       (!own.places.empty() && static_cast<double>(own.places.size()) != all))
     throw std::invalid_argument("a grid's coordinates or places do not fit its rows and columns");
+  for (const auto& face : own.faces) {
+    if (std::ranges::max(face) >= own.x.size())
+      throw std::invalid_argument("a mesh's face has a point that the mesh lacks");
+  }
+  const auto fits = [&](const FieldGrid::Levels& each) {
+    return each.values.size() == own.levels.values.size() &&
+           (each.by_point.empty() || static_cast<double>(each.by_point.size()) == all);
+  };
+  if (!fits(own.levels) || !std::ranges::all_of(own.other_levels, fits))
+    throw std::invalid_argument(
+        "a grid's levels by point need a value for each point of each level");
   const Vector& levels = own.levels.values;
   for (std::size_t k = 1; k < levels.size(); ++k) {
     if (!((levels[k] - levels[k - 1]) * (levels[1] - levels[0]) > 0))
@@ -161,7 +172,9 @@ std::size_t FieldGrid::index(std::ptrdiff_t column, std::ptrdiff_t row, std::siz
 
 Location FieldGrid::location(std::size_t point) const {
   const Description& own = description();
-  const double level = own.levels.values.empty() ? 0 : own.levels.values[point / points()];
+  const double level = !own.levels.by_point.empty() ? own.levels.by_point[point]
+                       : own.levels.values.empty()  ? 0
+                                                    : own.levels.values[point / points()];
   point %= points();
   if (own.kind == Kind::curved || own.kind == Kind::mesh)
     return {own.x[point], own.y[point], level};

@@ -59,22 +59,6 @@ Cells in_rows_and_columns(const FieldGrid& grid) {
   return cells;
 }
 
-/// Where `to` lies in a plane about `from`.
-std::array<double, 2> offset_between(const Space& space, const Location& from, const Location& to) {
-  if (space.sphere_radius == 0) {
-    const auto shortest = [](double apart, double period) {
-      return period > 0 ? std::remainder(apart, period) : apart;
-    };
-    return {shortest(to.x - from.x, space.period_x), shortest(to.y - from.y, space.period_y)};
-  }
-  const double east = (to.x - from.x) * Location::degree;
-  return {space.sphere_radius * std::cos(to.y * Location::degree) * std::sin(east),
-          space.sphere_radius *
-              (std::cos(from.y * Location::degree) * std::sin(to.y * Location::degree) -
-               std::sin(from.y * Location::degree) * std::cos(to.y * Location::degree) *
-                   std::cos(east))};
-}
-
 /// A polygon's corner, with the neighbour across the side that starts there.
 struct Corner {
   double x;

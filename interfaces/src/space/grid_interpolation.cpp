@@ -4,8 +4,57 @@
 #include <stdexcept>
 
 #include "grid_parts.hpp"
+#include "level_finder.hpp"
 
 namespace dalab {
+
+namespace {
+
+constexpr std::string_view beyond_levels = "being above or below the grid's levels";
+constexpr std::string_view beside_mask = "being at or beside a masked point";
+constexpr std::string_view all_masked = "having no unmasked point within the footprint";
+
+std::string_view by_levels(const FieldGrid& grid, const std::vector<Term>& round,
+                           const std::vector<Term>& down, bool averages, std::vector<Term>& terms) {
+  if (down.empty()) return beyond_levels;
+  for (const Term& level : down) {
+    const std::size_t first = terms.size();
+    double total = 0;
+    for (const Term& point : round) {
+      const std::size_t value = grid.place(level.index * grid.points() + point.index);
+      if (value == FieldGrid::masked && averages) continue;
+      if (value == FieldGrid::masked) return beside_mask;
+      terms.push_back({value, level.weight * point.weight});
+      total += point.weight;
+    }
+    if (total == 0) return all_masked;
+    for (std::size_t i = first; averages && i < terms.size(); ++i) terms[i].weight /= total;
+  }
+  return {};
+}
+
+// Each column is first brought to the level, so that a slope does not mix the water or the air of
+// different heights.
+std::string_view by_columns(const FieldGrid& grid, const std::vector<Term>& round,
+                            const LevelFinder& finder, bool averages, std::vector<Term>& terms) {
+  double total = 0;
+  for (const Term& point : round) {
+    std::vector<Term> own;
+    bool is_land = true;
+    for (std::size_t level = 0; level < grid.levels() && is_land; ++level)
+      is_land = grid.place(level * grid.points() + point.index) == FieldGrid::masked;
+    const std::string_view declined =
+        is_land ? beside_mask : by_levels(grid, {point}, finder.weights(point.index), false, own);
+    if (!declined.empty() && !averages) return declined;
+    if (!declined.empty()) continue;
+    terms.insert(terms.end(), own.begin(), own.end());
+    total += point.weight;
+  }
+  for (std::size_t i = 0; averages && i < terms.size(); ++i) terms[i].weight /= total;
+  return total > 0 ? "" : all_masked;
+}
+
+}  // namespace
 
 Ruler::Ruler(ConstSpan points, double period, bool wraps)
     : count_(points.size()), first_(points[0]), period_(period) {
@@ -69,17 +118,29 @@ const SpatialIndex& FieldGrid::Shared::index(const FieldGrid& grid) const {
 std::vector<Term> FieldGrid::horizontal(const Location& at, bool is_wind) const {
   const Description& own = description();
   if (own.is_spectral) return spectral_weights(own, at, is_wind);
-  if (own.kind == Kind::curved)
-    return shared_->curved_cells.get([&] { return CurvedCells(*this); }).weights(*this, at);
+  if (own.locate) {
+    std::vector<Term> terms = own.locate(at);
+    if (!terms.empty() || !own.wraps_x) return terms;
+  }
   if (own.kind == Kind::mesh) {
+    const SpatialIndex& nodes = *shared_->node_index.get([&] {
+      std::vector<Location> all;
+      for (std::size_t i = 0; i < points(); ++i)
+        all.push_back(std::isfinite(own.x[i] + own.y[i]) ? location(i) : Location::nowhere());
+      return std::make_unique<SpatialIndex>(own.space, all, SpatialIndex::Unlocated::left_out);
+    });
     std::vector<std::uint32_t> near;
     const double size =
         own.space.sphere_radius > 0 ? own.space.sphere_radius : std::abs(at.x) + std::abs(at.y);
-    shared_->index(*this).near(at, 1e-6 * size + 1e-100, near);
+    nodes.near(at, 1e-6 * size + 1e-100, near);
     if (near.size() == 1) return {{near[0], 1}};
-    throw std::invalid_argument(
-        "the variable's points are not in rows and columns, so it is observed only at one of them, "
-        "by 'index', or with a 'footprint'");
+    if (own.faces.empty()) return delaunay_weights(*this, nodes, at);
+  }
+  if (own.kind == Kind::curved || own.kind == Kind::mesh) {
+    const auto make = [&] {
+      return FaceIndex(*this, own.kind == Kind::mesh ? own.faces : faces_of_curved(*this));
+    };
+    return shared_->face_index.get(make).weights(*this, at);
   }
   std::vector<Term> along = shared_->along_x().weights(at.x, own.slack, own.gaps);
   if (own.kind == Kind::line) return along;
@@ -98,49 +159,19 @@ std::vector<Term> FieldGrid::vertical(double level) const {
       .weights(level, own.slack);
 }
 
-namespace {
-
-// The trapezoidal rule on the levels within the layer and on its two ends, which is exact for what
-// is linear between levels.
-std::vector<Term> layer_mean(const FieldGrid& grid, double one, double other) {
-  const auto [low, high] = std::minmax(one, other);
-  if (grid.levels() < 2) throw std::invalid_argument("the variable has no levels for a 'layer'");
-  Vector nodes{low, high};
-  for (const double level : grid->levels.values) {
-    if (level > low && level < high) nodes.push_back(level);
-  }
-  std::ranges::sort(nodes);
-  std::vector<Term> terms;
-  for (std::size_t i = 0; i < nodes.size(); ++i) {
-    const double share =
-        (nodes[std::min(i + 1, nodes.size() - 1)] - nodes[i == 0 ? 0 : i - 1]) / (2 * (high - low));
-    const std::vector<Term> own = grid.vertical(nodes[i]);
-    if (own.empty()) return {};
-    for (const Term& term : own) terms.push_back({term.index, share * term.weight});
-  }
-  return terms;
-}
-
-}  // namespace
-
 std::string_view FieldGrid::interpolate(const Location& at, const Footprint& footprint,
-                                        std::vector<Term>& terms) const {
+                                        std::vector<Term>& terms, const Vertical* given) const {
   terms.clear();
   const Description& own = description();
   if (own.kind != Kind::line && std::isnan(at.y))
     throw std::invalid_argument("the variable needs both 'x' and 'y'");
-  if (levels() > 1 && std::isnan(at.level) && footprint.layer.empty())
-    return "having no level, which is read from a column 'level', 'depth', 'height' or 'z', or "
-           "from columns.level";
+  const LevelFinder finder(*this, at, footprint, given);
+  if (!finder.objection.empty()) return finder.objection;
   const Location centre{at.x, own.kind == Kind::line ? own.y[0] : at.y};
   const bool averages = footprint.radius > 0;
   std::vector<Term> round =
       averages && own.kind == Kind::mesh ? std::vector<Term>(1) : horizontal(centre);
   if (round.empty()) return "being outside the grid";
-  const std::vector<Term> down = footprint.layer.empty()
-                                     ? vertical(at.level)
-                                     : layer_mean(*this, footprint.layer[0], footprint.layer[1]);
-  if (down.empty()) return "being above or below the grid's levels";
   if (averages) {
     std::vector<std::uint32_t> near;
     shared_->index(*this).near(centre, footprint.radius, near);
@@ -150,20 +181,12 @@ std::string_view FieldGrid::interpolate(const Location& at, const Footprint& foo
         round.push_back({point, cells().areas[point]});
     }
   }
-  for (const Term& level : down) {
-    const std::size_t first = terms.size();
-    double total = 0;
-    for (const Term& point : round) {
-      const std::size_t value = place(level.index * points() + point.index);
-      if (point.weight == 0 || (value == masked && averages)) continue;
-      if (value == masked) return terms.clear(), "being at or beside a masked point";
-      terms.push_back({value, level.weight * point.weight});
-      total += point.weight;
-    }
-    if (total == 0) return terms.clear(), "having no unmasked point within the footprint";
-    for (std::size_t i = first; averages && i < terms.size(); ++i) terms[i].weight /= total;
-  }
-  return {};
+  std::erase_if(round, [](const Term& point) { return point.weight == 0; });
+  const std::string_view declined =
+      finder.differs_by_column() ? by_columns(*this, round, finder, averages, terms)
+                                 : by_levels(*this, round, finder.weights(0), averages, terms);
+  if (!declined.empty()) terms.clear();
+  return declined;
 }
 
 }  // namespace dalab

@@ -1,6 +1,7 @@
 // What a grid works out when it is first asked.
 #pragma once
 
+#include <map>
 #include <mutex>
 
 #include "dalab/grid.hpp"
@@ -43,18 +44,42 @@ class Ruler {
   Vector distances_{0};
 };
 
-/// Finds the cell of a curved grid that holds a place.
-class CurvedCells {
+/// A cell's points in turn. A triangle has its last twice.
+using Face = std::array<std::uint32_t, 4>;
+
+/// The cells between a curved grid's rows and columns, and those that close it at a pole or a fold.
+std::vector<Face> faces_of_curved(const FieldGrid& grid);
+
+/// Finds the cell of a curved grid or a mesh that holds a place.
+class FaceIndex {
  public:
-  explicit CurvedCells(const FieldGrid& grid);
+  FaceIndex(const FieldGrid& grid, const std::vector<Face>& faces);
+
   std::vector<Term> weights(const FieldGrid& grid, const Location& at) const;
 
  private:
-  std::vector<std::size_t> firsts_;  ///< Each cell's first corner.
-  Vector sizes_;                     ///< From there to its farthest.
-  double reach_ = 0;
-  std::unique_ptr<SpatialIndex> index_;
+  struct Sized {
+    Face face;
+    double size;   ///< From its first corner to its farthest.
+    bool is_open;  ///< At all its corners.
+  };
+
+  /// Cells of like sizes, so that a search among the small ones need not reach far.
+  struct Tier {
+    std::vector<Sized> cells;
+    double reach = 0;
+    std::unique_ptr<SpatialIndex> index;
+  };
+
+  std::map<int, Tier> tiers_;
 };
+
+/// Within the Delaunay triangle of a mesh's points that holds a place.
+std::vector<Term> delaunay_weights(const FieldGrid& grid, const SpatialIndex& points,
+                                   const Location& at);
+
+/// Where `to` lies in a plane about `from`: on a sphere, the tangent one.
+std::array<double, 2> offset_between(const Space& space, const Location& from, const Location& to);
 
 struct FieldGrid::Shared {
   explicit Shared(Description given) : description(std::move(given)) {}
@@ -70,7 +95,8 @@ struct FieldGrid::Shared {
   Lazy<Ruler> x_ruler;
   Lazy<Ruler> y_ruler;
   Lazy<Ruler> level_ruler;
-  Lazy<CurvedCells> curved_cells;
+  Lazy<FaceIndex> face_index;
+  Lazy<std::unique_ptr<SpatialIndex>> node_index;  ///< With the masked points too.
   Lazy<std::unique_ptr<SpatialIndex>> point_index;
   Lazy<Cells> cells;
 };

@@ -74,6 +74,31 @@ bool are_joined(const std::vector<std::pair<double, double>>& columns, const Vec
   return 2 * std::min(joined[0], joined[1]) > columns.size();
 }
 
+// Whether, on most of a curved grid's lines, one more step leads back to the line's start. The
+// coordinates of masked points may be anything.
+bool closes(const FieldGrid::Description& grid, std::size_t length, std::size_t stride,
+            std::size_t lines, std::size_t line_stride) {
+  const auto is_open = [&](std::size_t point) {
+    for (; point < grid.places.size(); point += grid.x.size()) {
+      if (grid.places[point] != FieldGrid::masked) return true;
+    }
+    return grid.places.empty();
+  };
+  const auto apart = [&](std::size_t a, std::size_t b) {
+    return grid.space.distance({grid.x[a], grid.y[a]}, {grid.x[b], grid.y[b]});
+  };
+  int votes = 0;
+  for (std::size_t line = 0; length >= 4 && line < lines; ++line) {
+    const std::size_t first = line * line_stride;
+    const std::size_t last = first + (length - 1) * stride;
+    if (!is_open(first) || !is_open(last) || !is_open(last - stride)) continue;
+    const double steps = apart(last, first) / apart(last - stride, last);
+    votes +=
+        steps > 0.01 && steps < 1.5 && apart(last - stride, first) > apart(last, first) ? 1 : -1;
+  }
+  return votes > 0;
+}
+
 }  // namespace
 
 std::pair<double, double> shortest_arc(Vector positions, double period) {
@@ -90,8 +115,13 @@ std::pair<double, double> shortest_arc(Vector positions, double period) {
 
 void find_seams(FieldGrid::Description& grid) {
   const double period = period_x(grid.space);
-  if (period == 0 || grid.columns < 3 || grid.kind == FieldGrid::Kind::mesh) return;
   const bool is_curved = grid.kind == FieldGrid::Kind::curved;
+  if (is_curved && grid.space.sphere_radius > 0) {
+    grid.wraps_x = closes(grid, grid.columns, 1, grid.rows, grid.columns);
+    grid.wraps_y = closes(grid, grid.rows, grid.columns, grid.columns, 1);
+    return;
+  }
+  if (period == 0 || grid.columns < 3 || grid.kind == FieldGrid::Kind::mesh) return;
   const ConstSpan row =
       ConstSpan(grid.x).subspan(is_curved ? grid.rows / 2 * grid.columns : 0, grid.columns);
   const auto step = [&](std::size_t column) {
