@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "dalab/component.hpp"
+#include "dalab/grid.hpp"
 #include "dalab/location.hpp"
 
 namespace dalab {
@@ -13,6 +14,9 @@ struct Site {
   std::optional<std::int64_t> index;  ///< From 0: within `variable` if given, else in the state.
   std::string_view variable;
   Location location = Location::nowhere();  ///< Its level is NaN if none is given.
+  /// What the file says of that level; null if nothing. `SiteFinder` in the kit converts it.
+  const FieldGrid::Vertical* vertical = nullptr;
+  ConstSpan members{};  ///< With `member_values`: each member's value, as the file has it.
 };
 
 using SiteNumbers = std::span<const std::size_t>;
@@ -41,6 +45,9 @@ class DALAB_API ObservationOperator : public Component {
 
   /// Brings a value of the group's file to the scale of `observe`.
   virtual double convert(double file_value) const { return file_value; }
+
+  /// The unit that `convert` takes, if it is known. A file's values in another are converted first.
+  virtual std::string_view unit(std::size_t /*site*/) const { return {}; }
 };
 
 /// A capability of an operator: its derivative at `state`, and the transpose of that.
@@ -65,6 +72,17 @@ class DALAB_API Moving {
   virtual ~Moving() = default;
 
   virtual std::size_t period() const = 0;
+};
+
+/// A capability of an operator that cannot observe a state, but knows the values of the prior's
+/// members. It serves one analysis at the start, by a method with `MethodTraits::member_values`.
+class DALAB_API MemberValues {
+ public:
+  static constexpr std::string_view name = "member-values", phrase = "the members' own values";
+
+  virtual ~MemberValues() = default;
+  virtual std::size_t members() const = 0;
+  virtual void values_of(std::size_t member, SiteNumbers sites, Span values) const = 0;
 };
 
 /// An `[[observations]]` block.

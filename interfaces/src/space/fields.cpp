@@ -48,6 +48,8 @@ ModelFields::ModelFields(const Model& model) : gridded_(find<Gridded>(model)) {
     if (declared != nullptr) {
       field.grid = declared->field_grid(fields_.size());
       field.unit = declared->field_unit(fields_.size());
+      field.source = declared->field_source(fields_.size());
+      field.file_order = declared->file_order(fields_.size());
     }
     if (!field.grid && geometry != nullptr)
       field.grid = FieldGrid::of_locations(
@@ -65,6 +67,15 @@ std::size_t ModelFields::number_of(std::string_view name) const {
   throw std::invalid_argument(fmt::format("the model has no {} '{}'{}",
                                           are_derived() ? "field" : "variable", name,
                                           suggest(name, names)));
+}
+
+const FieldGrid::Levels* ModelFields::main_levels() const {
+  for (const std::size_t least : {2U, 1U}) {
+    for (const Field& field : fields_) {
+      if (field.grid && (*field.grid)->levels.values.size() >= least) return &(*field.grid)->levels;
+    }
+  }
+  return nullptr;
 }
 
 void ModelFields::values(std::size_t field, ConstSpan state, Span values) const {

@@ -16,25 +16,39 @@ SpatialCovariance::SpatialCovariance(const Settings& settings, const Model& mode
     : geometry(require<Geometry>(model)),
       support{Taper::gaspari_cohn, settings.length_scale * radius_per_length_scale,
               settings.vertical_length_scale.value_or(1e-100) * radius_per_length_scale},
+      grids_(find<FieldGrids>(model)),
       deviations_(settings.std.expand(model, "std")),
       control_size_(model.size()) {
   for (const Variable& variable : variables_of(model)) blocks_.push_back({variable, nullptr});
 }
 
+// Levels that differ from column to column count by their typical values, so that the correlation
+// follows them.
+std::vector<Location> SpatialCovariance::locations_of(std::size_t number) const {
+  const Variable& variable = blocks_[number].variable;
+  const auto grid = grids_ != nullptr ? grids_->field_grid(number) : std::nullopt;
+  if (grid && grid->levels() > 1) {
+    FieldGrid::Description flat = grid->description();
+    flat.levels.by_point = {};
+    return FieldGrid(std::move(flat)).locations();
+  }
+  const auto own = geometry.locations().subspan(variable.offset, variable.size);
+  return {own.begin(), own.end()};
+}
+
 void SpatialCovariance::prepare() {
-  const auto locations_of = [&](const Block& block) {
-    return geometry.locations().subspan(block.variable.offset, block.variable.size);
-  };
   control_size_ = 0;
+  std::vector<std::pair<std::vector<Location>, CorrelationPtr>> made;
   for (std::size_t number = 0; number < blocks_.size(); ++number) {
-    const auto own = locations_of(blocks_[number]);
-    const auto twin = std::ranges::find_if(blocks_, [&](const Block& other) {
-      return other.correlation &&
-             std::ranges::equal(std::as_bytes(own), std::as_bytes(locations_of(other)));
+    const std::vector<Location> own = locations_of(number);
+    const auto twin = std::ranges::find_if(made, [&](const auto& other) {
+      return std::ranges::equal(std::as_bytes(std::span(own)),
+                                std::as_bytes(std::span(other.first)));
     });
     if (own[0].known() && own.size() > 1)
       blocks_[number].correlation =
-          twin != blocks_.end() ? twin->correlation : correlation_of(number, own);
+          twin != made.end() ? twin->second
+                             : made.emplace_back(own, correlation_of(number, own)).second;
     control_size_ += blocks_[number].control_size();
   }
 }

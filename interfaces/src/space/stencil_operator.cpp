@@ -75,7 +75,7 @@ void StencilOperator::add_site(const Stencil& stencil) {
   terms_.insert(terms_.end(), terms.begin(), terms.end());
   starts_.push_back(terms_.size());
   locations_.push_back(stencil.location);
-  const std::pair label(stencil.variable, stencil.declined);
+  const Label label{stencil.variable, stencil.declined, stencil.unit};
   const auto known = std::find(labels_.rbegin(), labels_.rend(), label);
   label_of_.push_back(static_cast<std::uint32_t>(
       known == labels_.rend() ? std::ssize(labels_) : labels_.rend() - known - 1));

@@ -41,6 +41,9 @@ class Points final : public StencilOperator, public Moving {
       options.add("footprint", footprint.radius,
                   "Above 0, the mean by area within this distance of a place is observed",
                   at_least(0));
+      options.add("vertical_tolerance", footprint.vertical_tolerance,
+                  "So far beyond the first or the last level, an observation is taken to be on it",
+                  at_least(0));
       transformation.declare(options);
     }
   };
@@ -157,6 +160,7 @@ class Points final : public StencilOperator, public Moving {
         if (!site.location.known() || !std::isnan(site.location.level))
           throw OptionError("level", "needs a file that has places and no levels");
         site.location.level = settings.levels[0];
+        site.vertical = nullptr;
       }
       try {
         add_site(finder_.stencil(site, footprint_));
@@ -180,9 +184,11 @@ class Points final : public StencilOperator, public Moving {
       }
       if (!settings.indices.empty() || !settings.locations.empty()) return;
       key = footprint_.radius > 0 ? "footprint" : "offset";
+      if (footprint_.radius > 0)
+        throw std::invalid_argument("an average needs a place, and not an 'index'");
       std::size_t index = settings.offset.value_or(0);
       do {
-        add({static_cast<std::int64_t>(index), variable});
+        add_site(finder_.stencil_of_value(variable, index));
         index += settings.stride.value_or(1);
       } while (index < count);
     } catch (const std::invalid_argument& error) {

@@ -19,6 +19,8 @@ class DALAB_API ModelFields {
     std::size_t offset = 0;  ///< In the state, unless it is derived.
     std::size_t size = 0;
     bool is_wind = false;
+    std::string_view source{};  ///< As `FieldGrids` gives these two.
+    std::span<const std::size_t> file_order{};
   };
 
   std::span<const Field> all() const { return fields_; }
@@ -29,6 +31,10 @@ class DALAB_API ModelFields {
 
   /// The number of a field. Throws `std::invalid_argument`, with a message for the user.
   std::size_t number_of(std::string_view name) const;
+
+  /// The levels in whose coordinate the model's locations are: the first that are several, or else
+  /// the first. Null if there are none.
+  const FieldGrid::Levels* main_levels() const;
 
   /// A field's `size` values; and the transpose, which overwrites `state`.
   void values(std::size_t field, ConstSpan state, Span values) const;
@@ -42,7 +48,7 @@ class DALAB_API ModelFields {
 /// The shortest stretch of a circle that holds all the positions. Its end may lie beyond the seam.
 DALAB_API std::pair<double, double> shortest_arc(Vector positions, double period);
 
-/// Sets where the columns wrap and where they have gaps, from their coordinates.
+/// Sets where the grid wraps and where its columns have gaps, from its coordinates and its mask.
 DALAB_API void find_seams(FieldGrid::Description& grid);
 
 }  // namespace dalab

@@ -63,6 +63,9 @@ class DALAB_API SpatialCovariance : public Covariance, public KnownDeviations {
     }
   };
 
+  std::vector<Location> locations_of(std::size_t number) const;
+
+  const FieldGrids* grids_;
   std::vector<Block> blocks_;
   Vector deviations_;
   std::size_t control_size_ = 0;
