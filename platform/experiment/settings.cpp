@@ -19,6 +19,8 @@ void TimeSettings::declare(Options& options) {
               "The date at `start`, for files that have dates; in UTC unless it has an offset");
   options.add("unit", unit,
               "With that: what a unit of the model's time is, such as \"hours\" or \"5 days\"");
+  options.add("calendar", calendar,
+              "Of the dates: \"noleap\", \"360_day\" or another of CF's; else the Gregorian one");
   options.choose("date_order", date_order, "Of dates such as 01/02/2024",
                  {"unknown", "day-first", "month-first"});
 }
@@ -71,12 +73,32 @@ void ObservationFileSettings::Columns::declare(Options& options) {
   options.add("time", time, "The header of the times");
   options.add("value", value, "The header of the values");
   options.add("error_std", error_std, "The header of the errors");
+  options.add("error_variance", error_variance, "In place of that: the header of their squares");
   options.add("index", index, "The header of the indices");
+  options.add("variable", variable, "The header of the variables' names, or of the types");
+  options.add("lon", lon, "The header of the longitudes");
+  options.add("lat", lat, "The header of the latitudes");
+  options.add("x", x, "In a plane: the header of x");
+  options.add("y", y, "In a plane: the header of y");
   options.add("level", level, "The header of the levels");
+  options.add("quality", quality, "The header of the quality flags, or \"none\"");
+  options.add("members", members,
+              "The headers of each member's value, or what they all start with before a number");
+}
+
+void ObservationFileSettings::Units::declare(Options& options) {
+  options.add("value", value, "Of the values, such as \"K\"");
+  options.add(
+      "error_std", error_std,
+      "Of the errors, whether the file or the experiment gives them; else that of the values");
+  options.add("level", level, "Of the levels, such as \"hPa\"");
+  options.choose("positive", positive, "The direction in which the levels rise",
+                 {"as-declared", "up", "down"});
 }
 
 void ObservationFileSettings::declare(Options& options) {
   options.add("columns", columns, "The file's own names for its columns");
+  options.add("units", units, "What the file's numbers are in, in place of what it declares");
   options.add("fill_value", fill_value, "A value that marks an observation as missing");
   options.add("time_tolerance", time_tolerance,
               "How far a time may be moved to the nearest model step; else only by rounding",
@@ -87,7 +109,12 @@ void ObservationFileSettings::declare(Options& options) {
       positive);
   options.add("copy", copy, "For obs_seq: the copy to read; else the one named as observations");
   options.add("worst_quality", worst_quality,
-              "For obs_seq: observations whose first quality value is higher are skipped; else 3");
+              "Observations whose quality flag is higher are skipped; for obs_seq, else 3");
+  options.add("good_quality", good_quality, "In place of that: the flags of those that are used");
+  options.add("member_values", member_values,
+              "The file has each member's value for an observation, so no operator is needed");
+  options.add("member_files", member_files,
+              "For that, with IODA: a file with the H(x) of each member");
 }
 
 void CorrelationSettings::declare(Options& options) {

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "dalab/covariance.hpp"
+#include "dalab/grid.hpp"
 #include "dalab/kit/authoring/climate.hpp"
 #include "dalab/kit/files/dates.hpp"
 #include "dalab/options.hpp"
@@ -25,6 +26,7 @@ struct TimeSettings {
   std::int64_t burn_in = 0;
   std::string start_date;
   std::string unit;
+  std::string calendar;
   cf::DateOrder date_order = cf::DateOrder::unknown;
 
   void declare(Options& options);
@@ -81,19 +83,45 @@ struct ObservationFileSettings {
     std::string time;
     std::string value;
     std::string error_std;
+    std::string error_variance;
     std::string index;
+    std::string variable;
+    std::string lon;
+    std::string lat;
+    std::string x;
+    std::string y;
     std::string level;
+    std::string quality;
+    std::vector<std::string> members;
+
+    void declare(Options& options);
+  };
+
+  /// In place of what the file declares.
+  struct Units {
+    std::string value;
+    std::string error_std;
+    std::string level;
+    FieldGrid::Levels::Direction positive = FieldGrid::Levels::Direction::unknown;
 
     void declare(Options& options);
   };
 
   Columns columns;
+  std::optional<Units> units;
   std::optional<double> fill_value;
   std::optional<double> time_tolerance;
   std::optional<double> seconds_per_time_unit;
   std::string copy;
   std::optional<double> worst_quality;
-  std::map<std::string, std::string> types;  ///< The variable for each type of an obs_seq.
+  Vector good_quality;
+  std::map<std::string, std::string> types;  ///< The model's variable for each of the file's names.
+  std::optional<bool> member_values;
+  std::vector<std::string> member_files;
+
+  bool reads_members() const {
+    return member_values.value_or(!columns.members.empty() || !member_files.empty());
+  }
 
   void declare(Options& options);
 };
