@@ -4,7 +4,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "dalab/grid.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/conventions.hpp"
+#include "dalab/kit/files/units.hpp"
+#include "inputs/column_names.hpp"
 #include "inputs/netcdf_table.hpp"
 #include "inputs/state_file.hpp"
 #include "inputs/state_placing.hpp"
@@ -55,7 +59,14 @@ class StateReader {
     }
     std::vector<std::pair<std::string, Variable>> all;
     for (const Variable& variable : variables_of(request_.model)) {
-      const std::string& name = all.emplace_back(variable.name, variable).first;
+      const std::string spelt = spelt_in(file_.variables(), std::string(variable.name));
+      // In any letter case, unless that is another of the model's variables.
+      const bool is_another =
+          std::ranges::count(variables_of(request_.model), spelt, &Variable::name) > 0;
+      const std::string& name =
+          all.emplace_back(spelt.empty() || is_another ? std::string(variable.name) : spelt,
+                           variable)
+              .first;
       if (file_.has(name) && !is_coordinate(name)) continue;
       file_.reject(
           fmt::format("there is no variable 'state', and no field '{}' as in the model; name the "
@@ -80,7 +91,8 @@ class StateReader {
   Dimension take_rows(const std::string& name, Dimensions& dimensions) {
     Dimension rows{"", 1};
     std::erase_if(dimensions, [&](const Dimension& dimension) {
-      const bool is_time = lowercase(dimension.name) == "time";
+      const bool is_time = lowercase(dimension.name) == "time" ||
+                           cf::axis_of(file_, dimension.name) == cf::Axis::time;
       has_members_ = has_members_ || counts_members(dimension);
       if (dimension.size == 0) file_.reject(fmt::format("'{}' is empty", name));
       if (dimension.size == 1 || (!is_time && !counts_members(dimension)))
@@ -111,6 +123,22 @@ class StateReader {
                     name, shape_text(dimensions)));
   }
 
+  cf::Conversion conversion_of(const std::string& name, const Variable& variable) const {
+    const auto* grids = find<FieldGrids>(request_.model);
+    const std::vector<Variable> variables = variables_of(request_.model);
+    const auto own = std::ranges::find(variables, variable.name, &Variable::name);
+    if (grids == nullptr || own == variables.end()) return {};
+    const std::string_view wanted =
+        grids->field_unit(static_cast<std::size_t>(own - variables.begin()));
+    const std::string given = file_.text("units", name);
+    if (!cf::is_known(given) || !cf::is_known(wanted)) return {};
+    const auto rule = cf::conversion(given, wanted);
+    if (!rule)
+      file_.reject(fmt::format("'{}' is in \"{}\", which cannot be converted to the model's \"{}\"",
+                               name, given, wanted));
+    return *rule;
+  }
+
   void read_part(const std::string& name, const Variable& variable, Matrix& states) {
     Dimensions dimensions = file_.dimensions(name);
     const Dimension rows = take_rows(name, dimensions);
@@ -136,10 +164,11 @@ class StateReader {
     std::vector<std::size_t> places =
         order_by_coordinates(file_, ordered, request_.model, variable, request_.warn);
     for (std::size_t& place : places) place = stored[place];
+    const cf::Conversion convert = conversion_of(name, variable);
     for (std::size_t row = 0; row < rows.size; ++row) {
       const Vector values = file_.section(name, rows.name, row);
       for (std::size_t i = 0; i < places.size(); ++i) {
-        states[row][variable.offset + i] = values[places[i]];
+        states[row][variable.offset + i] = convert(values[places[i]]);
         if (std::isfinite(values[places[i]])) continue;
         file_.reject(
             fmt::format("value {} of '{}' is missing or infinite in state {}, counted from 0; for "

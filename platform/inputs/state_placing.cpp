@@ -4,11 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 #include <numeric>
 
+#include "dalab/kit/files/conventions.hpp"
 #include "dalab/kit/files/dates.hpp"
-#include "inputs/netcdf_table.hpp"
 
 namespace dalab::host {
 namespace {
@@ -75,19 +74,13 @@ std::optional<std::string> other_date(const NetcdfReader& file, const Calendar& 
                                       Warn warn) {
   if (!calendar.is_declared()) return std::nullopt;
   std::vector<std::string> others;
-  for (const std::string& name : file.variables()) {
-    // A time that is no date may count from anything, as DART's does.
-    if (file.text("units", name).find(" since ") == std::string::npos ||
-        std::ranges::any_of(file.dimensions(name), [](const auto& each) { return each.size != 1; }))
-      continue;
-    try {
-      const std::string text = netcdf_cells(file, name, calendar).at(0);
-      const std::optional<double> date = cf::parse_date(text);
-      if (date && std::abs(*date - calendar.start_date()) <= 1) return std::nullopt;
-      if (date) others.push_back(fmt::format("its {} is {}", name, text));
-    } catch (const InputError& error) {
-      warn(std::string(error.what()) + "; so it is not compared with the 'start_date'");
+  try {
+    for (const auto& [name, texts] : cf::dates_along(file)) {
+      if (texts.at(0) == calendar.date_text(std::round(calendar.start_date()))) return std::nullopt;
+      others.push_back(fmt::format("its {} is {}", name, texts[0]));
     }
+  } catch (const InputError& error) {
+    warn(std::string(error.what()) + "; so it is not compared with the 'start_date'");
   }
   if (others.empty()) return std::nullopt;
   return join(others) + ", and not the 'start_date'";
@@ -105,7 +98,7 @@ Order order_by_coordinates(const NetcdfReader& file,
     if (file.dimensions(name) != std::vector{dimension} || file.is_text(name)) continue;
     const std::string units = lowercase(file.text("units", name));
     Vector coordinates = file.values(name);
-    if (units.starts_with("radian")) scale(coordinates, 180 / std::numbers::pi);
+    cf::to_degrees(coordinates, units);
     const Order order =
         geometry == nullptr
             ? Order()

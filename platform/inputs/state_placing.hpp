@@ -8,8 +8,7 @@
 
 namespace dalab::host {
 
-/// A complaint, if the file has single dates and none is the `start_date`. A forecast's file often
-/// has two: when it began, and when it is valid.
+/// A complaint, if the file has single dates and none is the `start_date`.
 std::optional<std::string> other_date(const NetcdfReader& file, const Calendar& calendar,
                                       Warn warn);
 

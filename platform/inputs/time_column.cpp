@@ -49,6 +49,12 @@ bool TimeColumn::is_missing(std::size_t row) const {
 }
 
 double TimeColumn::at(std::size_t row) const {
+  const std::optional<double> time = in_calendar(row);
+  if (!time) table_.reject(row, "the 'calendar' of [time] has no such day");
+  return *time;
+}
+
+std::optional<double> TimeColumn::in_calendar(std::size_t row) const {
   std::string text(table_.text(row, *main_));
   const bool has_marks =
       text.find_first_of("-/:T ") != std::string::npos || text.find('.') != text.rfind('.');

@@ -18,6 +18,9 @@ class TimeColumn {
   bool is_missing(std::size_t row) const;
   double at(std::size_t row) const;
 
+  /// Nothing for a day that the model's calendar lacks, which `at` refuses.
+  std::optional<double> in_calendar(std::size_t row) const;
+
  private:
   const Table& table_;
   const Calendar& calendar_;

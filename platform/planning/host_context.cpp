@@ -70,6 +70,11 @@ class HostContext final : public Context {
     return (lent_.plain_model != nullptr ? *lent_.plain_model : model()).size();
   }
 
+  std::string start_date() const override {
+    return lent_.calendar.is_declared() ? lent_.calendar.date_text(lent_.calendar.start_date())
+                                        : "";
+  }
+
   std::span<const Site> sites() const override { return lent_.sites; }
   std::span<const Group> groups() const override { return lent_.groups; }
   bool has_readers() const override { return lent_.has_readers; }

@@ -41,17 +41,17 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.services = &services;
   lent_.seed = static_cast<std::uint64_t>(experiment.general.seed);
   const auto& model = experiment.model;
-  const bool usable = model.plugin &&
-                      attempt(model.source, problems,
-                              [&] {
-                                model_ = std::make_unique<Instance>(*model.plugin, lent_);
-                                check_model(plain_model());
-                              }) &&
-                      experiment.time.sound && attempt(experiment.time.source, problems, [&] {
-                        lent_.schedule = make_schedule(experiment.time.settings, plain_model());
-                        lent_.calendar = Calendar(experiment.time.settings);
-                      });
-  if (!usable) return;
+  const auto& time = experiment.time;
+  const bool has_time = time.sound && attempt(time.source, problems,
+                                              [&] { lent_.calendar = Calendar(time.settings); });
+  const bool has_model = model.plugin && attempt(model.source, problems, [&] {
+                           model_ = std::make_unique<Instance>(*model.plugin, lent_);
+                           check_model(plain_model());
+                         });
+  if (!has_model || !has_time || !attempt(time.source, problems, [&] {
+        lent_.schedule = make_schedule(time.settings, plain_model());
+      }))
+    return;
   lent_.model = &plain_model();
   lent_.model_name = model.plugin->plugin->name;
   lent_.model_fingerprint = model.plugin->fingerprint;

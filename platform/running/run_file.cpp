@@ -44,11 +44,12 @@ void describe_as_dates(NetcdfWriter& file, int variable, const Calendar& calenda
     if (cf::parse_duration(unit) != calendar.unit()) continue;
     try {
       file.attribute(variable, "units",
-                     fmt::format("{} since {}", unit, cf::date_text(calendar.seconds_at(0))));
+                     fmt::format("{} since {}", unit,
+                                 cf::date_text(calendar.seconds_at(0), calendar.for_files())));
     } catch (const std::invalid_argument&) {
       return;  // The model's time 0 is in no year from 1 to 9999.
     }
-    file.attribute(variable, "calendar", "proleptic_gregorian");
+    file.attribute(variable, "calendar", std::string(calendar.for_files().name()));
     file.attribute(variable, "standard_name", "time");
     file.attribute(variable, "axis", "T");
   }
@@ -96,7 +97,7 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
   if (world.calendar().is_declared()) {
     date_variable_ = file_.variable("date", {time_}, "date of the analysis");
     file_.attribute(date_variable_, "units", "seconds since 1970-01-01 00:00:00");
-    file_.attribute(date_variable_, "calendar", "proleptic_gregorian");
+    file_.attribute(date_variable_, "calendar", std::string(world.calendar().for_files().name()));
     file_.attribute(cycle_variable_, "coordinates", "date");
     describe_as_dates(file_, time_variable_, world.calendar());
   }

@@ -73,11 +73,14 @@ void GridWriter::add_coordinate(const std::string& name, const std::vector<int>&
   const bool is_x = direction == Direction::x;
   const bool on_sphere = grid->space.sphere_radius > 0;
   const FieldGrid::Levels& levels = grid->levels;
-  const int variable = file_.variable(name, dimensions,
-                                      direction == Direction::level ? "level"
-                                      : on_sphere ? (is_x ? "longitude" : "latitude")
-                                      : is_x      ? "position along x"
-                                                  : "position along y");
+  const int variable = file_.variable(
+      name, dimensions,
+      direction == Direction::level
+          ? (levels.by_point.empty() ? "level"
+                                     : "mean of a level that differs from column to column")
+      : on_sphere ? (is_x ? "longitude" : "latitude")
+      : is_x      ? "position along x"
+                  : "position along y");
   const auto describe = [&](const char* key, const std::string& text) {
     if (!text.empty()) file_.attribute(variable, key, text);
   };

@@ -70,6 +70,9 @@ class DALAB_API Context {
   /// take no model error, and enter no norm or score of the state.
   virtual std::size_t state_size() const { return model().size(); }
 
+  /// The experiment's `start_date`, as "2024-01-31T06:00:00"; empty if it has none.
+  virtual std::string start_date() const { return {}; }
+
   /// For an observation operator: what its group's file measures. Empty if there is no file.
   virtual std::span<const Site> sites() const = 0;
 
