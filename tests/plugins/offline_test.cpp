@@ -225,13 +225,14 @@ TEST_CASE("An offline ensemble of another date than the start's is pointed out")
   CHECK(warnings("2024-01-03", "standard").find("start_date") == std::string::npos);
   CHECK_THAT(warnings("2024-01-04", "standard"),
              says("e.nc: its day is 2024-01-03T00:00:00, and not the 'start_date'"));
-  CHECK_THAT(warnings("2024-01-04", "noleap"), says("so it is not compared with the 'start_date'"));
+  CHECK(warnings("2024-01-03", "noleap").find("start_date") == std::string::npos);
+  CHECK_THAT(warnings("2024-01-04", "lunar"), says("so it is not compared with the 'start_date'"));
 }
 
 TEST_CASE("An ensemble that does not fit an offline analysis is refused with the cause") {
   const auto [cdl, message] = GENERATE(table<std::string, std::string>({
-      {line + std::string("float c(member, x); data: x = 0,1,2,3; c = 0,1,2,3, 2,_,4,5;"),
-       "'c' is missing in member 1, counted from 0, at x = 1"},
+      {line + std::string("float c(member, x); data: x = 0,1,2,3; c = 0,1,2,3, 2,Infinity,4,5;"),
+       "value 1 of 'c' is inf in the file's member 1"},
       {"dimensions: run = 2; x = 2; variables: double x(x); float c(run, x); data: x = 0,1; c = "
        "0,1,2,4;",
        "the dimension 'run', of 2, with no known meaning"},
@@ -243,7 +244,7 @@ TEST_CASE("An ensemble that does not fit an offline analysis is refused with the
       {line + std::string("float c(member, x); data: x = 0,2,1,3; c = 0,1,2,3, 2,3,4,5;"),
        "'x' must rise or fall throughout"},
       {"dimensions: member = 2; x = 2; s = 2; variables: double x(x); double s(s); s:positive = "
-       "\"up\"; s:formula_terms = \"s: s\"; float c(member, s, x);",
+       "\"up\"; s:formula_terms = \"s: s\"; float c(member, s, x); data: x = 0,1;",
        "follow the terrain"},
       {line + std::string("float C(member, x);"), "did you mean 'C'?"},
   }));
@@ -255,7 +256,7 @@ TEST_CASE("An ensemble that does not fit an offline analysis is refused with the
       says(message));
 }
 
-TEST_CASE("An analysis that its packing cannot hold fails, and leaves no file") {
+TEST_CASE("An analysis that a plain integer cannot hold fails, and leaves no file") {
   const Sandbox box;
   box.write_netcdf(
       "e.nc", line + std::string("byte c(member, x); data: x = 0,1,2,3; c = 0,1,2,3, 100,3,4,5;"));
@@ -263,7 +264,7 @@ TEST_CASE("An analysis that its packing cannot hold fails, and leaves no file") 
   const Reply reply =
       box.run(offline("file = 'e.nc'\nvariables = 'c'", "plugin = 'letkf'\nmembers = 2"));
   CHECK(reply.status == 1);
-  CHECK_THAT(reply.err, says("beyond what the packing"));
+  CHECK_THAT(reply.err, says("beyond what its type"));
   CHECK(std::filesystem::is_empty(box / "out/analysis/m.0"));
 }
 

@@ -4,6 +4,7 @@
 #include <netcdf.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <filesystem>
 #include <utility>
@@ -13,8 +14,39 @@ namespace offline {
 using namespace dalab;
 namespace fs = std::filesystem;
 
-Editor::Editor(const NetcdfReader& original, std::string path)
-    : original_(original), path_(std::move(path)) {
+namespace {
+
+constexpr std::array valid_attributes{"valid_range", "valid_min", "valid_max"};
+
+/// The longest run of integers that the type holds, and that has no mark of a missing value.
+std::pair<double, double> usable_integers(int type, const NetcdfReader::Packing& packing) {
+  const int bits = type == NC_BYTE || type == NC_UBYTE     ? 8
+                   : type == NC_SHORT || type == NC_USHORT ? 16
+                                                           : 32;
+  const bool is_signed = packing.wrap == 0 && type != NC_UBYTE && type != NC_USHORT &&
+                         type != NC_UINT && type != NC_UINT64;
+  const double first = is_signed ? -std::ldexp(1, bits - 1) : 0;
+  Vector walls{first - 1, first + std::ldexp(1, bits)};
+  for (const double mark : packing.missing) {
+    if (mark > walls[0] && mark < walls[1]) walls.push_back(mark);
+  }
+  std::ranges::sort(walls);
+  std::pair<double, double> best;
+  for (std::size_t i = 1; i < walls.size(); ++i) {
+    if (walls[i] - walls[i - 1] - 2 > best.second - best.first)
+      best = {walls[i - 1] + 1, walls[i] - 1};
+  }
+  return best;
+}
+
+double signed_form(double stored, double wrap) {
+  return wrap > 0 && stored >= wrap / 2 ? stored - wrap : stored;
+}
+
+}  // namespace
+
+Editor::Editor(const NetcdfReader& original, std::string path, Warn warn)
+    : original_(original), path_(std::move(path)), warn_(warn) {
   fs::copy_file(original.path(), path_, fs::copy_options::overwrite_existing);
   fs::permissions(path_, fs::perms::owner_write, fs::perm_options::add);
   const std::scoped_lock lock(netcdf_mutex());
@@ -31,53 +63,148 @@ void Editor::check(int status) const {
     throw std::runtime_error(fmt::format("{}: cannot be written: {}", path_, nc_strerror(status)));
 }
 
-void Editor::replace(const Field& field, std::size_t place, ConstSpan state) {
-  const NetcdfReader::Packing packing = original_.packing(field.name);
-  std::vector<std::size_t> start;
-  std::vector<std::size_t> count;
-  for (const auto& dimension : original_.dimensions(field.name)) {
-    start.push_back(dimension == field.members ? place : 0);
-    count.push_back(dimension == field.members ? 1 : dimension.size);
+int Editor::id_of(const std::string& name) const {
+  int variable = 0;
+  check(nc_inq_varid(id_, name.c_str(), &variable));
+  return variable;
+}
+
+void Editor::replace(const cf::FileField& field, std::size_t first, ConstMatrixView members) {
+  Packing packing = original_.packing(field.name);
+  const auto [least, most] = std::ranges::minmax(members.flat());
+
+  const bool is_packed =
+      packing.is_integer && !original_.numbers("scale_factor", field.name).empty();
+  if (!is_packed) widen_valid_range(field.name, least, most, packing);
+  const auto write_all = [&] {
+    bool fits = true;
+    for (std::size_t row = 0; fits && row < members.rows; ++row)
+      fits = write(field, first + row, members[row], packing);
+    return fits;
+  };
+  if (write_all()) return;
+  if (is_packed) {
+    packing = repack(field.name, packing, least, most);
+    if (write_all()) return;
+  }
+  throw std::runtime_error(
+      fmt::format("the analysis of '{}' is beyond what its type in {} can hold; give 'bounds', or "
+                  "store it as float",
+                  field.name, original_.path()));
+}
+
+// Outside its valid range a value would count as missing.
+void Editor::widen_valid_range(const std::string& name, double least, double most,
+                               Packing& packing) {
+  if (least >= packing.least && most <= packing.most) return;
+  warn_(
+      fmt::format("the analysis of '{}' leaves the valid range that its file declares, so the copy "
+                  "has a wider one; 'bounds' keep it within",
+                  name));
+  const auto stored = [&](double value) { return (value - packing.offset) / packing.factor; };
+  const double low = std::min(stored(least), stored(most));
+  const double high = std::max(stored(least), stored(most));
+  const double margin = packing.is_integer ? 1 : 1e-6 * std::max(std::abs(low), std::abs(high));
+  const std::scoped_lock lock(netcdf_mutex());
+  const int variable = id_of(name);
+  for (const std::string_view attribute : valid_attributes) {
+    nc_type type = NC_NAT;
+    std::size_t count = 0;
+    std::array<double, 2> ends{};
+    if (nc_inq_att(id_, variable, attribute.data(), &type, &count) != NC_NOERR || count < 1 ||
+        count > 2 || nc_get_att_double(id_, variable, attribute.data(), ends.data()) != NC_NOERR)
+      continue;
+    if (attribute != "valid_max" && low < ends[0]) ends[0] = low - margin;
+    if (attribute != "valid_min" && high > ends[count - 1]) ends[count - 1] = high + margin;
+    check(nc_redef(id_));
+    check(nc_put_att_double(id_, variable, attribute.data(), type, count, ends.data()));
+    check(nc_enddef(id_));
+  }
+  packing.least = -(packing.most = HUGE_VAL);
+}
+
+// The whole variable is packed anew from the original, to a range that holds it and the analysis.
+Editor::Packing Editor::repack(const std::string& name, const Packing& old, double least,
+                               double most) {
+  Vector values = original_.values(name);
+  for (const double value : values) {
+    least = std::fmin(least, value);
+    most = std::fmax(most, value);
   }
   const std::scoped_lock lock(netcdf_mutex());
-  int variable = 0;
-  check(nc_inq_varid(id_, field.name.c_str(), &variable));
-  Vector stored(field.in_file.size());
+  const int variable = id_of(name);
+  nc_type type = NC_NAT;
+  nc_type real = NC_NAT;
+  check(nc_inq_vartype(id_, variable, &type));
+  check(nc_inq_atttype(id_, variable, "scale_factor", &real));
+  if (real != NC_FLOAT) real = NC_DOUBLE;
+  const auto rounded = [&](double value) {
+    return real == NC_FLOAT ? static_cast<float>(value) : value;
+  };
+  const auto [lowest, highest] = usable_integers(type, old);
+  // The margin leaves room for the rounding of the two attributes.
+  const double margin = 1e-6 * std::max(std::abs(least), std::abs(most));
+  Packing wider = old;
+  wider.least = -(wider.most = HUGE_VAL);
+  wider.factor = rounded((most - least + 2 * margin) / (highest - lowest - 2));
+  wider.offset = rounded((least + most) / 2 - wider.factor * (lowest + highest) / 2);
+  check(nc_redef(id_));
+  for (const char* attribute : valid_attributes)
+    nc_del_att(id_, variable, attribute);  // If it has it.
+  check(nc_put_att_double(id_, variable, "scale_factor", real, 1, &wider.factor));
+  check(nc_put_att_double(id_, variable, "add_offset", real, 1, &wider.offset));
+  check(nc_enddef(id_));
+  const auto mark = std::ranges::find_if(old.missing.rbegin(), old.missing.rend(),
+                                         [](double each) { return std::isfinite(each); });
+  for (double& value : values) {
+    value = std::isnan(value) ? (mark == old.missing.rend() ? lowest : *mark)
+                              : std::round((value - wider.offset) / wider.factor);
+    value = signed_form(value, old.wrap);
+  }
+  check(nc_put_var_double(id_, variable, values.data()));
+  warn_(
+      fmt::format("the analysis of '{}' outgrows its packing, so the copy has a wider one", name));
+  return wider;
+}
+
+bool Editor::write(const cf::FileField& field, std::size_t place, ConstSpan values,
+                   const Packing& packing) {
+  const NetcdfReader::Selection own = field.member(place);
+  std::vector<std::size_t> start;
+  std::vector<std::size_t> count;
+  for (const auto& [name, size] : original_.dimensions(field.name)) {
+    start.push_back(own.contains(name) ? own.at(name) : 0);
+    count.push_back(own.contains(name) ? 1 : size);
+  }
+  const std::scoped_lock lock(netcdf_mutex());
+  const int variable = id_of(field.name);
+  Vector stored(field.file_order.size());
   check(nc_get_vara_double(id_, variable, start.data(), count.data(), stored.data()));
 
   // Rounding must not carry a value past the extremes, which may be the analysis's bounds. With
   // no integer between them, it goes toward the prior.
-  const std::size_t first = field.offset;
-  const auto [least, most] = std::ranges::minmax(state.subspan(first, field.grid->size()));
+  const auto [least, most] = std::ranges::minmax(values);
   const auto pack = [&](double value) { return (value - packing.offset) / packing.factor; };
   const double lowest = std::ceil(std::min(pack(least), pack(most)) - 1e-6);
   const double highest = std::floor(std::max(pack(least), pack(most)) + 1e-6);
-
-  bool fits = true;
   for (std::size_t i = 0; i < stored.size(); ++i) {
-    double& own = stored[field.in_file[i]];
-    if (field.in_state(i) == Field::masked || state[field.in_state(i)] == packing.unpack(own))
+    double& number = stored[i];
+    if (field.file_order[i] == FieldGrid::masked ||
+        values[field.file_order[i]] == packing.unpack(number))
       continue;
-    const double before = own < 0 ? own + packing.wrap : own;
-    own = pack(state[field.in_state(i)]);
-    if (packing.is_integer) {
-      own = lowest <= highest ? std::clamp(std::round(own), lowest, highest)
-                              : std::clamp(before, highest, lowest);
-    }
-    if (packing.wrap > 0) {
-      fits = fits && own >= 0 && own < packing.wrap;
-      if (own >= packing.wrap / 2) own -= packing.wrap;
-    }
-    fits = fits && !std::isnan(packing.unpack(own));
+    const double before = number < 0 ? number + packing.wrap : number;
+    number = pack(values[field.file_order[i]]);
+    if (packing.is_integer)
+      number = lowest <= highest ? std::clamp(std::round(number), lowest, highest)
+                                 : std::clamp(before, highest, lowest);
+    if ((packing.wrap > 0 && (number < 0 || number >= packing.wrap)) ||
+        std::isnan(packing.unpack(number)))
+      return false;
+    number = signed_form(number, packing.wrap);
   }
   const int status = nc_put_vara_double(id_, variable, start.data(), count.data(), stored.data());
-  if (!fits || status == NC_ERANGE) {
-    throw std::runtime_error(
-        fmt::format("the analysis of '{}' is beyond what the packing in {} can hold; give "
-                    "'bounds', or store it as float",
-                    field.name, original_.path()));
-  }
-  check(status);
+  if (status != NC_ERANGE) check(status);
+  return status != NC_ERANGE;
 }
 
 void Editor::close() {

@@ -6,7 +6,10 @@
 #include <filesystem>
 #include <set>
 
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/files/conventions.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "dalab/plugin.hpp"
 #include "editor.hpp"
 
@@ -14,6 +17,62 @@ namespace offline {
 namespace {
 
 using namespace dalab;
+
+// Among several times, that of the start.
+void select_time(cf::Dataset& data, const std::string& variable, const Context& context) {
+  const std::string start = context.start_date().substr(0, 19);
+  const NetcdfReader& file = *data.files()[0];
+  for (const cf::Dimension& dimension :
+       start.empty() ? cf::Dimensions() : file.dimensions(variable)) {
+    if (dimension.size == 1 || data.counts_members(dimension)) continue;
+    const std::vector<cf::Dates> dates = cf::dates_along(file, dimension.name);
+    const bool is_selected = data.selection.contains(dimension.name);
+    // A satellite's swath has a time for each row.
+    const bool is_time = lowercase(dimension.name).find("time") != std::string::npos ||
+                         cf::axis_of(file, dimension.name) == cf::Axis::time;
+    if (dates.size() != 1 || (!is_selected && !is_time && dimension.name != "step")) continue;
+    const std::vector<std::string>& texts = dates[0].texts;
+    const auto found = std::ranges::find(texts, start);
+    if (found == texts.end() && !is_selected)
+      file.reject(
+          fmt::format("its {} runs from {} to {}, and lacks the 'start_date'; select = {{ {} = 0 "
+                      "}} takes a time all the same",
+                      dates[0].variable, texts.front(), texts.back(), dimension.name));
+    const std::size_t place =
+        data.selection.try_emplace(dimension.name, found - texts.begin()).first->second;
+    for (const NetcdfReader* member : data.files()) {
+      const std::vector<cf::Dates> own = cf::dates_along(*member, dimension.name);
+      if (own.size() != 1 || place >= own[0].texts.size() || own[0].texts[place] == start) continue;
+      context.warn(
+          fmt::format("{}: its {} is {}, and not the 'start_date'; it is analysed as if it were",
+                      member->path(), own[0].variable, own[0].texts[place]));
+      break;
+    }
+  }
+}
+
+/// A field's locations, with their levels in the coordinate `main`; NaN if they cannot be.
+std::vector<Location> locations_in(const FieldGrid& grid, const FieldGrid::Levels* main) {
+  std::vector<Location> all = grid.locations();
+  for (std::size_t i = 0; i <= grid->other_levels.size() && !grid->levels.values.empty(); ++i) {
+    const FieldGrid::Levels& own = i == 0 ? grid->levels : grid->other_levels[i - 1];
+    if (i == 0 && own.unit == main->unit && own.direction == main->direction) return all;
+    const FieldGrid::Vertical vertical{
+        .unit = own.unit, .direction = own.direction, .kind = own.kind == "height" ? "" : own.kind};
+    if (!vertical.among(*main, own.values[0], 45)) continue;
+    std::pair<double, double> last{NAN, NAN};
+    for (std::size_t point = 0; point < grid.points() * grid.levels(); ++point) {
+      if (grid.place(point) == FieldGrid::masked) continue;
+      const double level =
+          own.by_point.empty() ? own.values[point / grid.points()] : own.by_point[point];
+      if (level != last.first) last = {level, vertical.among(*main, level, 45).value_or(NAN)};
+      all[grid.place(point)].level = last.second;
+    }
+    return all;
+  }
+  for (Location& at : all) at.level = NAN;
+  return all;
+}
 
 /// An outside model, known only by the fields of an ensemble. The state is their unmasked points.
 class Offline final : public Model,
@@ -28,53 +87,45 @@ class Offline final : public Model,
     std::vector<std::string> files;
     InputFolder folder;
     std::vector<std::string> variables;
-    Names names;
-    std::optional<double> period_x;
-    double radius = 6371;
+    cf::FieldKeys keys;
 
     void declare(Options& options) {
       options.add("file", file, "An ensemble in NetCDF, with a dimension for the members");
       options.add("files", files, "In place of that: a file for each member");
       options.add("folder", folder, "Where those are; else the experiment's folder");
       options.require("variables", variables, "The fields to analyse");
-      names.declare(options);
-      options.add("period_x", period_x, "In a plane: the length after which x wraps", positive);
-      options.add("sphere_radius", radius,
-                  "On a sphere: in the unit that distances shall have, by default km", positive);
+      keys.declare(options);
     }
   };
 
-  explicit Offline(const Settings& settings) {
+  Offline(const Settings& settings, const Context& context) : context_(context) {
     open(settings);
-    check_names(settings);
+    std::vector<const NetcdfReader*> members;
+    for (const NetcdfReader& file : files_) members.push_back(&file);
+    cf::Dataset data(members, settings.keys);
+    check_names(settings, data);
+    for (const std::string& name : settings.variables) select_time(data, name, context);
+    std::size_t size = 0;
     for (const std::string& name : settings.variables) {
-      const Field& field =
-          fields_.emplace_back(files_[0], name, settings.names, locations_.size(),
-                               Space{settings.period_x.value_or(0), 0, settings.radius});
-      const FieldGrid& grid = *field.grid;
+      cf::FileField& field = fields_.emplace_back(
+          data, name, [&](std::string_view message) { context.warn(message); });
       if (field.members != fields_[0].members ||
-          grid->space.sphere_radius != space().sphere_radius) {
-        files_[0].reject(
-            fmt::format("'{}' has other members, or another kind of coordinates, than '{}'", name,
-                        fields_[0].name));
+          (*field.grid)->space.sphere_radius != space().sphere_radius)
+        data.reject(fmt::format("'{}' has other members, or another kind of coordinates, than '{}'",
+                                name, fields_[0].name));
+      for (const auto& [dimension, place] : data.selection) {
+        if (std::ranges::count(files_[0].dimensions(name), dimension, &cf::Dimension::name) > 0)
+          field.source +=
+              fmt::format("\ntaken at place {} of {}, counted from 0", place, dimension);
       }
-      variables_.push_back({field.name, locations_.size(), grid.size()});
-      for (Location at : grid.locations()) {
-        if (grid->levels.values.empty()) at.level = NAN;
-        locations_.push_back(at);
-      }
-      check_alike(field, settings.names);
+      variables_.push_back({field.name, size, field.grid->size()});
+      size += field.grid->size();
+      limit_memory(bytes_per_value * static_cast<double>(size), "variables");
     }
-    for (const std::string& mask : settings.names.masks) {
-      if (std::ranges::any_of(fields_, [&](const Field& field) {
-            return std::ranges::count(field.masks, mask) > 0;
-          }))
-        continue;
-      throw OptionError(
-          "mask", fmt::format("names '{}', which is on the grid of none of the variables", mask));
-    }
-    if (space().sphere_radius > 0 && settings.period_x)
+    check_used(settings.keys, data);
+    if (space().sphere_radius > 0 && settings.keys.period_x)
       throw OptionError("period_x", "has no meaning on a sphere");
+    locate();
   }
 
   std::size_t size() const override { return locations_.size(); }
@@ -89,13 +140,19 @@ class Offline final : public Model,
     return fields_[number].grid;
   }
   std::string_view field_unit(std::size_t number) const override { return fields_[number].unit; }
+  std::string_view field_source(std::size_t number) const override {
+    return fields_[number].source;
+  }
+  std::span<const std::size_t> file_order(std::size_t number) const override {
+    return fields_[number].file_order;
+  }
   std::span<const Location> locations() const override { return locations_; }
 
   std::string_view interpolate(std::size_t number, const Location& at,
                                Interpolation::Term term) const override {
     std::vector<FieldGrid::Term> terms;
     const std::string_view declined = fields_[number].grid->interpolate(at, {}, terms);
-    for (const auto& [index, weight] : terms) term(fields_[number].offset + index, weight);
+    for (const auto& [index, weight] : terms) term(variables_[number].offset + index, weight);
     return declined;
   }
 
@@ -103,31 +160,29 @@ class Offline final : public Model,
   std::span<const std::string> files() const override { return paths_; }
 
   void read(std::size_t member, Span state) const override {
-    const NetcdfReader& file = files_[member / per_file()];
-    for (const Field& field : fields_) {
-      const Vector values = file.section(field.name, field.members.name, member % per_file());
-      for (std::size_t i = 0; i < values.size(); ++i) {
-        const double value = values[field.in_file[i]];
-        const bool is_masked = field.in_state(i) == Field::masked;
-        if (!is_masked) state[field.in_state(i)] = value;
-        if (is_masked ? field.is_hidden[i] || std::isnan(value) : std::isfinite(value)) continue;
-        file.reject(
-            fmt::format("'{}' is {} in member {}, counted from 0, at x = {}, y = {}; all members "
-                        "must have values at the same points",
-                        field.name, std::isnan(value) ? "missing" : fmt::format("{}", value),
-                        member, field.grid->location(i).x, field.grid->location(i).y));
-      }
-    }
+    for (std::size_t number = 0; number < fields_.size(); ++number)
+      fields_[number].read(files_[member / per_file()], member % per_file(), part(state, number));
   }
 
   void write(std::span<const std::string> paths,
              FunctionRef<void(std::size_t, Span)> fetch) const override {
     Vector state(size());
-    for (std::size_t number = 0; number < files_.size(); ++number) {
-      Editor copy(files_[number], paths[number]);
+    const auto warn = [&](std::string_view message) { context_.warn(message); };
+    for (std::size_t file = 0; file < files_.size(); ++file) {
+      Editor copy(files_[file], paths[file], warn);
+      std::vector<Matrix> waiting(fields_.size());
       for (std::size_t place = 0; place < per_file(); ++place) {
-        fetch(number * per_file() + place, state);
-        for (const Field& field : fields_) copy.replace(field, place, state);
+        fetch(file * per_file() + place, state);
+        for (std::size_t number = 0; number < fields_.size(); ++number) {
+          Matrix& own = waiting[number];
+          own.append(part(state, number));
+          const NetcdfReader::Packing packing = files_[file].packing(fields_[number].name);
+          const bool waits =
+              packing.is_integer || std::isfinite(packing.least) || std::isfinite(packing.most);
+          if (waits && place + 1 < per_file()) continue;
+          copy.replace(fields_[number], place + 1 - own.rows(), own);
+          own.resize(0, own.columns());
+        }
       }
       copy.close();
     }
@@ -135,6 +190,23 @@ class Offline final : public Model,
 
  private:
   std::size_t per_file() const { return fields_[0].members.size; }
+  Span part(Span state, std::size_t number) const {
+    return state.subspan(variables_[number].offset, variables_[number].size);
+  }
+
+  void locate() {
+    const ModelFields fields(*this);
+    for (const cf::FileField& field : fields_) {
+      const std::vector<Location> own = locations_in(*field.grid, fields.main_levels());
+      locations_.insert(locations_.end(), own.begin(), own.end());
+      if (field.grid->levels() > 1 && std::isnan(own[0].level))
+        context_.warn(
+            fmt::format("the levels of '{}' cannot be compared with those of the first variable "
+                        "that has several, so a "
+                        "'vertical_radius' takes it to belong to the whole column",
+                        field.name));
+    }
+  }
 
   void open(const Settings& settings) {
     if (settings.file.has_value() == !settings.files.empty())
@@ -150,63 +222,76 @@ class Offline final : public Model,
     }
   }
 
-  void check_names(const Settings& settings) const {
-    const std::vector<std::string> variables = files_[0].variables();
-    std::vector<std::string> dimensions;
+  /// The keys that name variables, with each term of a sum.
+  static std::vector<std::pair<const char*, std::string>> names_in(const cf::FieldKeys& keys,
+                                                                   const cf::Dataset& data) {
+    std::vector<std::pair<const char*, std::string>> all;
+    for (const auto& [key, names] :
+         {std::pair("x", &keys.x), {"y", &keys.y}, {"z", &keys.z}, {"mask", &keys.masks}}) {
+      for (std::string name : *names) {
+        if ((name == "none" || name.empty()) && names->size() == 1 && names != &keys.x &&
+            names != &keys.y)
+          continue;
+        if (data.has(name) || names != &keys.z) {
+          all.emplace_back(key, name);
+          continue;
+        }
+        std::ranges::replace(name, '+', ' ');
+        for (const std::string& term : cf::words_of(name)) all.emplace_back(key, term);
+      }
+    }
+    return all;
+  }
+
+  void check_names(const Settings& settings, const cf::Dataset& data) const {
+    const auto check = [](const char* key, const std::string& name,
+                          const std::vector<std::string>& known) {
+      if (std::ranges::count(known, name) == 0)
+        throw OptionError(key, fmt::format("names '{}', which the file or its fields lack{}", name,
+                                           suggest(name, known)));
+    };
+    std::vector<std::string> known;
     for (const std::string& variable : settings.variables) {
       if (std::ranges::count(settings.variables, variable) > 1)
         throw OptionError("variables", fmt::format("has \"{}\" twice", variable));
-      for (const auto& dimension : files_[0].dimensions(variable))
-        dimensions.push_back(dimension.name);
+      if (!files_[0].has(variable)) check("variables", variable, files_[0].variables());
+      for (const auto& dimension : files_[0].dimensions(variable)) known.push_back(dimension.name);
     }
-    const auto check = [](const char* key, const std::vector<std::string>& names,
-                          const std::vector<std::string>& known) {
-      for (const std::string& name : names) {
-        if (std::ranges::count(known, name) == 0)
-          throw OptionError(key, fmt::format("names '{}', which the file or its fields lack{}",
-                                             name, suggest(name, known)));
-      }
-    };
-    const Names& names = settings.names;
-    check("variables", settings.variables, variables);
-    if (!names.member_dimension.empty())
-      check("member_dimension", {names.member_dimension}, dimensions);
-    // These must run along the fields' dimensions, or they would be passed over.
-    std::vector<std::string> usable = dimensions;
-    std::ranges::copy_if(variables, std::back_inserter(usable), [&](const std::string& name) {
-      return std::ranges::all_of(files_[0].dimensions(name), [&](const auto& each) {
-        return each.size == 1 || std::ranges::count(dimensions, each.name) > 0;
-      });
-    });
-    std::ranges::sort(usable);
-    usable.erase(std::ranges::unique(usable).begin(), usable.end());
-    check("x", names.x, usable);
-    check("y", names.y, usable);
-    check("z", names.z, usable);
-    check("mask", names.masks, variables);
-  }
-
-  void check_alike(const Field& field, const Names& names) const {
-    const auto same = [](const Vector& a, const Vector& b) {
-      return std::ranges::equal(std::as_bytes(std::span(a)), std::as_bytes(std::span(b)));
-    };
-    for (std::size_t number = 1; number < files_.size(); ++number) {
-      const NetcdfReader& file = files_[number];
-      const bool has_shape = file.dimensions(field.name) == files_[0].dimensions(field.name);
-      const std::optional<Field> other =
-          has_shape ? std::optional(Field(file, field.name, names, 0, space())) : std::nullopt;
-      const FieldGrid& own = *field.grid;
-      if (other && same((*other->grid)->x, own->x) && same((*other->grid)->y, own->y) &&
-          same((*other->grid)->levels.values, own->levels.values))
-        continue;
-      file.reject(fmt::format("'{}' is absent, or on another grid than in {}", field.name,
-                              files_[0].path()));
+    if (!settings.keys.member_dimension.empty())
+      check("member_dimension", settings.keys.member_dimension, known);
+    std::ranges::copy(data.variables(), std::back_inserter(known));
+    std::ranges::sort(known);
+    known.erase(std::ranges::unique(known).begin(), known.end());
+    for (const auto& [key, name] : names_in(settings.keys, data)) {
+      if (!data.has(name)) check(key, name, known);
     }
   }
 
+  // A coordinate in a list may be spare, as long as it runs along the fields' dimensions.
+  void check_used(const cf::FieldKeys& keys, const cf::Dataset& data) const {
+    cf::Dimensions all;
+    std::set<std::string> used;
+    for (const cf::FileField& field : fields_) {
+      std::ranges::copy(data.along(field.name), std::back_inserter(all));
+      used.insert(field.used.begin(), field.used.end());
+    }
+    for (const auto& [key, name] : names_in(keys, data)) {
+      const bool is_spare = key != std::string_view("mask") &&
+                            std::ranges::all_of(data.along(name),
+                                                [&](const cf::Dimension& each) {
+                                                  return std::ranges::count(all, each) > 0;
+                                                }) &&
+                            (key != std::string_view("z") || data.along(name).size() < 2);
+      if (!used.contains(name) && !is_spare)
+        throw OptionError(
+            key, fmt::format("names '{}', which is on the grid of none of the variables", name));
+    }
+  }
+
+  const Context& context_;
   std::deque<NetcdfReader> files_;
   std::vector<std::string> paths_;
-  std::deque<Field> fields_;
+  std::deque<cf::FileField> fields_;
   std::vector<Variable> variables_;
   std::vector<Location> locations_;
 };
