@@ -4,124 +4,170 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "dalab/kit/authoring/limits.hpp"
-#include "dalab/kit/files/dates.hpp"
+#include "dalab/kit/files/conventions.hpp"
 
 namespace dalab::host {
 namespace {
 
-using Dimensions = std::vector<NetcdfReader::Dimension>;
+constexpr auto no_instance = static_cast<std::size_t>(-1);
 
-struct Epoch {
-  double unit;
-  double date;
-};
-
-std::optional<Epoch> epoch_of(const NetcdfReader& file, const std::string& variable) {
-  const std::string units = lowercase(file.text("units", variable));
-  const std::size_t since = units.find(" since ");
-  // A run file's times are the model's own, whether or not it says what dates they are.
-  if (since == std::string::npos || (variable == "time" && !file.text("dalab_version").empty()))
-    return std::nullopt;
-  const auto unit = cf::parse_duration(units.substr(0, since));
-  const auto date = cf::parse_date(units.substr(since + 7));
-  if (!unit || !date) throw std::invalid_argument("which cannot be read");
-
-  const std::string calendar = lowercase(file.text("calendar", variable));
-  constexpr double first_gregorian_day = -12219292800.0;
-  const bool is_mixed = calendar.empty() || calendar == "standard" || calendar == "gregorian";
-  if (calendar != "proleptic_gregorian" && !(is_mixed && *date >= first_gregorian_day)) {
-    throw std::invalid_argument(fmt::format("in the calendar \"{}\", but dates must be Gregorian",
-                                            is_mixed ? "julian" : calendar));
+/// The instance of each sample, from CF's counts of a contiguous ragged array.
+Vector instances_by_counts(const NetcdfReader& file, const std::string& variable,
+                           std::size_t samples) {
+  Vector instances;
+  double instance = 0;
+  for (const double count : file.values(variable)) {
+    if (count < 0 || count > static_cast<double>(samples - instances.size()))
+      file.reject(fmt::format("the counts '{}' are below 0, or sum to more than the {} samples",
+                              variable, samples));
+    instances.insert(instances.end(), std::isnan(count) ? 0 : static_cast<std::size_t>(count),
+                     instance++);
   }
-  return Epoch{*unit, *date};
+  instances.resize(samples, NAN);
+  return instances;
 }
-
-struct CellColumn {
-  std::vector<std::string> cells;
-  Dimensions dimensions;
-};
 
 }  // namespace
 
 std::vector<std::string> netcdf_cells(const NetcdfReader& file, const std::string& variable,
                                       const Calendar& calendar) {
   if (file.is_text(variable)) return file.texts(variable);
+  // A run file's times are the model's own, whether or not it says what dates they are.
+  const bool is_ours = variable == "time" && !file.text("dalab_version").empty();
+  const std::optional<cf::TimeUnit> unit =
+      is_ours ? std::nullopt : cf::time_unit_of(file, variable);
+  const std::string units = file.text("units", variable);
   std::vector<std::string> cells;
   try {
-    const std::optional<Epoch> epoch = epoch_of(file, variable);
-    const std::string units = lowercase(file.text("units", variable));
-    if (lowercase(variable) == "time" && calendar.is_declared() &&
-        cf::parse_duration(units).value_or(calendar.unit()) != calendar.unit()) {
+    if (!unit && !is_ours && calendar.is_declared() &&
+        cf::parse_duration(units).value_or(calendar.unit()) != calendar.unit())
       throw std::invalid_argument("which is not the 'unit' of [time], and is counted from no date");
-    }
-    Vector values = file.values(variable);
-    const std::string standard = file.text("standard_name", variable) + lowercase(variable);
-    const bool is_angle =
-        standard.find("lon") != std::string::npos || standard.find("lat") != std::string::npos;
-    if (is_angle && units.starts_with("radian")) scale(values, 180 / std::numbers::pi);
-    for (const double value : values) {
+    for (const double value : unit ? cf::seconds_of(file, variable) : file.values(variable))
       cells.push_back(std::isnan(value) ? ""
-                      : epoch           ? cf::date_text(epoch->date + value * epoch->unit)
+                      : unit            ? calendar.date_of(value, unit->calendar)
                                         : fmt::format("{}", value));
-    }
   } catch (const std::invalid_argument& error) {
-    file.reject(fmt::format("'{}' has a time in \"{}\", {}", variable, file.text("units", variable),
-                            error.what()));
+    file.reject(fmt::format("'{}' has a time in \"{}\", {}", variable, units, error.what()));
   }
   return cells;
 }
 
-std::unique_ptr<Table> netcdf_table(const NetcdfReader& file, const NetcdfColumns& columns,
-                                    const Calendar& calendar) {
-  const Dimensions whole = file.dimensions(columns.variable);
+NetcdfRows::NetcdfRows(const NetcdfReader& file, const std::string& variable) : file_(file) {
+  const auto whole = file.dimensions(variable);
   double rows = 1;
   for (const auto& dimension : whole) rows *= static_cast<double>(dimension.size);
   if (rows * 500 > usable_memory())
-    file.reject(fmt::format("'{}' has {:.3g} values, which are too many for the memory",
-                            columns.variable, rows));
+    file.reject(
+        fmt::format("'{}' has {:.3g} values, which are too many for the memory", variable, rows));
+  size_ = static_cast<std::size_t>(rows);
+  for (const auto& dimension : whole)
+    along_[dimension.name] = places_within({&dimension, 1}, whole);
+  const std::size_t slash = variable.rfind('/');
+  // Twice, for profiles that belong to stations or to trajectories.
+  for (int pass = 0; pass < 2; ++pass)
+    follow_ragged_arrays(slash == std::string::npos ? "" : variable.substr(0, slash));
+}
 
-  std::vector<std::string> header{columns.heading};
-  std::vector<CellColumn> all{{netcdf_cells(file, columns.variable, calendar), whole}};
-  const auto add = [&](const std::string& heading, CellColumn column) {
-    header.push_back(heading);
-    all.push_back(std::move(column));
-  };
-  if (!columns.model_variable.empty()) add("variable", {{columns.model_variable}, {}});
-  for (const auto& dimension : whole) {
-    if (dimension.name == columns.index_dimension) {
-      add(columns.index_heading, {{}, {dimension}});
-      for (std::size_t i = 0; i < dimension.size; ++i)
-        all.back().cells.push_back(std::to_string(i));
+void NetcdfRows::follow_ragged_arrays(const std::string& group) {
+  const std::vector<std::string> names = file_.variables(group);
+  const auto length_of = [&](const std::string& dimension) {
+    for (const std::string& name : names) {
+      const auto own = file_.dimensions(name);
+      if (const auto found = std::ranges::find(own, dimension, &NetcdfReader::Dimension::name);
+          found != own.end())
+        return found->size;
     }
-    if (lowercase(dimension.name) == "time" && dimension.size > 1 && !file.has(dimension.name))
-      add(dimension.name + " (a dimension)", {{""}, {}});
+    return no_instance;
+  };
+  for (const std::string& name : names) {
+    const auto own = file_.dimensions(name);
+    const std::string samples = file_.text("sample_dimension", name);
+    const std::string indexed = file_.text("instance_dimension", name);
+    if (own.size() != 1 || (samples.empty() && indexed.empty())) continue;
+    const std::string child = samples.empty() ? own[0].name : samples;
+    const std::string parent = samples.empty() ? indexed : own[0].name;
+    if (!along_.contains(child) || along_.contains(parent)) continue;
+    const Vector instances =
+        samples.empty() ? file_.values(name) : instances_by_counts(file_, name, length_of(child));
+    const auto count = static_cast<double>(length_of(parent));
+    std::vector<std::size_t>& places = along_[parent];
+    for (const std::size_t sample : along_.at(child)) {
+      const double instance = sample < instances.size() ? instances[sample] : NAN;
+      if (instance < 0 || instance >= count)
+        file_.reject(fmt::format("'{}' has the index {}, but '{}' is counted from 0 and has {}",
+                                 name, instance, parent, count));
+      places.push_back(std::isnan(instance) ? no_instance : static_cast<std::size_t>(instance));
+    }
   }
-  for (const std::string& name : file.variables()) {
-    const Dimensions own = file.dimensions(name);
-    const bool fits = std::ranges::all_of(own, [&](const auto& each) {
-      return each.size == 1 || std::ranges::count(whole, each) > 0;
-    });
-    if (!fits || name == columns.variable || name == columns.index_dimension ||
-        std::ranges::count(columns.others, name) > 0)
-      continue;
-    const std::string& heading = columns.headings.contains(name) ? columns.headings.at(name) : name;
-    const bool is_wanted =
-        std::ranges::count(columns.wanted, lowercase(heading),
-                           [](const std::string& each) { return lowercase(each); }) > 0;
-    add(heading,
-        is_wanted ? CellColumn{netcdf_cells(file, name, calendar), own} : CellColumn{{""}, {}});
-  }
+}
 
-  std::vector<std::vector<std::size_t>> places;
-  for (const CellColumn& column : all) places.push_back(places_within(column.dimensions, whole));
-  std::string text;
-  for (std::size_t row = 0; row < places[0].size(); ++row) {
-    for (std::size_t i = 0; i < all.size(); ++i) text += all[i].cells.at(places[i][row]) + '\0';
+bool NetcdfRows::fits(const std::vector<NetcdfReader::Dimension>& dimensions) const {
+  return std::ranges::all_of(
+      dimensions, [&](const auto& each) { return each.size == 1 || along_.contains(each.name); });
+}
+
+std::vector<std::size_t> NetcdfRows::places(
+    const std::vector<NetcdfReader::Dimension>& dimensions) const {
+  std::vector<std::size_t> all(size_);
+  for (const auto& [name, size] : dimensions) {
+    if (size == 1) continue;
+    const std::vector<std::size_t>& own = along_.at(name);
+    for (std::size_t row = 0; row < size_; ++row)
+      all[row] =
+          all[row] == no_instance || own[row] >= size ? no_instance : all[row] * size + own[row];
   }
-  return std::make_unique<Table>(file.path(), std::move(header), std::move(text));
+  return all;
+}
+
+Vector NetcdfRows::numbers(const std::string& variable) const {
+  return spread(file_.values(variable), file_.dimensions(variable), double{NAN});
+}
+
+std::vector<char> NetcdfRows::letters(const std::string& variable) const {
+  const std::string all = file_.letters(variable);
+  if (!all.empty() && fits(file_.stored_dimensions(variable)))
+    return spread(all, file_.stored_dimensions(variable), ' ');
+  std::string firsts;
+  for (const std::string& text : file_.texts(variable)) firsts += text.empty() ? ' ' : text[0];
+  return spread(firsts, file_.dimensions(variable), ' ');
+}
+
+Vector NetcdfRows::flags(const std::string& variable) const {
+  if (!file_.is_text(variable)) return numbers(variable);
+  Vector all;
+  for (const char letter : letters(variable))
+    all.push_back(letter >= '0' && letter <= '9' ? letter - '0' : NAN);
+  return all;
+}
+
+void NetcdfRows::add(const std::string& heading, const std::vector<std::string>& cells) {
+  header_.push_back(heading);
+  std::string& column = columns_.emplace_back();
+  for (const std::string& cell : cells) column.append(cell.c_str()) += '\0';
+}
+
+void NetcdfRows::add(const std::string& heading, ConstSpan numbers) {
+  header_.push_back(heading);
+  std::string& column = columns_.emplace_back();
+  for (const double number : numbers) {
+    if (!std::isnan(number)) fmt::format_to(std::back_inserter(column), "{}", number);
+    column += '\0';
+  }
+}
+
+std::unique_ptr<Table> NetcdfRows::table() const {
+  std::string text;
+  std::vector<std::size_t> starts(columns_.size());
+  for (std::size_t row = 0; row < size_; ++row) {
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+      const std::string_view cell = columns_[i].c_str() + starts[i];
+      text.append(cell) += '\0';
+      starts[i] = (starts[i] + cell.size() + 1) % columns_[i].size();
+    }
+  }
+  return std::make_unique<Table>(file_.path(), header_, std::move(text));
 }
 
 }  // namespace dalab::host

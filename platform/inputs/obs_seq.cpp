@@ -119,6 +119,12 @@ ObsSeq::Observation read_observation(Items& items, std::size_t values) {
   std::array<std::string_view, 3> last;
   while (!items.at_end() && lowercase(items.peek()) != "obs") {
     last = {last[1], last[2], items.word("")};
+    if (last[2] != "external_FO") continue;
+    const std::int64_t members = items.integer("the number of members", 1);
+    items.integer("the key of their values");
+    for (std::int64_t i = 0; i < members; ++i)
+      observation.external.push_back(items.number("a member's value"));
+    last = {};
   }
   if (last[0].empty()) items.reject("the observation before this line lacks its time or variance");
   observation.seconds =

@@ -19,6 +19,7 @@ struct ObsSeq {
     std::int64_t kind = 0;
     double seconds = 0;  ///< With the days.
     double variance = 0;
+    std::vector<double> external;  ///< Each member's value, if it comes with them.
   };
 
   /// Throws an `InputError` with the line.

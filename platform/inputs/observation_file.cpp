@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "dalab/kit/files/netcdf_reader.hpp"
+#include "dalab/kit/files/units.hpp"
 #include "dalab/kit/space/places.hpp"
 #include "messages/wording.hpp"
 
@@ -28,6 +29,7 @@ void take_rows(ObservationFile& file, const std::vector<std::size_t>& order) {
   reorder(file.values, order);
   reorder(file.error_std, order);
   reorder(file.lines, order);
+  reorder(file.units, order);
 }
 
 // Its first bytes without the zeros of UTF-16, which is enough to tell the format by.
@@ -60,9 +62,70 @@ ObservationFile read_observations(const ObservationRequest& request) {
   return collector.finish();
 }
 
-ObservationCollector::ObservationCollector(const ObservationRequest& request) : request_(request) {
+ObservationCollector::ObservationCollector(const ObservationRequest& request)
+    : request_(request), fields_(request.model), on_sphere_(is_on_sphere(request.model)) {
   file_.path = request.path;
-  file_.names = std::make_shared<std::set<std::string, std::less<>>>();
+  file_.shared = std::make_shared<ObservationFile::Shared>();
+  if (!request.settings.units) return;
+  const auto& [value, error, level, positive] = *request.settings.units;
+  for (const auto& [key, unit] :
+       {std::pair("units.value", value), {"units.error_std", error}, {"units.level", level}}) {
+    if (cf::is_declared(unit) && !cf::is_known(unit))
+      throw OptionError(key, fmt::format("is \"{}\", which UDUNITS-2 does not know", unit));
+  }
+}
+
+void ObservationCollector::note(const std::string& text) {
+  if (std::ranges::count(file_.notes, text) == 0) file_.notes.push_back(text);
+}
+
+const FieldGrid::Vertical* ObservationCollector::keep(FieldGrid::Vertical vertical) {
+  using Form = FieldGrid::Vertical::Form;
+  if (const auto& given = request_.settings.units;
+      given && (vertical.form == Form::coordinate || vertical.form == Form::inward)) {
+    if (!given->level.empty())
+      vertical = {.unit = given->level,
+                  .direction = vertical.direction,
+                  .needs_unit = cf::is_known(given->level)};
+    if (given->positive != FieldGrid::Levels::Direction::unknown)
+      std::tie(vertical.form, vertical.direction) = std::pair(Form::coordinate, given->positive);
+  }
+  if (cf::is_declared(vertical.unit) && !cf::is_known(vertical.unit))
+    request_.warn(fmt::format(
+        "{}: the levels' unit \"{}\" is not understood, so they are taken to be in the model's",
+        file_.path, vertical.unit));
+  return vertical == FieldGrid::Vertical()
+             ? nullptr
+             : &*file_.shared->verticals.insert(std::move(vertical)).first;
+}
+
+const FileUnits* ObservationCollector::keep(FileUnits units) {
+  if (const auto& given = request_.settings.units) {
+    if (!given->value.empty()) units = {given->value, {}, units.is_difference};
+    if (!given->error_std.empty()) units.error = given->error_std;
+  }
+  return &*file_.shared->units.insert(std::move(units)).first;
+}
+
+const std::string* ObservationCollector::variable_of(const std::string& type, std::size_t line) {
+  const auto& types = request_.settings.types;
+  types_met_.insert(type);
+  if (const auto found = types.find(type); found != types.end()) return &found->second;
+  skip(line, fmt::format("being of the type {}, which 'types' does not name", type));
+  return nullptr;
+}
+
+// One table serves every day's file, and a file names only the types that it has.
+void ObservationCollector::check_types() const {
+  std::vector<std::string> absent;
+  for (const auto& [type, variable] : request_.settings.types) {
+    if (types_met_.contains(type)) continue;
+    const std::string hint = suggest(type, std::vector(types_met_.begin(), types_met_.end()));
+    absent.push_back(type + (hint.starts_with("; did") ? " (" + hint.substr(2) + ")" : ""));
+  }
+  if (!absent.empty())
+    request_.warn(fmt::format("{}: 'types' names {}, of which the file has no observation",
+                              file_.path, join(absent)));
 }
 
 void ObservationCollector::reject(std::size_t line, const std::string& problem) const {
@@ -77,6 +140,10 @@ std::optional<Step> ObservationCollector::step_of(const Record& record) {
   if (!record.time) return 0;
   const Schedule& schedule = request_.schedule;
   const double time = *record.time;
+  if (std::isnan(time)) {
+    skip(record.line, "being on a day that the model's calendar lacks");
+    return std::nullopt;
+  }
   const Step last = schedule.cycles * schedule.interval;
   const double tolerance = request_.settings.time_tolerance.value_or(0);
   const double within = std::clamp(time, schedule.start, schedule.time(last));
@@ -107,37 +174,64 @@ std::optional<Step> ObservationCollector::step_of(const Record& record) {
 std::optional<Site> ObservationCollector::site_of(const Record& record) {
   Site site = record.site;
   const Location& at = site.location;
-  if (at.known() && is_on_sphere(request_.model) && (std::abs(at.y) > 90 || std::abs(at.x) > 360))
-    reject(record.line,
-           fmt::format("latitude {:.6g}, longitude {:.6g} is not on the globe", at.y, at.x));
-  if (!record.pressure) return site;
-  const auto* gridded = find<Gridded>(request_.model);
-  if (gridded == nullptr) reject(record.line, "the model's levels have no pressures");
-  const ConstSpan known = gridded->grid().pressures;
-  const double pressure = *record.pressure;
-  if (!(pressure > 0 && pressure <= 1200))
-    reject(record.line, fmt::format("the pressure is {:.6g} hPa", pressure));
-  if (pressure < known.front() || pressure > known.back()) {
-    skip(record.line,
-         fmt::format("being outside the model's {} to {} hPa", known.front(), known.back()));
+  if (at.known() && on_sphere_ && (std::abs(at.y) > 90 || std::abs(at.x) > 720)) {
+    if (std::abs(at.x) <= 90 && std::abs(at.y) <= 360) ++swapped_;
+    skip(record.line, "having a latitude or a longitude that is not on the globe");
     return std::nullopt;
   }
-  const auto below =
-      static_cast<std::size_t>(std::ranges::lower_bound(known, pressure) - known.begin());
-  site.location.level = static_cast<double>(below);
-  if (below > 0)
-    site.location.level -= (known[below] - pressure) / (known[below] - known[below - 1]);
+  if (std::isnan(at.level) && site.vertical != nullptr &&
+      site.vertical->form != FieldGrid::Vertical::Form::surface)
+    site.vertical = nullptr;
+  if (site.vertical == nullptr || !fields_.are_derived() ||
+      site.vertical->form == FieldGrid::Vertical::Form::number)
+    return site;
+  if (!site.vertical->needs_unit && !cf::is_pressure(site.vertical->unit) &&
+      !cf::is_length(site.vertical->unit) &&
+      site.vertical->form == FieldGrid::Vertical::Form::coordinate)
+    return site;
+  const std::optional<double> level = level_among_pressures(record);
+  if (!level && site.members.empty()) return std::nullopt;
+  site.location.level = level.value_or(NAN);
+  site.vertical = nullptr;
   return site;
 }
 
+// A `Gridded` model's operators count its levels from 0.
+std::optional<double> ObservationCollector::level_among_pressures(const Record& record) {
+  const auto rule = cf::conversion("hPa", record.site.vertical->unit);
+  const auto decline = [&](const std::string& reason) {
+    if (record.site.members.empty()) skip(record.line, reason);
+    return std::nullopt;
+  };
+  if (!rule) return decline("having a height, and no level or pressure");
+  const ConstSpan known = require<Gridded>(request_.model).grid().pressures;
+  const double pressure = record.site.location.level / rule->factor;
+  if (!(pressure > 0 && pressure <= 1200))
+    reject(record.line, fmt::format("the pressure is {:.6g} hPa", pressure));
+  if (pressure < known.front() || pressure > known.back())
+    return decline(
+        fmt::format("being outside the model's {} to {} hPa", known.front(), known.back()));
+  const auto below =
+      static_cast<std::size_t>(std::ranges::lower_bound(known, pressure) - known.begin());
+  return static_cast<double>(below) -
+         (below > 0 ? (known[below] - pressure) / (known[below] - known[below - 1]) : 0);
+}
+
 std::size_t ObservationCollector::number_of(Site site, std::size_t line) {
-  auto name = file_.names->find(site.variable);
-  if (name == file_.names->end()) name = file_.names->emplace(site.variable).first;
+  auto& names = file_.shared->names;
+  auto name = names.find(site.variable);
+  if (name == names.end()) name = names.emplace(site.variable).first;
   site.variable = *name;
+  if (!site.members.empty()) {  // These make each row a site of its own.
+    site.members = file_.shared->members.emplace_back(to_vector(site.members));
+    file_.sites.push_back(site);
+    file_.site_lines.push_back(line);
+    return file_.sites.size() - 1;
+  }
   const Location at = site.location.known() ? site.location : Location{};
   const auto [entry, is_new] = numbers_.try_emplace(
       {site.index, site.variable, site.location.known(), at.x, std::isnan(at.y) ? HUGE_VAL : at.y,
-       std::isnan(at.level) ? HUGE_VAL : at.level},
+       std::isnan(at.level) ? HUGE_VAL : at.level, site.vertical},
       file_.sites.size());
   if (is_new) {
     file_.sites.push_back(site);
@@ -151,6 +245,9 @@ void ObservationCollector::add(const Record& record) {
   if (!record.value || (fill && std::abs(*record.value - *fill) <= 1e-7 * std::abs(*fill))) {
     return skip(record.line, "having no value");
   }
+  if (std::ranges::any_of(record.site.members,
+                          [&](double value) { return !std::isfinite(value) || value == fill; }))
+    return skip(record.line, "having no value for some member");
   const std::optional<Step> step = step_of(record);
   const std::optional<Site> site = step ? site_of(record) : std::nullopt;
   if (!site) return;
@@ -169,6 +266,7 @@ void ObservationCollector::add(const Record& record) {
   file_.site_numbers.push_back(number_of(*site, record.line));
   file_.values.push_back(*record.value);
   file_.lines.push_back(record.line);
+  file_.units.push_back(record.units);
 }
 
 void ObservationCollector::warn_of_duplicates() const {
@@ -211,6 +309,10 @@ void ObservationFile::leave_out(FunctionRef<std::string_view(std::size_t)> reaso
 }
 
 ObservationFile ObservationCollector::finish() {
+  if (swapped_ > 1 && 10 * swapped_ > file_.values.size())
+    throw InputError(fmt::format("{}: {} latitudes are not on the globe; are they the longitudes?",
+                                 file_.path, swapped_));
+  check_types();
   file_.account(request_.warn);
   std::vector<std::size_t> order(file_.steps.size());
   std::iota(order.begin(), order.end(), 0);

@@ -2,16 +2,28 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <map>
 #include <set>
 
 #include "dalab/context.hpp"
 #include "dalab/kit/files/table.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "experiment/settings.hpp"
 #include "inputs/calendar.hpp"
 
 namespace dalab::host {
+
+/// What a file says that its numbers are in.
+struct FileUnits {
+  std::string value;
+  std::string error;  ///< Empty if it is the value's.
+  bool is_difference =
+      false;  ///< Such as an anomaly, which is the same number in K as in degrees C.
+
+  auto operator<=>(const FileUnits&) const = default;
+};
 
 /// In the order of time, and within a time in that of the file.
 struct ObservationFile {
@@ -21,10 +33,21 @@ struct ObservationFile {
   std::vector<std::size_t> lines;
   Vector values;
   Vector error_std;  ///< Empty if the experiment gives the errors.
+  std::vector<const FileUnits*> units;
 
   std::vector<Site> sites;
-  std::vector<std::size_t> site_lines;                        ///< Where each site is first named.
-  std::shared_ptr<std::set<std::string, std::less<>>> names;  ///< What the sites point to.
+  std::vector<std::size_t> site_lines;  ///< Where each site is first named.
+
+  /// What the sites and the rows point to.
+  struct Shared {
+    std::set<std::string, std::less<>> names;
+    std::set<FieldGrid::Vertical> verticals;
+    std::set<FileUnits> units;
+    std::deque<Vector> members;
+  };
+  std::shared_ptr<Shared> shared;
+
+  std::vector<std::string> notes;  ///< What was understood of it.
 
   /// Whether a site's `index` is its number among the group's own sites, as in an export.
   bool is_by_number = false;
@@ -61,7 +84,7 @@ class ObservationCollector {
     Site site;
     std::optional<double> value;
     std::optional<double> error_std;
-    std::optional<double> pressure{};  ///< In hPa, in place of the level.
+    const FileUnits* units = nullptr;
   };
 
   explicit ObservationCollector(const ObservationRequest& request);
@@ -73,32 +96,56 @@ class ObservationCollector {
 
   [[noreturn]] void reject(std::size_t line, const std::string& problem) const;
 
+  void note(const std::string& text);
+
+  /// These stay valid with the file. The key `units` replaces what they say.
+  const FieldGrid::Vertical* keep(FieldGrid::Vertical vertical);
+  const FileUnits* keep(FileUnits units);
+
+  /// The model's variable for a type, by the key `types`. If that names none, the line is skipped.
+  const std::string* variable_of(const std::string& type, std::size_t line);
+
+  const ModelFields& fields() const { return fields_; }
   void take_by_number() { file_.is_by_number = true; }
 
   ObservationFile finish();
 
  private:
-  using SiteKey =
-      std::tuple<std::optional<std::int64_t>, std::string_view, bool, double, double, double>;
+  using SiteKey = std::tuple<std::optional<std::int64_t>, std::string_view, bool, double, double,
+                             double, const FieldGrid::Vertical*>;
 
   std::optional<Site> site_of(const Record& record);
+  std::optional<double> level_among_pressures(const Record& record);
+  void check_types() const;
   std::optional<Step> step_of(const Record& record);
   std::size_t number_of(Site site, std::size_t line);
   void warn_of_duplicates() const;
 
   const ObservationRequest& request_;
   ObservationFile file_;
+  ModelFields fields_;
+  bool on_sphere_;
   std::map<SiteKey, std::size_t> numbers_;
+  std::set<std::string> types_met_;
+  std::size_t swapped_ = 0;  ///< Places that would be on the globe the other way round.
 };
 
-/// Every header that has a meaning in a table of observations, but for that of the values.
-inline constexpr std::array<const char*, 21> observation_columns{
-    "time",     "date",     "datetime",    "date_time", "timestamp", "error_std", "index",
-    "variable", "location", "site_number", "x",         "y",         "lon",       "longitude",
-    "lat",      "latitude", "level",       "depth",     "height",    "z",         "pressure"};
+/// What a format says of a table's columns and rows, beside their headers.
+struct TableNotes {
+  bool is_labelled = false;    ///< The headers are the usual ones, whatever `columns` says.
+  bool is_translated = false;  ///< The variables are the model's, whatever `types` says.
+  bool skips_other_variables = false;
+  FileUnits unit;
+  FieldGrid::Vertical vertical;
+  std::string level_name;                  ///< The file's own.
+  std::vector<std::string> unused;         ///< Columns that were left out.
+  std::vector<std::string_view> refusals;  ///< Why each row is not to be used, if it is not.
+  std::deque<std::string> reasons;         ///< What those point to.
+  Matrix members;                          ///< A row for each row.
+};
 
 void read_observation_table(const Table& table, const ObservationRequest& request,
-                            ObservationCollector& collector);
+                            ObservationCollector& collector, TableNotes notes = {});
 void read_observation_netcdf(const ObservationRequest& request, ObservationCollector& collector);
 void read_obs_seq(std::string_view text, const ObservationRequest& request,
                   ObservationCollector& collector);

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "inputs/observation_units.hpp"
+
 namespace dalab::host {
 
 ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surroundings surroundings)
@@ -42,8 +44,13 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
                     file_ ? fmt::format(", but the file has {}", file_->sites.size()) : ""));
   }
 
+  if (settings.reading.reads_members() && find<MemberValues>(observer()) == nullptr)
+    throw OptionError("plugin",
+                      "cannot be given with the members' own values, which take its place");
+  Vector error_factors;
   if (file_) {
-    take_rows(surroundings.services->listener.warner());
+    error_factors =
+        take_rows(settings.error_std.has_value(), surroundings.services->listener.warner());
   } else {
     sites_.resize(size);
     std::iota(sites_.begin(), sites_.end(), 0);
@@ -54,6 +61,8 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   locations_.reserve(sites_.size());
   for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
   if (settings.error_std) error_std_ = per_site(*settings.error_std, "error_std");
+  for (std::size_t row = 0; row < error_factors.size(); ++row)
+    error_std_[row] *= error_factors[row];
   if (!file_) {
     true_error_std_ =
         settings.true_error_std ? per_site(*settings.true_error_std, "true_error_std") : error_std_;
@@ -93,7 +102,7 @@ void ObservationGroup::check_numbered(std::size_t site) const {
   }
 }
 
-void ObservationGroup::take_rows(Warn warn) {
+Vector ObservationGroup::take_rows(bool errors_are_given, Warn warn) {
   if (file_->is_by_number) {
     for (std::size_t site = 0; site < file_->sites.size(); ++site) check_numbered(site);
     for (std::size_t& site : file_->site_numbers)
@@ -101,6 +110,7 @@ void ObservationGroup::take_rows(Warn warn) {
   }
   file_->leave_out([&](std::size_t site) { return observer().declined(site); });
   file_->account(warn);
+  Vector factors = convert_units(*file_, observer(), errors_are_given, warn);
   for (std::size_t row = 0; row < file_->values.size() && !file_->is_by_number; ++row) {
     const double given = std::exchange(file_->values[row], observer().convert(file_->values[row]));
     if (std::isfinite(file_->values[row])) continue;
@@ -109,6 +119,7 @@ void ObservationGroup::take_rows(Warn warn) {
   }
   sites_ = std::move(file_->site_numbers);
   error_std_ = std::move(file_->error_std);
+  return factors;
 }
 
 Vector ObservationGroup::per_site(const PerVariable& values, const std::string& key) const {

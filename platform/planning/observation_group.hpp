@@ -44,7 +44,8 @@ class ObservationGroup {
   void append(Step step, std::size_t group, ConstSpan drawn, ObservationSet& set) const;
 
  private:
-  void take_rows(Warn warn);
+  /// Returns the factors that bring the errors to the operator's units.
+  Vector take_rows(bool errors_are_given, Warn warn);
   void check_numbered(std::size_t site) const;
   Vector per_site(const PerVariable& values, const std::string& key) const;
   std::pair<std::size_t, std::size_t> rows_at(Step step) const;

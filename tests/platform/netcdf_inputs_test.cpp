@@ -198,8 +198,8 @@ TEST_CASE(
 TEST_CASE("Times in NetCDF that cannot be placed are refused") {
   const auto [time, message] = GENERATE(table<std::string, std::string>({
       {"double time(time); time:units = \"days since 2024-01-01\"; time:calendar = \"noleap\"; "
-       "data: time = 0,1;",
-       "in the calendar \"noleap\""},
+       "data: time = 0,60;",
+       "give calendar = \"noleap\" in [time]"},
       {"double time(time); time:units = \"months since 2024-01-01\"; data: time = 0,1;",
        "which cannot be read"},
       {"double time(time); time:units = \"hours\"; data: time = 0,12;",

@@ -194,7 +194,7 @@ TEST_CASE("Levels, pressures and loc3d records give the same analysis") {
 
 TEST_CASE("A place that is not in the atmosphere is refused with its line") {
   const auto [row, message] = GENERATE(table<std::string, std::string>({
-      {"120,45,1,u", "o.csv:2: latitude 120"},
+      {"120,45,1,u", "not on the globe (the first at line 2)"},
       {"45,120,500,u", "o.csv:2: the level is 500"},
       {"45,120,,u", "o.csv:2: 'u' needs a level"},
       {"45,120,0,thickness", "run from 0.5 to 1.5"},
