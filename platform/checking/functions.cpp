@@ -205,6 +205,15 @@ void check_operator_conforms(const World& world, const ObservationOperator& obse
     observer.observe(state, time, sites, values);
     return values;
   };
+  if (const auto* known = find<MemberValues>(observer)) {
+    const auto of_member = [&](std::size_t which) {
+      Vector values(sites.size(), NAN);
+      known->values_of(which % known->members(), sites, values);
+      return values;
+    };
+    check_repeatable(of_member, f.output_name, findings);
+    return;
+  }
   Matrix states;
   for (std::size_t which = 0; which < 4; ++which)
     states.append(sample_state(model, world.schedule(), which));

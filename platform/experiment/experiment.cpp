@@ -211,19 +211,36 @@ class ExperimentReader {
     reader.resolved().set("types", *table);
   }
 
-  static void read_group(OptionReader& reader, Section<GroupSettings>& group,
-                         const std::string& name, const TimeSettings& time) {
+  void locate_member_files(OptionReader& reader, ObservationFileSettings& settings) {
+    const Node* given = settings.member_files.empty() ? nullptr : reader.claim("member_files");
+    if (given == nullptr) return;
+    Node located = Node::array();
+    for (std::string& name : settings.member_files) {
+      Node named = Node::of_text(name);
+      named.place = given->place;
+      if (const auto path = reading_.locate(named)) reading_.inputs.insert(name = path->string());
+      located.children.push_back(Node::of_text(name));
+    }
+    reader.resolved().set("member_files", located);
+  }
+
+  void read_group(OptionReader& reader, Section<GroupSettings>& group, const std::string& name,
+                  const TimeSettings& time) {
     group.settings.name = name;
     group.settings.declare(reader);
     read_types(reader, group.settings.reading);
     if (!reader.has("file")) resolve_times(reader, group.settings, time);
-    group.plugin = reader.read_plugin(Kind::observations, "points");
+    locate_member_files(reader, group.settings.reading);
+    group.plugin = reader.read_plugin(
+        Kind::observations, group.settings.reading.reads_members() ? "precomputed" : "points");
+    exclude(reader, "worst_quality", {"good_quality"});
     exclude(reader, "file", {"true_error_std", "true_error_correlation", "every", "first"});
     exclude(reader, "error_correlation", {"gross_check"});
     if (reader.has("file")) return;
     if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
-    need_file(reader, {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
-                       "worst_quality", "types"});
+    need_file(reader,
+              {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
+               "worst_quality", "good_quality", "types", "units", "member_values", "member_files"});
   }
 
   template <class Settings>

@@ -174,6 +174,9 @@ class Planner {
       return "the method, as it is set up, has no distributed form";
     for (std::size_t group = 0; group < entry.uses.size(); ++group) {
       const GroupUse::Use use = entry.uses[group].use;
+      if (use != GroupUse::Use::off &&
+          find<MemberValues>(entry.world->groups()[group].observer()) != nullptr)
+        return "a group with the members' own values needs the whole ensemble";
       if (use == GroupUse::Use::passive ||
           (use == GroupUse::Use::active && entry.experiment->groups[group].settings.gross_check)) {
         return "a passive or checked group needs the whole ensemble";
@@ -190,11 +193,33 @@ class Planner {
                  entry.method->source.find("members") != nullptr ? "members" : "plugin");
   }
 
+  static void check_member_values(const Entry& entry, const ObservationGroup& group) {
+    const auto* known = find<MemberValues>(group.observer());
+    if (known == nullptr) return;
+    if (entry.world->schedule().cycles > 0)
+      throw OptionError("plugin", fmt::format("cannot cycle with '{}', whose members' own values "
+                                              "are those of the prior; 'cycles' must be 0",
+                                              group.name()));
+    if (!entry.traits.member_values)
+      throw OptionError("plugin", fmt::format("is {}, which needs an operator, and '{}' has only "
+                                              "the members' own values; an ensemble "
+                                              "Kalman filter can use those",
+                                              entry.plugin(), group.name()));
+    const PriorSource* prior = entry.world->prior();
+    if (prior != nullptr &&
+        (entry.traits.members != known->members() || prior->members_read() != known->members()))
+      throw OptionError("members", fmt::format("is {}, and the prior's files have {}, but '{}' has "
+                                               "the values of {}; all three must agree",
+                                               entry.traits.members, prior->members_read(),
+                                               group.name(), known->members()));
+  }
+
   static void assign_uses(Entry& entry) {
     const auto& given = entry.method->settings.uses;
     for (const ObservationGroup& group : entry.world->groups()) {
       const GroupUse& use = entry.uses.emplace_back(
           given.contains(group.name()) ? given.at(group.name()) : GroupUse());
+      if (use.use != GroupUse::Use::off) check_member_values(entry, group);
       if (use.use == GroupUse::Use::active && group.is_correlated() &&
           !entry.traits.correlated_errors && !entry.traits.baseline) {
         throw OptionError(

@@ -20,6 +20,9 @@ class PriorSource {
   /// Throws an `OptionError` about `members` if it cannot give an ensemble of that size.
   void check_members(std::size_t members) const;
 
+  /// How many members its files have; 0 if they are drawn, or of a free run.
+  std::size_t members_read() const { return free_run_ ? 0 : count_; }
+
   /// `truth` is the true state at the start, if that is needed. The result does not outlive this.
   std::unique_ptr<Prior> draw(std::uint64_t repeat, ConstSpan truth);
 

@@ -46,10 +46,13 @@ void QualityControl::persist_rejections(CheckpointArchive& archive) {
 Moments QualityControl::observe(ConstMatrixView states, const Batch& batch) const {
   const World& world = *entry_.world;
   Matrix values(states.rows, batch.sites.size());
+  const ObservationOperator& observer = world.groups()[batch.group].observer();
+  const auto* known = find<MemberValues>(observer);
   for (std::size_t row = 0; row < states.rows; ++row) {
-    world.groups()[batch.group].observer().observe(states[row].first(world.state_size()),
-                                                   world.schedule().time(batch.step), batch.sites,
-                                                   values[row]);
+    known != nullptr
+        ? known->values_of(row, batch.sites, values[row])
+        : observer.observe(states[row].first(world.state_size()), world.schedule().time(batch.step),
+                           batch.sites, values[row]);
   }
   Moments moments;
   moments.compute(values);
@@ -163,7 +166,9 @@ void QualityControl::conclude(const Analysis& analysis, Step end) {
     const Observations all = held->observations.view();
     held->posterior_departures.assign(all.size(), NAN);
     for (const Batch& batch : all.batches) {
-      if (batch.step != end) continue;
+      if (batch.step != end ||
+          find<MemberValues>(entry_.world->groups()[batch.group].observer()) != nullptr)
+        continue;
       copy(difference(batch.of(all.values), expect(batch).mean),
            batch.of(held->posterior_departures));
     }

@@ -18,6 +18,8 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
        {"background={plugin = 'hybrid', ensemble = {plugin = 'letkf', members = 5}, "
         "localization.radius = 6}"}},
       {"sphere", {"count=20", "variable=['u', 'thickness']"}},
+      {"precomputed",
+       {"file=" + box.write("h.csv", "index,value,h1,h2\n0,1,2,3\n"), "columns.members=h"}},
       {"spectral", {"length_scale=700"}},
       {"offline", {"file=" + source_path("experiments/data/basin.nc"), "variables=temp"}},
       {"hybrid",

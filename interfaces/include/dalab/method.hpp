@@ -171,6 +171,8 @@ struct MethodTraits {
   bool fixed_prior = false;
   /// Its members have weights, so its record does not give them as an ensemble.
   bool weighted_members = false;
+  /// It asks a group with `MemberValues` for those, and never has it observe a state.
+  bool member_values = false;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

@@ -46,8 +46,8 @@ struct Needs {
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
           Estimable, Variables, Geometry, FieldGrids, Gridded, Interpolation, StoredEnsemble,
-          ObservationAdjoint, Moving, PosteriorVariance, GainAdjoint, EnsembleGain, Influence,
-          Recentrable, FlowDependent, Distributable, Persistent>;
+          ObservationAdjoint, Moving, MemberValues, PosteriorVariance, GainAdjoint, EnsembleGain,
+          Influence, Recentrable, FlowDependent, Distributable, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

@@ -79,6 +79,11 @@ void Forecaster::advance(MatrixView ensemble, const Window& window, Matrix& obse
 
 void Forecaster::observe(ConstMatrixView ensemble, const Batch& batch, MatrixView observed) const {
   const ObservationOperator& observer = *context_.groups()[batch.group].observer;
+  if (const auto* known = batch.step == 0 ? find<MemberValues>(observer) : nullptr) {
+    for (std::size_t member = 0; member < ensemble.rows; ++member)
+      known->values_of(member, batch.sites, batch.of(observed[member]));
+    return;
+  }
   const double time = context_.schedule().time(batch.step);
   const std::size_t grain = 1 + 20000 / batch.sites.size();
   context_.threads().share(ensemble.rows, grain, [&](auto begin, auto end, auto /*worker*/) {

@@ -1,5 +1,7 @@
 #include "dalab/kit/ensemble/ensemble_filter.hpp"
 
+#include <algorithm>
+
 namespace dalab {
 namespace {
 
@@ -7,11 +9,18 @@ void to_departures(const Observations& observations, Span values) {
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = observations.values[i] - values[i];
 }
 
-bool has_earlier(const Window& window) {
-  return window.observations.batches.front().step < window.end;
+}  // namespace
+
+bool EnsembleFilter::can_observe_again(const Window& window, const Batch& batch) const {
+  return batch.step == window.end &&
+         (window.end > 0 ||
+          find<MemberValues>(*context_.groups()[batch.group].observer) == nullptr);
 }
 
-}  // namespace
+bool EnsembleFilter::updates_observed(const Window& window) const {
+  return !std::ranges::all_of(window.observations.batches,
+                              [&](const Batch& batch) { return can_observe_again(window, batch); });
+}
 
 void EnsembleFilter::AdaptiveInflation::declare(Options& options) {
   options.add("std", std,
@@ -124,7 +133,7 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   }
   const std::size_t clipped = bounds_.clip(ensemble_.view());
   for (const Batch& batch : window.observations.batches) {
-    if (batch.step == window.end) forecaster_.observe(ensemble_, batch, observed_);
+    if (can_observe_again(window, batch)) forecaster_.observe(ensemble_, batch, observed_);
   }
 
   posterior_.compute(ensemble_, threads);
@@ -150,7 +159,7 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
                                     const Moments& prior, MatrixView ensemble) {
   const Threads& threads = context_.threads();
   const Relaxation& relaxation = settings_.relaxation;
-  const bool earlier = has_earlier(window);
+  const bool earlier = updates_observed(window);
   const Matrix observed_forecast = earlier && relaxation.rtpp != 0 ? observed_ : Matrix();
   const auto [reached, used] = places_ ? ensemble_transform().reach(window.observations.locations)
                                        : EnsembleTransform::Reach();
@@ -196,7 +205,7 @@ void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
       ensemble_.rows(), context_.random("rotation", static_cast<std::uint64_t>(window.cycle), 0));
   recombine(rotation, ensemble_, threads);
   rotated(rotation);
-  if (has_earlier(window)) recombine(rotation, observed_, threads);
+  if (updates_observed(window)) recombine(rotation, observed_, threads);
 }
 
 }  // namespace dalab

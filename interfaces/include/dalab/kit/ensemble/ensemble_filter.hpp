@@ -41,7 +41,9 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
                  const std::optional<Localization>& localization = {});
 
   MethodTraits traits() const override {
-    return {.members = settings_.members, .adaptive_inflation = settings_.adaptive.has_value()};
+    return {.members = settings_.members,
+            .adaptive_inflation = settings_.adaptive.has_value(),
+            .member_values = true};
   }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
@@ -57,8 +59,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     ConstSpan observed_mean;
 
     /// Whether `observed` must be turned into the posterior's too. That is so when observations
-    /// precede the analysis; otherwise the posterior is simply observed again, and
-    /// `observed` may be overwritten.
+    /// precede the analysis, or come with the members' values; otherwise the posterior is simply
+    /// observed again, and `observed` may be overwritten.
     bool update_observed;
   };
 
@@ -104,6 +106,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   double last_parameter_inflation() const { return parameter_update_->inflation(inflation_); }
 
  private:
+  bool can_observe_again(const Window& window, const Batch& batch) const;
+  bool updates_observed(const Window& window) const;
   void analyse(const Window& window, ConstMatrixView forecast);
   void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
                       MatrixView ensemble);
