@@ -2,6 +2,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/text_table.hpp"
+#include "planning/description.hpp"
 #include "planning/plan.hpp"
 
 namespace dalab::host {
@@ -10,19 +11,14 @@ namespace {
 std::string describe_world(const Entry& entry) {
   const World& world = *entry.world;
   const Schedule& schedule = world.schedule();
-  std::string text = fmt::format(
+  const std::string text = fmt::format(
       "model {}: {}, in steps of {}\n{} of {}, from time {} to {:.12g}; {} burn-in; {} truth\n",
       entry.experiment->model.plugin->plugin->name, counted(world.model().size(), "value"),
       schedule.dt, counted(static_cast<std::size_t>(schedule.cycles), "cycle"),
       counted(static_cast<std::size_t>(schedule.interval), "step"), schedule.start,
       schedule.time(schedule.cycles * schedule.interval), schedule.burn_in,
       world.truth() != nullptr ? "with a" : "no");
-  for (const ObservationGroup& group : world.groups()) {
-    text +=
-        fmt::format("group {}: {} at {}, {}\n", group.name(), counted(group.count(), "observation"),
-                    counted(group.observer().size(), "site"), group.is_drawn() ? "drawn" : "read");
-  }
-  return text;
+  return text + describe_inputs(world);
 }
 
 std::string describe_methods(const Plan& plan) {

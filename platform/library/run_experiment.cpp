@@ -8,6 +8,7 @@
 
 #include "library/tuning.hpp"
 #include "messages/interruption.hpp"
+#include "planning/description.hpp"
 #include "report/page.hpp"
 #include "results/timing.hpp"
 #include "running/export.hpp"
@@ -92,7 +93,7 @@ RunSummary run_and_write(const Plan& plan, const Tuned* tuned, Runtime& runtime,
 /// The files that must not be another's, for the experiment to start.
 std::vector<std::string> planned_files(const Plan& plan) {
   std::vector<std::string> names{"experiment.toml", "scores.csv",   "metrics.csv", "timing.csv",
-                                 "differences.csv", "summary.toml", "report.html"};
+                                 "differences.csv", "summary.toml", "report.html", "inputs.txt"};
   for (const Entry& entry : plan.entries) {
     for (std::size_t repeat = 0; repeat < entry.repeats(); ++repeat)
       std::ranges::move(output_names(entry, repeat), std::back_inserter(names));
@@ -101,6 +102,8 @@ std::vector<std::string> planned_files(const Plan& plan) {
 }
 
 RunSummary tune_and_run(const Plan& plan, Runtime& runtime, ResultFolder& folder) {
+  folder.write("inputs.txt", (plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "") +
+                                 describe_inputs(*plan.entries[0].world));
   write_skipped(plan, folder);
   if (plan.experiment->output.exports) export_twin(plan, folder);
   if (!plan.experiment->tuning) return run_and_write(plan, nullptr, runtime, folder);
