@@ -15,9 +15,9 @@ add_link_options(-fsanitize=fuzzer,address,undefined)
 file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/files/*.cpp ${root}/platform/inputs/*.cpp)
 foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta authoring/stepped_model
                       space/places space/fields space/grid space/grid_recognition
-                      space/grid_interpolation space/grid_cells space/curved_cells
-                      space/spectral_weights space/spatial_index location
-                      authoring/limits model options)
+                      space/grid_interpolation space/grid_cells space/curved_faces space/face_index
+                      space/level_finder space/site_finder space/spectral_weights space/spatial_index
+                      location authoring/limits model options)
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
 foreach(name IN ITEMS config/node config/overrides config/parse_toml storage/output_file
@@ -26,7 +26,7 @@ foreach(name IN ITEMS config/node config/overrides config/parse_toml storage/out
 endforeach()
 add_library(parsers STATIC ${sources})
 target_include_directories(parsers PUBLIC ${root}/interfaces/include ${root}/platform)
-target_link_libraries(parsers PUBLIC fmt::fmt PkgConfig::netcdf tomlplusplus::tomlplusplus)
+target_link_libraries(parsers PUBLIC fmt::fmt PkgConfig::netcdf tomlplusplus::tomlplusplus udunits2)
 
 foreach(name IN ITEMS checkpoints observations words)
   add_executable(${name} ${name}.cpp entry.cpp)

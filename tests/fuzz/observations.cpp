@@ -16,9 +16,13 @@ struct Still final : Function {
 
 SteppedModel make_model(bool on_sphere) {
   Layout layout;
-  layout.add_ring("x", Vector(3));
+  if (on_sphere) {
+    layout.add_field("x",
+                     FieldGrid::sphere({4, 90}, {2, 90, -45}).with_levels({{900, 500}, "hPa"}));
+  } else {
+    layout.add_ring("x", Vector(3));
+  }
   layout.add("y", 0.0);
-  if (on_sphere) layout.space = {.sphere_radius = 1};
   return {std::make_unique<Still>(), std::nullopt, 0.5, layout};
 }
 
@@ -34,6 +38,7 @@ void parse(std::string_view bytes) {
   time.start_date = "2024-01-01";
   time.unit = "days";
   time.date_order = (choice & 2U) != 0 ? cf::DateOrder::day_first : cf::DateOrder::unknown;
+  if ((choice & 128U) != 0) time.calendar = "360_day";
   const host::Calendar calendar(time);
   const auto warn = [](std::string_view) {};
   try {
@@ -46,6 +51,9 @@ void parse(std::string_view bytes) {
     host::ObservationFileSettings settings;
     if ((choice & 8U) != 0) settings.seconds_per_time_unit = 3600;
     if ((choice & 16U) != 0) settings.types["T"] = "x";
+    if ((choice & 32U) != 0) settings.member_values = true;
+    if ((choice & 96U) == 96) settings.columns.members = {"h"};
+    if ((choice & 96U) == 64) settings.worst_quality = 1;
     const Schedule schedule{0, 0.5, 2, 1000, 0};
     const host::ObservationFile file =
         host::read_observations({path, settings, true, model, schedule, calendar, warn});

@@ -2,12 +2,15 @@
 #include <fmt/format.h>
 #include <rapidcheck.h>
 
+#include <array>
 #include <numeric>
 #include <random>
 
+#include "dalab/grid.hpp"
 #include "dalab/kit/ensemble/ensemble_transform.hpp"
 #include "dalab/kit/files/dates.hpp"
 #include "dalab/kit/files/table.hpp"
+#include "dalab/kit/space/fields.hpp"
 #include "inputs/obs_seq.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
@@ -158,10 +161,126 @@ TEST_CASE("Any table gives back its numbers, in any mixture of forms") {
   }));
 }
 
+namespace {
+
+using Direction = std::array<double, 3>;
+
+Direction direction_of(const Location& at) {
+  const double east = at.x * Location::degree;
+  const double north = at.y * Location::degree;
+  return {std::cos(north) * std::cos(east), std::cos(north) * std::sin(east), std::sin(north)};
+}
+
+/// A global grid about any pole, with bent rows and columns, and holes that have no coordinates.
+struct BentGlobe {
+  std::mt19937_64 random{pick(0, 1'000'000)};
+  std::size_t rows = pick(12, 40);
+  std::size_t columns = 2 * rows + pick(0, 3);
+  double spacing = 180 / static_cast<double>(rows);
+  std::array<double, 3> angles{any(0, 6.3), toss() ? any(0, 3.2) : 0, any(0, 6.3)};
+  double bend = any(0, 5);
+  std::vector<Location> holes;
+  FieldGrid::Description grid{.kind = toss() ? FieldGrid::Kind::curved : FieldGrid::Kind::mesh,
+                              .space = {.sphere_radius = 1 / Location::degree}};
+
+  double any(double low, double high) {
+    return low + (high - low) * static_cast<double>(random() >> 11U) * 0x1p-53;
+  }
+  Location anywhere() { return {any(-180, 540), std::asin(any(-1, 1)) / Location::degree}; }
+
+  Location turned(const Location& at) const {
+    Direction own = direction_of(at);
+    for (std::size_t turn = 0; turn < 3; ++turn) {
+      double& other = own[1 + turn % 2];
+      const double cosine = std::cos(angles[turn]);
+      const double sine = std::sin(angles[turn]);
+      std::tie(own[0], other) =
+          std::pair(cosine * own[0] - sine * other, sine * own[0] + cosine * other);
+    }
+    return {std::atan2(own[1], own[0]) / Location::degree,
+            std::atan2(own[2], std::hypot(own[0], own[1])) / Location::degree};
+  }
+
+  bool is_near_hole(const Location& at, double margin) const {
+    return std::ranges::any_of(
+        holes, [&](const Location& hole) { return grid.space.distance(hole, at) < 15 + margin; });
+  }
+
+  BentGlobe() {
+    while (holes.size() < 3 && toss()) holes.push_back(anywhere());
+    const bool is_mesh = grid.kind == FieldGrid::Kind::mesh;
+    const bool has_poles = toss();
+    const Location placeholder = toss() ? Location{-1, -1} : Location::nowhere();
+    std::size_t size = 0;
+    for (std::size_t point = 0; point < rows * columns; ++point) {
+      const auto [row, column] = std::pair<double, double>(point / columns, point % columns);
+      // A mesh is Fibonacci's lattice.
+      const double x = is_mesh ? 137.50776405 * static_cast<double>(point)
+                               : 360 * column / static_cast<double>(columns);
+      const double y = is_mesh ? std::asin((2 * static_cast<double>(point) + 1) /
+                                               static_cast<double>(rows * columns) -
+                                           1) /
+                                     Location::degree
+                       : has_poles ? 180 * row / static_cast<double>(rows - 1) - 90
+                                   : (row + 0.5) * spacing - 90;
+      const Location at = turned({x + 2 * bend * std::sin(2 * y * Location::degree),
+                                  y + bend * std::sin(2 * x * Location::degree) *
+                                          std::pow(std::cos(y * Location::degree), 2)});
+      const bool is_masked = is_near_hole(at, 0);
+      grid.x.push_back(is_masked && !is_mesh ? placeholder.x : at.x);
+      grid.y.push_back(is_masked && !is_mesh ? placeholder.y : at.y);
+      grid.places.push_back(is_masked ? FieldGrid::masked : size++);
+    }
+    grid.rows = is_mesh ? 1 : rows;
+    grid.columns = grid.x.size() / grid.rows;
+    find_seams(grid);
+  }
+};
+
+}  // namespace
+
+TEST_CASE(
+    "A smooth field on any bent globe with holes is interpolated as well as its cells allow") {
+  CHECK(rc::check([] {
+    BentGlobe globe;
+    const FieldGrid grid(globe.grid);
+    const std::vector<Location> locations = grid.locations();
+    std::vector<Location> places{{0, 90}, {77, -90}, {180, 0}, {0, 59.999}};
+    for (int i = 0; i < 25; ++i) {
+      const double near_pole = (i % 2 == 0 ? 1 : -1) * (90 - globe.any(0, globe.spacing));
+      places.insert(places.end(),
+                    {globe.anywhere(),
+                     {globe.any(0, 360), near_pole},
+                     globe.turned({globe.any(0, 360), near_pole}),
+                     globe.turned({globe.any(-globe.spacing, 0), globe.any(-90, 90)})});
+    }
+    for (const Location& at : places) {
+      RC_LOG() << at.x << ' ' << at.y << '\n';
+      std::vector<FieldGrid::Term> terms;
+      if (!grid.interpolate(at, {}, terms).empty()) {
+        RC_ASSERT(globe.is_near_hole(at, 3 * globe.spacing));
+        continue;
+      }
+      // The field is the direction itself, whose second derivatives are at most 1. In longitude and
+      // latitude, which serve up to 60 degrees, a cell is twice as wide.
+      Direction error = direction_of(at);
+      for (const auto& [index, weight] : terms) {
+        RC_ASSERT(weight >= 0.0);
+        add(error, -weight, direction_of(locations[index]));
+      }
+      RC_ASSERT(norm(error) < std::pow(globe.spacing * Location::degree, 2));
+    }
+  }));
+}
+
 TEST_CASE("Any date is read back from its text") {
   CHECK(rc::check([] {
     const double seconds = static_cast<double>(pick(0, 315'000'000'000)) - 62135596800.0;
     RC_ASSERT(cf::parse_date(cf::date_text(seconds)).value_or(NAN) == seconds);
+    const cf::Calendar calendar(
+        *rc::gen::element<std::string>("standard", "julian", "noleap", "all_leap", "360_day"));
+    const double own = std::round(0.9 * seconds);
+    RC_ASSERT(cf::parse_date(cf::date_text(own, calendar), {}, calendar).value_or(NAN) == own);
   }));
 }
 
