@@ -132,6 +132,20 @@ TEST_CASE("On hexagonal, stretched and random meshes diffusion is still Matern's
             right) < (kind == 2 ? 0.1 : 0.05));
 }
 
+TEST_CASE("Diffusion finds no coast where a mesh becomes twice as fine") {
+  std::vector<Location> all;
+  for (const double spacing : {1.0, 0.5}) {
+    for (int row = 0; row * spacing < 14; ++row) {
+      for (int column = 0; column * spacing < 24; ++column)
+        all.push_back({spacing * (column + 0.5 * (row % 2)),
+                       spacing == 1 ? -0.866 * (row + 1) : 0.433 * row});
+    }
+  }
+  const Vector column =
+      column_of(*diffusion_correlation(*FieldGrid::of_locations({}, all), 3, {}), all.size(), 12);
+  CHECK_THAT(column[14 * 24 + 24], WithinAbs(matern(0.866 / 3), 0.05));
+}
+
 TEST_CASE("Diffusion's levels have masks of their own, and are correlated") {
   const FieldGrid grid =
       FieldGrid::plane({12}, {12}).with_levels({{0, 1}}).with_mask([](const Location& at) {

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <set>
 
 #include "grid_parts.hpp"
 
@@ -10,6 +11,41 @@ namespace dalab {
 namespace {
 
 using Cells = FieldGrid::Cells;
+
+/// How many of the last columns repeat the first ones, as a halo or a second 360 degrees does.
+std::size_t repeated_columns(const FieldGrid& grid, const std::vector<bool>& is_open) {
+  const std::size_t columns = grid->columns;
+  for (std::size_t count = 1; period_x(grid->space) > 0 && !grid->wraps_x && 2 * count < columns;
+       ++count) {
+    int votes = 0;
+    for (std::size_t first = 0; first < grid.points(); first += columns) {
+      if (!is_open[first] || !is_open[first + columns - count] ||
+          !is_open[first + columns - count - 1])
+        continue;
+      const auto apart = [&](std::size_t a, std::size_t b) {
+        return grid->space.distance(grid.location(first + a), grid.location(first + b));
+      };
+      votes += apart(0, columns - count) < 0.01 * apart(0, columns - count - 1) ? 1 : -1;
+    }
+    if (votes > 0) return count;
+  }
+  return 0;
+}
+
+// The two copies of a point share its cell, and are joined closely.
+void join_copies(const FieldGrid& grid, const std::vector<bool>& is_open, Cells& cells) {
+  const std::size_t count = repeated_columns(grid, is_open);
+  const auto is_copy = [&](std::size_t point) {
+    return point % grid->columns < count || point % grid->columns >= grid->columns - count;
+  };
+  for (Cells::Link& link : cells.links) link.width /= is_copy(link.a) && is_copy(link.b) ? 2 : 1;
+  for (std::size_t a = 0; a < grid.points(); ++a) {
+    if (is_copy(a)) cells.areas[a] /= 2;
+    const double size = std::sqrt(cells.areas[a]);
+    if (a % grid->columns < count)
+      cells.links.push_back({a, a + grid->columns - count, size / 1e4, size});
+  }
+}
 
 // A cell's extent in each direction is the mean distance to its neighbours there. A curved grid's
 // masked points may have any coordinates, so they do not count.
@@ -56,6 +92,7 @@ Cells in_rows_and_columns(const FieldGrid& grid) {
       cells.links.push_back(link);
     }
   }
+  join_copies(grid, is_open, cells);
   return cells;
 }
 
@@ -100,7 +137,8 @@ std::vector<Corner> voronoi_cell(const FieldGrid& grid, std::size_t a,
 }
 
 // A mesh has no points on land, so the cells of a coast would reach across it. Each is therefore
-// cut off at a third more than the median radius of the cells round it.
+// cut off at a third more than the median radius of the cells round it; or, beside a finer part of
+// the mesh, a little more than half way to its nearest neighbour.
 Cells in_mesh(const FieldGrid& grid, const SpatialIndex& index) {
   constexpr std::size_t neighbours = 40;
   const std::vector<bool> is_open = open_columns(grid);
@@ -121,19 +159,31 @@ Cells in_mesh(const FieldGrid& grid, const SpatialIndex& index) {
     Vector round;
     for (const std::size_t b : near) round.push_back(radii[b]);
     std::ranges::sort(round);
+    const double nearest = grid->space.distance(at, grid.location(near[1]));
     const std::vector<Corner> polygon =
-        voronoi_cell(grid, a, near, 4 * round[round.size() / 2] / 3);
+        voronoi_cell(grid, a, near, std::max(4 * round[round.size() / 2] / 3, 0.7 * nearest));
     cells.areas[a] = 0;
     for (std::size_t i = 0; i < polygon.size(); ++i) {
       const auto [x, y, b] = polygon[i];
       const Corner& next = polygon[(i + 1) % polygon.size()];
       cells.areas[a] += (x * next.y - y * next.x) / 2;
       const double width = std::hypot(next.x - x, next.y - y);
-      if (b > a) faces[{a, b}] = width;
-      if (b < a && faces.contains({b, a}))
-        cells.links.push_back(
-            {b, a, grid->space.distance(at, grid.location(b)), (width + faces[{b, a}]) / 2});
+      if (b == a) continue;
+      double& widest = faces[std::minmax(a, b)];  // The finer side may have been cut short.
+      widest = std::max(widest, width);
     }
+  }
+  std::set<std::pair<std::size_t, std::size_t>> in_one_cell;
+  for (const Face& face : grid->faces) {
+    for (const std::size_t a : face) {
+      for (const std::size_t b : face) in_one_cell.emplace(a, b);
+    }
+  }
+  for (const auto& [ends, width] : faces) {
+    if (in_one_cell.empty() || in_one_cell.contains(ends))
+      cells.links.push_back(
+          {ends.first, ends.second,
+           grid->space.distance(grid.location(ends.first), grid.location(ends.second)), width});
   }
   return cells;
 }
