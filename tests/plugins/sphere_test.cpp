@@ -196,13 +196,21 @@ TEST_CASE("A place that is not in the atmosphere is refused with its line") {
   const auto [row, message] = GENERATE(table<std::string, std::string>({
       {"120,45,1,u", "not on the globe (the first at line 2)"},
       {"45,120,500,u", "o.csv:2: the level is 500"},
-      {"45,120,,u", "o.csv:2: 'u' needs a level"},
-      {"45,120,0,thickness", "run from 0.5 to 1.5"},
+      {"45,120,,u", "having no level (the first at line 2)"},
+      {"45,120,0,thickness", "above or below the field's levels"},
       {"45,120,1,wind", "no field 'wind'"},
   }));
   const Sandbox box;
   box.write("o.csv", "lat,lon,level,variable,value,error_std\n" + row + ",1,1\n");
   CHECK_THAT(box.refusal(one_analysis("o.csv")), says(message));
+}
+
+TEST_CASE("A wind in another unit is converted to the atmosphere's") {
+  const Sandbox box;
+  box.write("o.csv", "lat,lon,level,variable,value,error_std\n45,120,1,u,900,90\n45,120,4,u,1,1\n");
+  box.must_run(one_analysis("o.csv", "units.value = 'knots'"));
+  CHECK(gap(box.field("letkf", "observation_value"), Vector{463}) < 1e-3);
+  CHECK(gap(box.field("letkf", "observation_error_std"), Vector{46.3}) < 1e-3);
 }
 
 TEST_CASE("The spectral covariance is the same taper about any point") {

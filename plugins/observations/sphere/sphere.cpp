@@ -50,6 +50,11 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
     return model_.all()[sites_[site].field].name;
   }
 
+  std::string_view unit(std::size_t site) const override {
+    return settings_.weights.empty() ? model_.all()[sites_[site].field].unit : "";
+  }
+  std::string_view declined(std::size_t site) const override { return sites_[site].declined; }
+
   void observe(ConstSpan state, double /*time*/, SiteNumbers sites, Span values) const override {
     for (const std::size_t field : fields_) {
       const Scratch scratch(points_ * levels_of(field).size());
@@ -93,6 +98,7 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
     Location location;
     std::shared_ptr<const std::vector<Term>> stencil;  ///< In a map. A column's sites share it.
     Vector by_level;
+    std::string_view declined{};
   };
 
   ConstSpan levels_of(std::size_t field) const {
@@ -136,8 +142,9 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
       for (const double weight : by_level) sizes.push_back(std::abs(weight));
       at.level = dot(sizes, levels) / sum(sizes);
     }
-    const bool is_below_last = !sites_.empty() && sites_.back().field == field &&
-                               sites_.back().location.x == at.x && sites_.back().location.y == at.y;
+    const bool is_below_last = !sites_.empty() && sites_.back().stencil &&
+                               sites_.back().field == field && sites_.back().location.x == at.x &&
+                               sites_.back().location.y == at.y;
     auto stencil =
         is_below_last
             ? sites_.back().stencil
@@ -194,8 +201,24 @@ class Observer final : public ObservationOperator, public ObservationAdjoint, pu
         throw std::invalid_argument("there is a level here, and in the experiment too");
       site.location.level = settings_.levels[0];
     }
-    add_site(model_.number_of(site.variable.empty() ? settings_.variables[0] : site.variable),
-             site.location);
+    const std::size_t field =
+        model_.number_of(site.variable.empty() ? settings_.variables[0] : site.variable);
+    const ConstSpan levels = levels_of(field);
+    const double level = site.location.level;
+    // A level far beyond them is a pressure in the wrong column.
+    const bool is_unplaced = std::isnan(level)
+                                 ? levels.size() > 1
+                                 : level < levels.front() || (level > levels.back() && level < 50);
+    if (is_unplaced && settings_.weights.empty() && settings_.levels.empty()) {
+      sites_.push_back(
+          {field,
+           site.location,
+           nullptr,
+           {},
+           std::isnan(level) ? "having no level" : "being above or below the field's levels"});
+      return;
+    }
+    add_site(field, site.location);
   }
 
   Settings settings_;
