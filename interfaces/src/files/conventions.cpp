@@ -60,8 +60,9 @@ Axis axis_of(const NetcdfReader& file, const std::string& variable) {
   if (lowercase(units).find(" since ") != std::string::npos || standard == "time" || axis == "t")
     return Axis::time;
   if (!is_declared(units) || is_angle(units)) {
-    if (is_among(name, {"lon", "longitude", "nav_lon", "xlong", "clon"})) return Axis::lon;
-    if (is_among(name, {"lat", "latitude", "nav_lat", "xlat", "clat"})) return Axis::lat;
+    if (is_among(name, {"lon", "longitude", "nav_lon", "xlong", "clon", "geolon"}))
+      return Axis::lon;
+    if (is_among(name, {"lat", "latitude", "nav_lat", "xlat", "clat", "geolat"})) return Axis::lat;
   }
   if (axis == "x" || standard == "projection_x_coordinate" || (name == "x" && axis.empty()))
     return Axis::x;
@@ -74,8 +75,8 @@ Axis axis_of(const NetcdfReader& file, const std::string& variable) {
       !file.text("formula_terms", variable).empty() ||
       is_among(standard, {"depth", "height", "altitude", "air_pressure", "sea_water_pressure",
                           "model_level_number"}) ||
-      is_among(name, {"z", "depth", "height", "altitude", "level", "lev", "plev", "pressure",
-                      "pressure_level"});
+      is_among(name, {"z", "depth", "height", "altitude", "level", "lev", "nav_lev", "plev",
+                      "pressure", "pressure_level"});
   if (is_vertical) return Axis::z;
   // The unit alone marks only a coordinate: a field of pressures is something else.
   const auto dimensions = file.dimensions(variable);
@@ -178,11 +179,16 @@ Vector seconds_of(const NetcdfReader& file, const std::string& variable) {
   return values;
 }
 
-std::vector<Dates> dates_along(const NetcdfReader& file, const std::string& dimension) {
+std::vector<Dates> dates_along(const NetcdfReader& file, const std::string& dimension,
+                               const NetcdfReader::Selection& selection) {
   std::vector<std::string> names = without_bounds(file);
+  const std::vector<std::string> anywhere = valid_times(file, names);
   std::erase_if(names, [&](const std::string& name) {
+    if (is_reference_time(file, name) && std::ranges::count(anywhere, name) == 0) return true;
     auto own = file.dimensions(name);
-    std::erase_if(own, [](const auto& each) { return each.size == 1; });
+    std::erase_if(own, [&](const auto& each) {
+      return each.size == 1 || (each.name != dimension && selection.contains(each.name));
+    });
     return dimension.empty() ? !own.empty() : own.size() != 1 || own[0].name != dimension;
   });
   std::vector<Dates> all;
@@ -190,9 +196,21 @@ std::vector<Dates> dates_along(const NetcdfReader& file, const std::string& dime
     for (const std::string& name : valid_times(file, names)) {
       Dates& dates = all.emplace_back(Dates{name, {}});
       const Calendar calendar = time_unit_of(file, name)->calendar;
-      for (const double seconds : seconds_of(file, name))
-        dates.texts.push_back(std::isnan(seconds) ? "missing"
-                                                  : date_text(std::round(seconds), calendar));
+      const Vector seconds = seconds_of(file, name);
+      const auto shape = file.dimensions(name);
+      std::vector<bool> is_taken(seconds.size(), true);
+      for (const auto& each : shape) {
+        if (each.name == dimension || !selection.contains(each.name)) continue;
+        const std::vector<std::size_t> places = places_within({&each, 1}, shape);
+        for (std::size_t i = 0; i < places.size(); ++i)
+          is_taken[i] = is_taken[i] && places[i] == selection.at(each.name);
+      }
+      for (std::size_t i = 0; i < seconds.size(); ++i) {
+        if (is_taken[i])
+          dates.texts.push_back(
+              std::isnan(seconds[i]) ? "missing" : date_text(std::round(seconds[i]), calendar));
+      }
+      if (dates.texts.empty()) all.pop_back();
     }
   } catch (const std::invalid_argument& error) {
     file.reject(fmt::format("'{}' has a time {}", all.back().variable, error.what()));

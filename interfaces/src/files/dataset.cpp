@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -50,6 +51,17 @@ void FieldKeys::declare(Options& options) {
               "On a sphere: in the unit that distances shall have, by default km", positive);
 }
 
+std::vector<std::string> FieldKeys::for_field(const std::vector<std::string>& list,
+                                              const std::string& field) {
+  std::vector<std::string> names;
+  for (const std::string& entry : list) {
+    const std::size_t colon = entry.find(": ");
+    if (colon == std::string::npos || entry.substr(0, colon) == field)
+      names.push_back(colon == std::string::npos ? entry : entry.substr(colon + 2));
+  }
+  return names;
+}
+
 Dataset::Dataset(std::vector<const NetcdfReader*> members, const FieldKeys& keys)
     : members_(std::move(members)), keys_(keys), variables_(without_bounds(*members_[0])) {
   if (keys.select.names.size() != keys.select.values.size())
@@ -94,10 +106,7 @@ void Dataset::match_grid_dimensions() {
 }
 
 const NetcdfReader& Dataset::holder(const std::string& variable) const {
-  if (!grid_ || !grid_->has(variable)) return *members_[0];
-  const Axis axis = axis_of(*grid_, variable);
-  return !members_[0]->has(variable) || axis == Axis::lon || axis == Axis::lat ? *grid_
-                                                                               : *members_[0];
+  return grid_ && grid_->has(variable) && !members_[0]->has(variable) ? *grid_ : *members_[0];
 }
 
 std::string Dataset::text(const std::string& attribute, const std::string& variable) const {
@@ -128,6 +137,7 @@ Vector Dataset::values(const std::string& variable) const {
   for (const Dimension& dimension : holder(variable).dimensions(variable)) {
     if (dimension.size == 1 || counts_members(dimension)) places[dimension.name] = 0;
   }
+  has_used_grid_ = has_used_grid_ || &holder(variable) != members_[0];
   return holder(variable).slab(variable, places);
 }
 
@@ -175,7 +185,20 @@ bool FieldSearch::fits(const std::string& variable) const {
 }
 
 Dimensions FieldSearch::along(const std::string& name) const {
-  if (data.has(name)) return data.along(name);
+  if (data.has(name)) {
+    // What a key takes from the grid's file may have its own names for the field's last dimensions.
+    Dimensions own = data.along(name);
+    const bool is_named =
+        std::ranges::any_of(std::array{&x, &y, &z, &masks},
+                            [&](const auto* list) { return std::ranges::count(*list, name) > 0; });
+    if (!is_named || &data.holder(name) == data.files()[0] || covers(dimensions, own) ||
+        own.size() > dimensions.size())
+      return own;
+    const Dimensions last(dimensions.end() - std::ssize(own), dimensions.end());
+    return own.size() > 1 && std::ranges::equal(own, last, {}, &Dimension::size, &Dimension::size)
+               ? last
+               : own;
+  }
   const auto found = std::ranges::find(dimensions, name, &Dimension::name);
   return found == dimensions.end() ? Dimensions() : Dimensions{*found};
 }

@@ -65,12 +65,12 @@ class LevelSearch {
 
   void find() {
     const bool has_none =
-        keys_.z == std::vector<std::string>{"none"} || keys_.z == std::vector<std::string>{""};
+        search_.z == std::vector<std::string>{"none"} || search_.z == std::vector<std::string>{""};
     if (!has_none && vertical_.size() < 2) {
-      for (const std::string& name : keys_.z) add_named(name);
+      for (const std::string& name : search_.z) add_named(name);
       add_marked();
       for (const char* usual : {"P + PB", "PH + PHB", "zgrid", "zMid"}) {  // WRF's and MPAS's.
-        if (keys_.z.empty() && (all_.empty() || all_[0].source == "P + PB")) add_named(usual);
+        if (search_.z.empty() && (all_.empty() || all_[0].source == "P + PB")) add_named(usual);
       }
     }
     if (all_.empty()) return refuse_further_dimension();
@@ -108,7 +108,7 @@ class LevelSearch {
 
   /// Its attributes, and what its name and its values leave no doubt of.
   Levels described(const std::string& name, Vector values) const {
-    if (!data_.has(name)) return {std::move(values)};
+    if (!data_.has(name)) return {.values = std::move(values), .kind = "model_level_number"};
     FieldGrid::Vertical own = vertical_of(data_.holder(name), name);
     if (const auto geopotential = conversion(own.unit, "m2 s-2")) {
       scale(values, geopotential->factor / 9.80665);
@@ -170,11 +170,12 @@ class LevelSearch {
         data_.has(sum_of) ? std::vector{sum_of} : words_of(words);
     Coordinate total{{}, sum_of};
     for (const std::string& name : names) {
-      const bool is_field = !vertical_.empty() && data_.along(name).size() == search_.whole.size();
+      const bool is_field =
+          !vertical_.empty() && search_.along(name).size() == search_.whole.size();
       std::optional<Vector> values = is_field ? at_points(search_, name) : std::nullopt;
       if (!values) return;
       Levels term = described(name, std::move(*values));
-      total.is_staggered = total.is_staggered || !covers(search_.dimensions, data_.along(name));
+      total.is_staggered = total.is_staggered || !covers(search_.dimensions, search_.along(name));
       if (total.levels.by_point.empty()) {
         total.levels = std::move(term);
         std::swap(total.levels.by_point, total.levels.values);

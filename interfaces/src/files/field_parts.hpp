@@ -23,6 +23,12 @@ struct FieldSearch {
   Dimensions dimensions;  ///< The field's, in space.
   Warn warn;
 
+  /// What the keys name for this field.
+  std::vector<std::string> x = FieldKeys::for_field(data.keys().x, field);
+  std::vector<std::string> y = FieldKeys::for_field(data.keys().y, field);
+  std::vector<std::string> z = FieldKeys::for_field(data.keys().z, field);
+  std::vector<std::string> masks = FieldKeys::for_field(data.keys().masks, field);
+
   FieldGrid::Description grid{};
   Dimensions surface{};  ///< Of a level: rows and columns, or only columns.
   Dimensions whole{};    ///< The same, after that of the levels if there is one.

@@ -38,8 +38,8 @@ class SurfaceFinder {
         data_(search.data),
         keys_(data_.keys()),
         candidates_(search.candidates()),
-        x_(chosen(keys_.x)),
-        y_(chosen(keys_.y)) {}
+        x_(chosen(search.x)),
+        y_(chosen(search.y)) {}
 
   void find() {
     find_names();
@@ -103,6 +103,12 @@ class SurfaceFinder {
     return first([&](const std::string& name) { return axis_by_loose_name(name) == axis; });
   }
 
+  /// A model in a plane may write longitudes and latitudes that are all 0.
+  bool is_placeholder(const std::string& name) const {
+    const Vector values = data_.values(name);
+    return values.size() > 1 && std::ranges::count(values, values[0]) == std::ssize(values);
+  }
+
   void find_names() {
     if (!x_.empty()) {
       const Axis axis = search_.axis(x_);
@@ -114,6 +120,7 @@ class SurfaceFinder {
     }
     const auto take = [&](const std::string& x, const std::string& y, bool needs_both) {
       if (!x_.empty() || x.empty() || (needs_both && y.empty() && y_.empty())) return;
+      if (!y.empty() && is_placeholder(x) && is_placeholder(y)) return;
       x_ = x;
       if (y_.empty()) y_ = y;
     };
@@ -161,10 +168,20 @@ class SurfaceFinder {
   bool is_on_sphere() const {
     if (keys_.space != Surface::as_declared) return keys_.space == Surface::sphere;
     const Axis axis = search_.axis(x_);
-    if (axis == Axis::lon || axis == Axis::rotated_lon ||
-        (!y_.empty() && is_angle(unit_of(x_)) && is_angle(unit_of(y_))))
+    const bool is_named = !chosen(search_.x).empty();
+    if (axis == Axis::lon) return true;
+    // Whoever names the rotated coordinates means to work in them.
+    if (is_named && (axis == Axis::rotated_lon || !mapping().empty())) return false;
+    if (axis == Axis::rotated_lon ||
+        (!y_.empty() && is_angle(unit_of(x_)) && is_angle(unit_of(y_)))) {
+      if (axis_by_loose_name(x_) != Axis::lon && keys_.xy_units.empty() && lowercase(x_) != "lon")
+        search_.warn(
+            fmt::format("'{}' and '{}' are angles, so they are taken to be on a sphere, where a "
+                        "radius is in km; 'space' says so, or otherwise",
+                        x_, y_));
       return true;
-    if (axis_by_loose_name(x_) != Axis::lon || !chosen(keys_.x).empty()) return false;
+    }
+    if (axis_by_loose_name(x_) != Axis::lon || is_named) return false;
     if (!is_declared(unit_of(x_)) || says_spherical()) return true;
     throw OptionError("space", fmt::format("must be \"sphere\" or \"plane\", since '{}' is called "
                                            "like a longitude, but is in \"{}\"",

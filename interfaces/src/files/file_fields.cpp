@@ -15,8 +15,17 @@ namespace {
 /// False if the mask lacks a dimension of the surface. One with further dimensions, such as depth,
 /// hides what is 0 all along them.
 bool hide_by(const FieldSearch& search, const std::string& mask, std::vector<bool>& is_hidden) {
-  const Dimensions own = search.along(mask);
+  Dimensions own = search.along(mask);
   if (own.empty() || !(covers(own, search.surface) || covers(search.whole, own))) return false;
+  const bool has_levels = search.whole.size() > search.surface.size();
+  if (has_levels && !covers(search.whole, own) && !covers(own, {search.whole[0]})) {
+    const auto other = std::ranges::find_if(
+        own, [&](const Dimension& each) { return !covers(search.whole, {each}); });
+    if (other->size != search.whole[0].size)
+      throw OptionError("mask", fmt::format("names '{}', which has {} levels, but '{}' has {}",
+                                            mask, other->size, search.field, search.whole[0].size));
+    *other = search.whole[0];
+  }
   Dimensions shared = own;
   std::erase_if(shared, [&](const Dimension& each) { return !covers(search.whole, {each}); });
   const Vector marks = search.data.values(mask);
@@ -37,7 +46,13 @@ void hide_by_model(FieldSearch& search, std::vector<bool>& is_hidden) {
     if (!search.data.has(mask) || search.along(mask) != search.surface) continue;
     hide_by(search, mask, is_hidden);
     search.sources.push_back(fmt::format("masked by {}", mask));
-    break;
+    return;
+  }
+  // A staggered point is open if both of its neighbours are.
+  if (const auto marks =
+          search.along("mask_rho").size() == 2 ? at_points(search, "mask_rho") : std::nullopt) {
+    for (std::size_t i = 0; i < marks->size(); ++i) is_hidden[i] = !((*marks)[i] > 0.75);
+    search.sources.emplace_back("masked by mask_rho, on either side");
   }
   if (!search.fits("maxLevelCell") || search.whole.size() == search.surface.size()) return;
   const Vector floors = search.spread_over("maxLevelCell", search.whole);
@@ -50,7 +65,7 @@ void hide_by_model(FieldSearch& search, std::vector<bool>& is_hidden) {
 }
 
 std::vector<bool> hidden_points(FieldSearch& search, std::size_t points) {
-  const std::vector<std::string>& masks = search.data.keys().masks;
+  const std::vector<std::string>& masks = search.masks;
   std::vector<bool> is_hidden(points);
   if (masks.empty()) hide_by_model(search, is_hidden);
   if (masks.empty() || masks == std::vector<std::string>{"none"}) return is_hidden;
@@ -66,12 +81,11 @@ std::vector<bool> hidden_points(FieldSearch& search, std::size_t points) {
 
 // A key may name a time as a coordinate, for a field in x and t.
 void refuse_several_times(const FieldSearch& search) {
-  const FieldKeys& keys = search.data.keys();
   for (const auto& [name, size] : search.dimensions) {
     const auto is_named = [&, &own = name](const std::vector<std::string>& names) {
       return std::ranges::count(names, own) > 0;
     };
-    if (is_named(keys.x) || is_named(keys.y) || is_named(keys.z)) continue;
+    if (is_named(search.x) || is_named(search.y) || is_named(search.z)) continue;
     if (search.axis(name) == Axis::time || lowercase(name).find("time") != std::string::npos)
       search.data.reject(
           fmt::format("'{}' has {} times; give the 'start_date' of one in [time], or take one with "
@@ -87,7 +101,7 @@ void check_alike(const FieldSearch& search, const NetcdfReader& file) {
     // Masks, and fields of heights or pressures, may differ between members.
     const bool is_fixed =
         (covers(search.surface, search.along(name)) || search.along(name).size() == 1) &&
-        std::ranges::count(search.data.keys().masks, name) == 0;
+        std::ranges::count(search.masks, name) == 0;
     if (!is_alike || !is_fixed || &search.data.holder(name) != &first || !first.has(name)) continue;
     const Vector own = file.slab(name, search.data.selection);
     const Vector theirs = first.slab(name, search.data.selection);

@@ -102,7 +102,7 @@ std::map<std::string, std::string> variables_by_term(std::string text) {
 std::optional<Vector> at_points(const FieldSearch& search, const std::string& variable) {
   if (!search.data.has(variable) || search.data.holder(variable).is_text(variable))
     return std::nullopt;
-  Dimensions own = search.data.along(variable);
+  Dimensions own = search.along(variable);
   Dimensions theirs = search.dimensions;
   if (own.size() < theirs.size()) {
     // One dimension is then the levels', as in CDO's coefficients; and several are the surface's.

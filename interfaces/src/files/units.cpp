@@ -23,12 +23,15 @@ constexpr std::string_view salinity_unit = "1e-3";
 std::string respelt(std::string_view unit) {
   std::string key = lowercase(unit);
   std::erase_if(key, [](char letter) { return letter == ' ' || letter == '_'; });
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 9> spellings{{
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 10> spellings{{
       {"", "||-|?|na|n/a|none|unknown|undefined|"},
       {"1",
        "|(0-1)|0-1|dimensionless|fraction|layer|level|nondim|nondimensional|sigmalevel|unitless|"},
-      {"degC", "|c|degc|deg.c|degreec|degreesc|degcelsius|degreecelsius|degreescelsius|°c|"},
+      {"degC",
+       "|c|centigrade|degreecentigrade|degreescentigrade|degc|deg.c|degreec|degreesc|degcelsius|"
+       "degreecelsius|degreescelsius|°c|"},
       {"K", "|k|degk|degreek|degreesk|degreekelvin|degreeskelvin|"},
+      {"degF", "|degf|degreef|degreesf|degreefahrenheit|degreesfahrenheit|"},
       {"degree", "|deg|"},
       {"hPa", "|mb|hpa|"},
       {"dbar", "|db|"},

@@ -231,7 +231,7 @@ std::vector<Term> delaunay_weights(const FieldGrid& grid, const SpatialIndex& po
   for (std::size_t i = 0; i < 3; ++i) {
     const Location corner = grid.location((*best)[i]);
     spacing = std::max(
-        spacing, grid->space.distance(corner, grid.location(points.nearest(corner, 5).back())));
+        spacing, grid->space.distance(corner, grid.location(points.nearest(corner, 4).back())));
     longest = std::max(longest, grid->space.distance(corner, grid.location((*best)[(i + 1) % 3])));
   }
   if (longest > 2.5 * spacing) return {};

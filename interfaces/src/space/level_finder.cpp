@@ -57,6 +57,8 @@ std::optional<double> FieldGrid::Vertical::among(const Levels& levels, double le
     return std::nullopt;
   if (kind == "atmosphere_ln_pressure_coordinate")
     return levels.kind == kind ? std::optional(level) : std::nullopt;
+  if (kind == "model_level_number" && (cf::is_length(levels.unit) || cf::is_pressure(levels.unit)))
+    return std::nullopt;
   const auto downward = [&](double depth) {
     const bool rises = levels.direction == Levels::Direction::unknown
                            ? sum(levels.values) < 0

@@ -25,7 +25,7 @@ void select_time(cf::Dataset& data, const std::string& variable, const Context& 
   for (const cf::Dimension& dimension :
        start.empty() ? cf::Dimensions() : file.dimensions(variable)) {
     if (dimension.size == 1 || data.counts_members(dimension)) continue;
-    const std::vector<cf::Dates> dates = cf::dates_along(file, dimension.name);
+    const std::vector<cf::Dates> dates = cf::dates_along(file, dimension.name, data.selection);
     const bool is_selected = data.selection.contains(dimension.name);
     // A satellite's swath has a time for each row.
     const bool is_time = lowercase(dimension.name).find("time") != std::string::npos ||
@@ -41,7 +41,7 @@ void select_time(cf::Dataset& data, const std::string& variable, const Context& 
     const std::size_t place =
         data.selection.try_emplace(dimension.name, found - texts.begin()).first->second;
     for (const NetcdfReader* member : data.files()) {
-      const std::vector<cf::Dates> own = cf::dates_along(*member, dimension.name);
+      const std::vector<cf::Dates> own = cf::dates_along(*member, dimension.name, data.selection);
       if (own.size() != 1 || place >= own[0].texts.size() || own[0].texts[place] == start) continue;
       context.warn(
           fmt::format("{}: its {} is {}, and not the 'start_date'; it is analysed as if it were",
@@ -122,7 +122,7 @@ class Offline final : public Model,
       size += field.grid->size();
       limit_memory(bytes_per_value * static_cast<double>(size), "variables");
     }
-    check_used(settings.keys, data);
+    check_used(settings, data);
     if (space().sphere_radius > 0 && settings.keys.period_x)
       throw OptionError("period_x", "has no meaning on a sphere");
     locate();
@@ -223,12 +223,20 @@ class Offline final : public Model,
   }
 
   /// The keys that name variables, with each term of a sum.
-  static std::vector<std::pair<const char*, std::string>> names_in(const cf::FieldKeys& keys,
+  static std::vector<std::pair<const char*, std::string>> names_in(const Settings& settings,
                                                                    const cf::Dataset& data) {
+    const auto& [file, files, folder, variables, keys] = settings;
     std::vector<std::pair<const char*, std::string>> all;
     for (const auto& [key, names] :
          {std::pair("x", &keys.x), {"y", &keys.y}, {"z", &keys.z}, {"mask", &keys.masks}}) {
       for (std::string name : *names) {
+        if (const std::size_t colon = name.find(": "); colon != std::string::npos) {
+          if (std::ranges::count(variables, name.substr(0, colon)) == 0)
+            throw OptionError(key, fmt::format("has \"{}\", but '{}' is none of the 'variables'",
+                                               name, name.substr(0, colon)));
+          name.erase(0, colon + 2);
+          if (name == "none") continue;
+        }
         if ((name == "none" || name.empty()) && names->size() == 1 && names != &keys.x &&
             names != &keys.y)
           continue;
@@ -262,29 +270,42 @@ class Offline final : public Model,
     std::ranges::copy(data.variables(), std::back_inserter(known));
     std::ranges::sort(known);
     known.erase(std::ranges::unique(known).begin(), known.end());
-    for (const auto& [key, name] : names_in(settings.keys, data)) {
+    for (const auto& [key, name] : names_in(settings, data)) {
       if (!data.has(name)) check(key, name, known);
     }
   }
 
-  // A coordinate in a list may be spare, as long as it runs along the fields' dimensions.
-  void check_used(const cf::FieldKeys& keys, const cf::Dataset& data) const {
+  // A coordinate in a list may be spare, if it runs along the fields' dimensions and no field could
+  // have been meant by it.
+  void check_used(const Settings& settings, const cf::Dataset& data) const {
+    if (settings.keys.grid_file && !data.has_used_grid())
+      throw OptionError("grid_file",
+                        "has nothing that the variables are found to need; name its coordinates "
+                        "with 'x' and 'y'");
     cf::Dimensions all;
     std::set<std::string> used;
     for (const cf::FileField& field : fields_) {
       std::ranges::copy(data.along(field.name), std::back_inserter(all));
       used.insert(field.used.begin(), field.used.end());
     }
-    for (const auto& [key, name] : names_in(keys, data)) {
-      const bool is_spare = key != std::string_view("mask") &&
-                            std::ranges::all_of(data.along(name),
-                                                [&](const cf::Dimension& each) {
-                                                  return std::ranges::count(all, each) > 0;
-                                                }) &&
-                            (key != std::string_view("z") || data.along(name).size() < 2);
-      if (!used.contains(name) && !is_spare)
+    for (const auto& [key, name] : names_in(settings, data)) {
+      if (used.contains(name)) continue;
+      const cf::Dimensions own = data.along(name);
+      const auto is_within = [&](const cf::Dimensions& whole) {
+        return std::ranges::all_of(
+            own, [&](const cf::Dimension& each) { return std::ranges::count(whole, each) > 0; });
+      };
+      const std::string_view role = key;
+      if (role == "mask" || !is_within(all) || (role == "z" && own.size() > 1))
         throw OptionError(
             key, fmt::format("names '{}', which is on the grid of none of the variables", name));
+      if (!own.empty() && role != "z" &&
+          std::ranges::any_of(fields_, [&](const cf::FileField& field) {
+            return is_within(data.along(field.name));
+          }))
+        throw OptionError(key, fmt::format("names '{0}', but an earlier name fits the same "
+                                           "variables; say which it is for, as \"VARIABLE: {0}\"",
+                                           name));
     }
   }
 

@@ -55,9 +55,11 @@ struct Dates {
   std::vector<std::string> texts;  ///< To the second, in the variable's own calendar.
 };
 
-/// The valid times along a dimension; with none, those that are single values. WRF's and MPAS's
-/// texts are among them. Throws an `InputError` for one that cannot be read.
+/// The valid times along a dimension, at the selected places on any others; with none, those that
+/// are single values. WRF's and MPAS's texts are among them. Throws an `InputError` for one that
+/// cannot be read.
 DALAB_API std::vector<Dates> dates_along(const NetcdfReader& file,
-                                         const std::string& dimension = {});
+                                         const std::string& dimension = {},
+                                         const NetcdfReader::Selection& selection = {});
 
 }  // namespace dalab::cf

@@ -36,6 +36,10 @@ struct DALAB_API FieldKeys {
   double sphere_radius = 6371;
 
   void declare(Options& options);
+
+  /// The names in one of those lists that are for a field. "u: umask" is for `u` alone.
+  static std::vector<std::string> for_field(const std::vector<std::string>& list,
+                                            const std::string& field);
 };
 
 /// The files of an ensemble's members, with that of their grid, seen as one.
@@ -48,11 +52,12 @@ class DALAB_API Dataset {
   std::span<const NetcdfReader* const> files() const { return members_; }
   [[noreturn]] void reject(const std::string& problem) const { members_[0]->reject(problem); }
 
-  /// The file that a variable is taken from: the first member's if it has it, but the grid's for
-  /// longitudes and latitudes.
+  /// The file that a variable is taken from: the first member's if it has it.
   const NetcdfReader& holder(const std::string& variable) const;
   const std::vector<std::string>& variables() const { return variables_; }
   bool has(const std::string& variable) const { return holder(variable).has(variable); }
+  /// Whether any values have been read from the grid's file.
+  bool has_used_grid() const { return has_used_grid_; }
   /// With no variable, an attribute of either file.
   std::string text(const std::string& attribute, const std::string& variable = {}) const;
 
@@ -74,6 +79,7 @@ class DALAB_API Dataset {
   std::optional<NetcdfReader> grid_;
   std::map<std::string, std::string> renamed_;  ///< The members' names for the grid's dimensions.
   std::vector<std::string> variables_;
+  mutable bool has_used_grid_ = false;
   mutable std::map<std::string, Vector> means_;
 };
 
