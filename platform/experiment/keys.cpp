@@ -41,9 +41,9 @@ std::vector<std::pair<std::string, Entries>> experiment_keys() {
           {"`[prior]`", keys_of<PriorSettings>()},
           {"`[[observations]]`",
            with_plugin("\"points\"",
-                       keys_of<GroupSettings>(
-                           {key("types", "a table of texts",
-                                "For obs_seq: the variable of each type at a loc3d location")}))},
+                       keys_of<GroupSettings>({key("types", "a table of texts",
+                                                   "The model's variable for each of the file's "
+                                                   "types, or for each of its variables")}))},
           {"`[[method]]`", with_plugin("required", keys_of<MethodSettings>(keys_of<GroupUse>(
                                                        {}, "observations.GROUP.")))},
           {"`[[diagnostic]]`", with_plugin("required", keys_of<DiagnosticSettings>())},

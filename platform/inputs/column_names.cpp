@@ -47,7 +47,7 @@ std::vector<std::string> numbered_names(const std::vector<std::string>& names,
                                         std::string_view start) {
   std::multimap<int, std::string> found;
   for (const std::string& name : names) {
-    if (!name.starts_with(start)) continue;
+    if (!lowercase(name).starts_with(lowercase(start))) continue;
     const std::size_t digits = name.find_first_not_of(" _", start.size());
     if (digits != std::string::npos && name.size() - digits < 8 &&
         name.find_first_not_of("0123456789", digits) == std::string::npos)

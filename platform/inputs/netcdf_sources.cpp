@@ -82,7 +82,8 @@ void describe_plain(const NetcdfReader& file, const ObservationRequest& request,
   for (std::size_t slash = 0; (slash = source.value.find('/', slash + 1)) != std::string::npos;)
     std::ranges::move(cf::without_bounds(file, source.value.substr(0, slash)),
                       std::back_inserter(source.others));
-  if (file.has("DATA_MODE") && file.has("JULD")) source.format = Format::argo;
+  if ((file.has("DATA_MODE") || file.has("PARAMETER_DATA_MODE")) && file.has("JULD"))
+    source.format = Format::argo;
   if (source.value == "obs_value" && file.has("obs_type") && file.has("obs_time") &&
       file.has("obs_depth")) {
     source.format = Format::roms;
@@ -90,19 +91,14 @@ void describe_plain(const NetcdfReader& file, const ObservationRequest& request,
     source.is_variance = true;
   }
   for (const std::string& name : cf::words_of(file.text("ancillary_variables", source.value))) {
-    const std::string standard = file.text("standard_name", name);
-    if (standard.ends_with(" standard_error") && spelt_in(source.others, "error_std").empty())
+    if (file.text("standard_name", name).ends_with(" standard_error") &&
+        spelt_in(source.others, "error_std").empty())
       source.error = name;
-    if (file.has(name) &&
-        (standard.ends_with("_flag") || !file.text("flag_meanings", name).empty()))
-      source.qualities.emplace_back(name, std::nullopt);
   }
-  for (const std::string& name : {source.value + "_QC", std::string("quality_level")}) {
-    const std::string own = spelt_in(source.others, name);
-    if (!own.empty() &&
-        std::ranges::count(source.qualities, own, [](const auto& each) { return each.first; }) == 0)
-      source.qualities.emplace_back(own, std::nullopt);
-  }
+  for (const std::string& name : flags_of(file, source.value, source.others))
+    source.qualities.emplace_back(name, std::nullopt);
+  if (file.has("quality_level") && source.qualities.empty())
+    source.qualities.emplace_back("quality_level", std::nullopt);
   const std::vector<std::string>& members = request.settings.columns.members;
   source.members = members.size() == 1 && !file.has(members[0])
                        ? numbered_names(source.others, members[0])
@@ -118,6 +114,18 @@ void describe_plain(const NetcdfReader& file, const ObservationRequest& request,
 std::string short_name(const std::string& variable) {
   const std::string name = variable.substr(variable.rfind('/') + 1);
   return name.substr(0, name.find('@'));
+}
+
+std::vector<std::string> flags_of(const NetcdfReader& file, const std::string& variable,
+                                  const std::vector<std::string>& names) {
+  std::vector<std::string> flags = cf::words_of(file.text("ancillary_variables", variable));
+  std::erase_if(flags, [&](const std::string& name) {
+    return !file.has(name) || (!file.text("standard_name", name).ends_with("_flag") &&
+                               file.text("flag_meanings", name).empty());
+  });
+  const std::string named = spelt_in(names, variable + "_QC");
+  if (!named.empty() && std::ranges::count(flags, named) == 0) flags.push_back(named);
+  return flags;
 }
 
 std::vector<NetcdfSource> sources_in(const NetcdfReader& file, const ObservationRequest& request) {
@@ -173,6 +181,9 @@ std::vector<NetcdfSource> sources_in(const NetcdfReader& file, const Observation
   for (NetcdfSource& source : sources) {
     for (const NetcdfSource& other : sources) std::erase(source.others, other.value);
   }
+  std::vector<std::string> values;
+  for (const NetcdfSource& source : sources) values.push_back(short_name(source.value));
+  refuse_columns_of_one(request.settings.columns, values);
   if (!request.settings.member_files.empty() && sources[0].format != Format::ioda)
     throw OptionError("member_files", "is for files in IODA's layout");
   return sources;

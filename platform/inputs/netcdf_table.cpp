@@ -64,6 +64,14 @@ NetcdfRows::NetcdfRows(const NetcdfReader& file, const std::string& variable) : 
   size_ = static_cast<std::size_t>(rows);
   for (const auto& dimension : whole)
     along_[dimension.name] = places_within({&dimension, 1}, whole);
+  // Copernicus gives a trajectory's positions dimensions of their own, as long as the time's.
+  if (const auto times = file.dimensions("TIME"); times.size() == 1 && along_.contains("TIME")) {
+    for (const char* name : {"LATITUDE", "LONGITUDE", "POSITION_QC"}) {
+      const auto own = file.dimensions(name);
+      if (own.size() == 1 && own[0].size == times[0].size)
+        along_.try_emplace(own[0].name, along_.at("TIME"));
+    }
+  }
   const std::size_t slash = variable.rfind('/');
   // Twice, for profiles that belong to stations or to trajectories.
   for (int pass = 0; pass < 2; ++pass)
@@ -88,7 +96,10 @@ void NetcdfRows::follow_ragged_arrays(const std::string& group) {
     if (own.size() != 1 || (samples.empty() && indexed.empty())) continue;
     const std::string child = samples.empty() ? own[0].name : samples;
     const std::string parent = samples.empty() ? indexed : own[0].name;
+    if (!samples.empty() && counts_.contains(parent) && !along_.contains(child))
+      follow_sibling(name, parent, child);
     if (!along_.contains(child) || along_.contains(parent)) continue;
+    if (!samples.empty()) counts_[parent] = name;
     const Vector instances =
         samples.empty() ? file_.values(name) : instances_by_counts(file_, name, length_of(child));
     const auto count = static_cast<double>(length_of(parent));
@@ -100,6 +111,29 @@ void NetcdfRows::follow_ragged_arrays(const std::string& group) {
                                  name, instance, parent, count));
       places.push_back(std::isnan(instance) ? no_instance : static_cast<std::size_t>(instance));
     }
+  }
+}
+
+// The World Ocean Database has a ragged array for each variable. Within a cast they run alike,
+// unless one is absent from it.
+void NetcdfRows::follow_sibling(const std::string& counts, const std::string& instances,
+                                const std::string& samples) {
+  const auto starts_of = [&](const std::string& variable) {
+    std::vector<std::size_t> starts{0};
+    for (const double count : file_.values(variable))
+      starts.push_back(starts.back() +
+                       (count > 0 && count < 1e10 ? static_cast<std::size_t>(count) : 0));
+    return starts;
+  };
+  const std::vector<std::size_t> own = starts_of(counts_.at(instances));
+  const std::vector<std::size_t> theirs = starts_of(counts);
+  const std::vector<std::size_t>& rows =
+      along_.at(file_.text("sample_dimension", counts_.at(instances)));
+  std::vector<std::size_t>& places = along_[samples];
+  for (const std::size_t cast : along_.at(instances)) {
+    const bool is_alike =
+        cast != no_instance && own[cast + 1] - own[cast] == theirs[cast + 1] - theirs[cast];
+    places.push_back(is_alike ? theirs[cast] + rows[places.size()] - own[cast] : no_instance);
   }
 }
 

@@ -56,11 +56,15 @@ class NetcdfRows {
 
  private:
   void follow_ragged_arrays(const std::string& group);
+  void follow_sibling(const std::string& counts, const std::string& instances,
+                      const std::string& samples);
   std::vector<std::size_t> places(const std::vector<NetcdfReader::Dimension>& dimensions) const;
 
   const NetcdfReader& file_;
   std::size_t size_ = 1;
   std::map<std::string, std::vector<std::size_t>> along_;  ///< Each row's place on each dimension.
+  std::map<std::string, std::string>
+      counts_;  ///< The variable that counts the rows of each instance.
   std::vector<std::string> header_;
   std::vector<std::string> columns_;  ///< Each cell is ended by a zero byte.
 };

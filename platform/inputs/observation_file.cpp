@@ -83,6 +83,7 @@ const FieldGrid::Vertical* ObservationCollector::keep(FieldGrid::Vertical vertic
   using Form = FieldGrid::Vertical::Form;
   if (const auto& given = request_.settings.units;
       given && (vertical.form == Form::coordinate || vertical.form == Form::inward)) {
+    has_levels_ = true;
     if (!given->level.empty())
       vertical = {.unit = given->level,
                   .direction = vertical.direction,
@@ -101,7 +102,8 @@ const FieldGrid::Vertical* ObservationCollector::keep(FieldGrid::Vertical vertic
 
 const FileUnits* ObservationCollector::keep(FileUnits units) {
   if (const auto& given = request_.settings.units) {
-    if (!given->value.empty()) units = {given->value, {}, units.is_difference};
+    if (!given->value.empty())
+      units = {given->value, units.error == units.value ? "" : units.error, units.is_difference};
     if (!given->error_std.empty()) units.error = given->error_std;
   }
   return &*file_.shared->units.insert(std::move(units)).first;
@@ -113,6 +115,46 @@ const std::string* ObservationCollector::variable_of(const std::string& type, st
   if (const auto found = types.find(type); found != types.end()) return &found->second;
   skip(line, fmt::format("being of the type {}, which 'types' does not name", type));
   return nullptr;
+}
+
+void ObservationCollector::check_levels() const {
+  if (const auto& given = request_.settings.units;
+      given && !has_levels_ &&
+      (!given->level.empty() || given->positive != FieldGrid::Levels::Direction::unknown))
+    throw OptionError("units",
+                      "says what the file's levels are in, but it has none; 'level' and 'layer' "
+                      "are in the model's unit");
+  for (const ModelFields::Field& field : fields_.all()) {
+    if (!field.grid || !(*field.grid)->levels.values.empty() || request_.settings.reads_members())
+      continue;
+    std::map<std::pair<double, double>, double> levels;
+    for (const Site& site : file_.sites) {
+      const Location& at = site.location;
+      if (!at.known() || std::isnan(at.y + at.level) ||
+          (site.variable != field.name && (!site.variable.empty() || fields_.all().size() > 1)))
+        continue;
+      if (levels.try_emplace({at.x, at.y}, at.level).first->second == at.level) continue;
+      request_.warn(
+          fmt::format("{}: '{}' has no levels, but is observed at several at one place; all are "
+                      "compared with its one value there",
+                      file_.path, field.name));
+      break;
+    }
+  }
+}
+
+void refuse_columns_of_one(const ObservationFileSettings::Columns& columns,
+                           const std::vector<std::string>& values) {
+  for (const auto& [key, name] : {std::pair("columns.error_std", columns.error_std),
+                                  {"columns.error_variance", columns.error_variance},
+                                  {"columns.quality", columns.quality}}) {
+    for (const std::string& value : values) {
+      if (values.size() > 1 && lowercase(name).starts_with(lowercase(value) + "_"))
+        throw OptionError(key, fmt::format("is \"{}\", which seems to be of '{}' alone, but would "
+                                           "serve {}; give each variable a group of its own",
+                                           name, value, join(values)));
+    }
+  }
 }
 
 // One table serves every day's file, and a file names only the types that it has.
@@ -313,6 +355,7 @@ ObservationFile ObservationCollector::finish() {
     throw InputError(fmt::format("{}: {} latitudes are not on the globe; are they the longitudes?",
                                  file_.path, swapped_));
   check_types();
+  check_levels();
   file_.account(request_.warn);
   std::vector<std::size_t> order(file_.steps.size());
   std::iota(order.begin(), order.end(), 0);

@@ -117,6 +117,7 @@ class ObservationCollector {
   std::optional<Site> site_of(const Record& record);
   std::optional<double> level_among_pressures(const Record& record);
   void check_types() const;
+  void check_levels() const;
   std::optional<Step> step_of(const Record& record);
   std::size_t number_of(Site site, std::size_t line);
   void warn_of_duplicates() const;
@@ -127,8 +128,13 @@ class ObservationCollector {
   bool on_sphere_;
   std::map<SiteKey, std::size_t> numbers_;
   std::set<std::string> types_met_;
+  bool has_levels_ = false;
   std::size_t swapped_ = 0;  ///< Places that would be on the globe the other way round.
 };
+
+/// Where several variables are read, throws if the errors or the flags are named after one of them.
+void refuse_columns_of_one(const ObservationFileSettings::Columns& columns,
+                           const std::vector<std::string>& values);
 
 /// What a format says of a table's columns and rows, beside their headers.
 struct TableNotes {

@@ -31,12 +31,6 @@ class SourceReader {
     std::ranges::copy_if(source_.others, std::back_inserter(spare_),
                          [&](const std::string& name) { return rows_.fits(name); });
     for (const std::string& name : source_.members) std::erase(spare_, name);
-    // Argo's delayed and adjusted modes have their values in variables of their own.
-    if (source_.format == Format::argo && keys_.value.empty() &&
-        file.has(source_.value + "_ADJUSTED")) {
-      for (const char mode : rows_.letters("DATA_MODE"))
-        is_adjusted_.push_back(mode == 'A' || mode == 'D');
-    }
   }
 
   void read() {
@@ -106,22 +100,64 @@ class SourceReader {
     return names.empty() ? "" : names[0];
   }
 
+  /// For each row of an Argo file: whether the variable is in the delayed or the adjusted mode,
+  /// whose values are in a variable of their own. Empty if there is none such.
+  std::vector<bool> adjusted_rows(const std::string& name) const {
+    if (source_.format != Format::argo || !keys_.value.empty() || !file_.has(name + "_ADJUSTED"))
+      return {};
+    std::vector<char> modes;
+    if (const auto shape = file_.stored_dimensions("PARAMETER_DATA_MODE"); shape.size() == 2) {
+      const std::string all = file_.letters("PARAMETER_DATA_MODE");
+      const Names parameters =
+          file_.has("STATION_PARAMETERS") ? file_.texts("STATION_PARAMETERS") : Names();
+      if (parameters.size() != all.size())
+        file_.reject("STATION_PARAMETERS must say what each PARAMETER_DATA_MODE is of");
+      std::string own(shape[0].size, ' ');
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        if (parameters[i] == name) own[i / shape[1].size] = all[i];
+      }
+      modes = rows_.spread(own, {shape[0]}, ' ');
+    } else {
+      modes = rows_.letters("DATA_MODE");
+    }
+    std::vector<bool> is_adjusted;
+    for (const char mode : modes) is_adjusted.push_back(mode == 'A' || mode == 'D');
+    return is_adjusted;
+  }
+
   /// A variable's numbers or flags for each row; the adjusted ones where Argo has such.
   Vector adjusted(const std::string& name, const std::string& end = {}) const {
     const auto read = [&](const std::string& own) {
       return end.empty() ? rows_.numbers(own) : rows_.flags(own);
     };
     Vector values = read(name + end);
-    if (is_adjusted_.empty() || !file_.has(name + "_ADJUSTED" + end)) return values;
+    const std::vector<bool> is_adjusted = adjusted_rows(name);
+    if (is_adjusted.empty() || !file_.has(name + "_ADJUSTED" + end)) return values;
     const Vector others = read(name + "_ADJUSTED" + end);
     for (std::size_t row = 0; row < values.size(); ++row)
-      values[row] = is_adjusted_[row] ? others[row] : values[row];
+      values[row] = is_adjusted[row] ? others[row] : values[row];
+    return values;
+  }
+
+  /// Brings variances to the square of the values' unit. Some files give them that unit itself.
+  Vector variances(const std::string& name) const {
+    Vector values = rows_.numbers(name);
+    const std::string own = file_.text("units", name);
+    const std::string& unit = notes_.unit.value;
+    if (!cf::is_known(own) || own == unit || own == "1") return values;
+    const auto rule = cf::conversion(
+        own, cf::conversion(unit, "K") == cf::conversion("degC", "K") ? "K2" : "(" + unit + ")2");
+    if (!rule && cf::is_known(unit))
+      file_.reject(fmt::format(R"(the variances '{}' are in "{}", but the values in "{}")", name,
+                               own, unit));
+    scale(values, rule.value_or(cf::Conversion()).factor);
     return values;
   }
 
   void add_values() {
     take(source_.model_variable.empty() ? "values" : source_.model_variable, source_.value);
-    if (!is_adjusted_.empty()) found_.back() += " or, by DATA_MODE, its adjusted form";
+    if (!adjusted_rows(source_.value).empty())
+      found_.back() += " or, by the data mode, its adjusted form";
     rows_.add("value", adjusted(source_.value));
     notes_.unit.value = file_.text("units", source_.value);
     notes_.unit.is_difference =
@@ -131,10 +167,14 @@ class SourceReader {
     bool is_variance = error.empty() && !keys_.error_variance.empty();
     if (error.empty()) error = named("error_variance", keys_.error_variance);
     if (error.empty()) std::tie(error, is_variance) = std::pair(source_.error, source_.is_variance);
-    if (error.empty()) error = called({"error_std"});
+    if (error.empty()) {
+      error = called({"error_std", "error_variance"});
+      is_variance = lowercase(short_name(error)) == "error_variance";
+    }
     if (error.empty() || !rows_.fits(error)) return;
     take(is_variance ? "error variances" : "errors", error);
-    rows_.add(is_variance ? "error_variance" : "error_std", rows_.numbers(error));
+    rows_.add(is_variance ? "error_variance" : "error_std",
+              is_variance ? variances(error) : rows_.numbers(error));
     if (!is_variance && request_.needs_errors) notes_.unit.error = file_.text("units", error);
   }
 
@@ -167,28 +207,72 @@ class SourceReader {
     rows_.add("variable", rows_.spread(cells, file_.dimensions(name), std::string()));
   }
 
+  void add_dates(const std::string& name, const Vector& seconds,
+                 const cf::Calendar& calendar = {}) {
+    Names cells;
+    try {
+      for (const double moment : seconds)
+        cells.push_back(std::isnan(moment) ? "" : request_.calendar.date_of(moment, calendar));
+    } catch (const std::invalid_argument& error) {
+      file_.reject(fmt::format("'{}' has a time {}", name, error.what()));
+    }
+    rows_.add("time", cells);
+  }
+
+  // With no unit, IODA's dateTime is in seconds since 1970, and its older time in hours from the
+  // file's.
+  bool add_ioda_times(const std::string& name) {
+    if (source_.format != Format::ioda || file_.is_text(name) || cf::time_unit_of(file_, name))
+      return false;
+    Vector seconds = rows_.numbers(name);
+    if (lowercase(short_name(name)) == "time") {
+      const std::string text = file_.text("date_time");
+      const Vector number = text.empty() ? file_.numbers("date_time") : Vector();
+      const auto origin = cf::parse_date(number.empty() ? text : fmt::format("{:.0f}", number[0]));
+      if (!origin)
+        file_.reject(fmt::format(
+            "'{}' counts hours from the attribute date_time, which the file lacks", name));
+      for (double& value : seconds) value = *origin + 3600 * value;
+    }
+    add_dates(name, seconds);
+    return true;
+  }
+
   std::string add_times() {
     std::string name = named("time", keys_.time);
     if (name.empty()) {
       Names times = cf::valid_times(file_, spare_);
       const std::string usual = called({"time"});
-      // A plain 'time' is the model's, unless another says that it is the time.
-      if (!usual.empty() && cf::valid_times(file_, {usual}).empty() &&
-          (times.size() != 1 || file_.text("standard_name", times[0]) != "time"))
+      // A plain 'time' is the model's, unless another says that it is the time, and dates can be
+      // used.
+      const bool is_overruled = times.size() == 1 &&
+                                file_.text("standard_name", times[0]) == "time" &&
+                                request_.calendar.is_declared();
+      if (!usual.empty() && cf::valid_times(file_, {usual}).empty() && !is_overruled)
         times = {usual};
-      if (times.empty())
-        times = spare_if([&](const std::string& each) {
-          return file_.is_text(each) && each == called({"datetime", "date_time", "timestamp"});
-        });
-      name = only(times, "time", "times");
+      name = source_.format == Format::ioda && !called({"datetime"}).empty()
+                 ? called({"datetime"})
+                 : only(times, "time", "times");
     }
     if (name.empty()) {
       refuse_loose_times();
       return {};
     }
-
     take("times", name);
-    rows_.add(file_.is_text(name) || cf::time_unit_of(file_, name) ||
+    if (add_ioda_times(name)) return name;
+    // GHRSST gives each pixel's time from that of the file.
+    if (const std::string offsets = called({"sst_dtime"});
+        !offsets.empty() && cf::time_unit_of(file_, name)) {
+      take("their offsets", offsets);
+      Vector seconds =
+          rows_.spread(cf::seconds_of(file_, name), file_.dimensions(name), double{NAN});
+      add(seconds, cf::parse_duration(file_.text("units", offsets)).value_or(1),
+          rows_.numbers(offsets));
+      add_dates(name, seconds, cf::time_unit_of(file_, name)->calendar);
+      return name;
+    }
+    has_clock_ = file_.is_text(name);
+    rows_.add(has_clock_ || cf::time_unit_of(file_, name) ||
                       !lowercase(short_name(name)).starts_with("date")
                   ? "time"
                   : "date",
@@ -200,7 +284,7 @@ class SourceReader {
   // Without their times the values would all be taken to be at the start.
   void refuse_loose_times() {
     const Names loose = cf::valid_times(file_, source_.others);
-    if (!loose.empty() && called({"date"}).empty())
+    if (!loose.empty() && called({"date", "datetime", "date_time", "timestamp"}).empty())
       file_.reject(
           fmt::format("the times '{}' do not run along the dimensions of '{}', and no ragged array "
                       "ties them to those",
@@ -212,6 +296,10 @@ class SourceReader {
 
   std::string angle(const std::string& key, const std::string& given, cf::Axis axis) const {
     if (!given.empty()) return named(key, given);
+    const Names claimed = spare_if([&](const std::string& name) {
+      return std::ranges::count(listed_, name) > 0 && cf::axis_of(file_, name) == axis;
+    });
+    if (claimed.size() == 1) return claimed[0];
     const std::string usual = called({axis == cf::Axis::lon ? "longitude" : "latitude", key});
     const cf::Axis own = cf::axis_of(file_, usual);
     if (!usual.empty() && own != cf::Axis::rotated_lon && own != cf::Axis::rotated_lat)
@@ -234,8 +322,7 @@ class SourceReader {
     const std::string unit = first.grid ? (*first.grid)->unit : "";
     const bool is_x_a_place = !keys_.x.empty() || find<Interpolation>(request_.model) != nullptr ||
                               (find<Geometry>(request_.model) != nullptr && keys_.index.empty() &&
-                               called({"index"}).empty()) ||
-                              is_pandas();
+                               (called({"index"}).empty() || is_pandas()));
     bool has_places = !called({"location"}).empty() && source_.format != Format::ioda;
     for (const auto& [key, given, axis] :
          {std::tuple(on_sphere ? "lon" : "x", on_sphere ? keys_.lon : keys_.x,
@@ -261,6 +348,7 @@ class SourceReader {
         std::ranges::transform(values, values.begin(), *rule);
       }
       take(key, name);
+      coordinates_.push_back(name);
       rows_.add(key, values);
       has_places = true;
     }
@@ -270,12 +358,15 @@ class SourceReader {
   /// pandas calls the dimension of a frame's rows 'index'.
   bool is_pandas() const {
     const auto own = file_.dimensions("index");
-    return own.size() == 1 && own[0].name == "index" && find<Geometry>(request_.model) != nullptr;
+    return own.size() == 1 && own[0].name == "index";
   }
 
+  /// A station's elevation is no level of a variable that has only one, but a depth is.
   bool has_several_levels() const {
     return std::ranges::any_of(collector_.fields().all(), [&](const ModelFields::Field& field) {
-      return field.grid && field.grid->levels() > 1 &&
+      return field.grid &&
+             (field.grid->levels() > 1 ||
+              (*field.grid)->levels.direction == FieldGrid::Levels::Direction::down) &&
              (source_.model_variable.empty() || field.name == source_.model_variable ||
               request_.settings.reads_members());
     });
@@ -296,9 +387,12 @@ class SourceReader {
     };
     const FieldGrid::Levels* levels = collector_.fields().main_levels();
     if (levels == nullptr && find<Interpolation>(request_.model) == nullptr) return {};
-    // A station's elevation is no level of a variable that has only one.
+    // A radiance has no level, but its satellite has a height.
+    if (source_.format == Format::ioda && file_.dimensions(source_.value).size() > 1) return {};
     Names found = spare_if([&](const std::string& name) {
-      return !file_.is_text(name) &&
+      const std::string standard = file_.text("standard_name", name);
+      return !file_.is_text(name) && !standard.starts_with("sea_floor") &&
+             !standard.starts_with("surface_") &&
              (is_usual(name) || (levels != nullptr && is_pressure(name)) ||
               (has_several_levels() && cf::axis_of(file_, name) == cf::Axis::z));
     });
@@ -311,7 +405,16 @@ class SourceReader {
                  ? is_pressure(name) || lowercase(name) == "level"
                  : cf::vertical_of(file_, name).among(*levels, 1, 0).has_value();
     });
+    prefer(found, [&](const std::string& name) {
+      return std::ranges::count(listed_, name) > 0 && cf::axis_of(file_, name) == cf::Axis::z;
+    });
+    if (cf::is_pressure(levels->unit))
+      prefer(found, [&](const std::string& name) {
+        return is_pressure(name) || lowercase(name) == "level";
+      });
     prefer(found, is_usual);
+    prefer(found,
+           [](const std::string& name) { return lowercase(short_name(name)) == "pressure"; });
     return only(found, "level", "vertical coordinates");
   }
 
@@ -322,7 +425,7 @@ class SourceReader {
     take("levels", name);
     FieldGrid::Vertical vertical = cf::vertical_of(file_, name);
     if (lowercase(short_name(name)) == "pressure" && vertical.unit.empty())
-      vertical = {.unit = "hPa", .needs_unit = true};
+      vertical = {.unit = source_.format == Format::ioda ? "Pa" : "hPa", .needs_unit = true};
     notes_.level_name = short_name(name);
     notes_.vertical = std::move(vertical);
     rows_.add("level", adjusted(name));
@@ -334,8 +437,13 @@ class SourceReader {
     take("depths and levels", "obs_depth");
     Vector heights = rows_.numbers("obs_depth");
     Vector numbers(heights.size(), NAN);
+    const FieldGrid::Levels* levels = collector_.fields().main_levels();
+    const bool is_from_top = levels != nullptr && cf::is_length(levels->unit) &&
+                             std::abs(levels->values.front()) < std::abs(levels->values.back());
     for (std::size_t row = 0; row < heights.size(); ++row) {
-      if (heights[row] > 0) numbers[row] = std::exchange(heights[row], NAN) - 1;
+      if (!(heights[row] > 0)) continue;
+      const double number = std::exchange(heights[row], NAN);
+      numbers[row] = is_from_top ? static_cast<double>(levels->values.size()) - number : number - 1;
     }
     notes_.vertical = {
         .unit = "m", .direction = FieldGrid::Levels::Direction::up, .needs_unit = true};
@@ -385,15 +493,25 @@ class SourceReader {
     if (given && flags.empty())
       throw OptionError("columns.quality",
                         "must name the flags that 'worst_quality' or 'good_quality' is for");
-    for (const std::string& of : {level, time, std::string("POSITION")}) {
-      const std::string name =
-          of.empty() || keys_.quality == "none" ? "" : called({lowercase(of) + "_qc"});
-      if (!name.empty() && QualityRule::of(file_, name)) flags.emplace_back(name, std::nullopt);
+    const std::size_t of_values = flags.size();
+    coordinates_.insert(coordinates_.end(), {level, time, "POSITION"});
+    for (const std::string& of : keys_.quality == "none" ? Names() : coordinates_) {
+      for (const std::string& name : of.empty() ? Names() : flags_of(file_, of, spare_)) {
+        if (std::ranges::count(flags, name, [](const auto& each) { return each.first; }) == 0 &&
+            QualityRule::of(file_, name))
+          flags.emplace_back(name, std::nullopt);
+      }
     }
-    for (const auto& [name, worst] : flags) {
-      const auto rule = given && worst != 0 ? given
-                        : worst             ? QualityRule{{}, worst}
-                                            : QualityRule::of(file_, name);
+    for (std::size_t number = 0; number < flags.size(); ++number) {
+      const auto& [name, worst] = flags[number];
+      const std::optional<QualityRule> own =
+          worst ? QualityRule{{}, worst} : QualityRule::of(file_, name);
+      const auto rule = given && worst != 0 && number < of_values ? given : own;
+      if (rule && rule->worst && own && !own->worst && std::ranges::min(own->good) > 1)
+        throw OptionError("worst_quality",
+                          fmt::format("keeps the low flags, but the file says that data are good "
+                                      "where {}; give 'good_quality'",
+                                      own->text(name)));
       if (!rule && !keys_.quality.empty())
         throw OptionError(
             "good_quality",
@@ -424,7 +542,9 @@ class SourceReader {
       const std::string own = lowercase(name);
       if (source_.format != Format::plain) return;
       if (std::ranges::count(Names{"location", "site_number", "level_number"}, own) > 0 ||
-          (own == "date" && file_.is_text(name)) || (own == "date" && !has_time()) ||
+          (own == "date" && has_clock_) ||
+          (!has_time() &&
+           std::ranges::count(Names{"date", "datetime", "date_time", "timestamp"}, own) > 0) ||
           (own == "level" && !called({"site_number"}).empty())) {
         rows_.add(own, rows_.spread(netcdf_cells(file_, name, request_.calendar),
                                     file_.dimensions(name), std::string()));
@@ -449,7 +569,8 @@ class SourceReader {
   Names listed_;  ///< As the values' coordinates.
   Names spare_;   ///< The variables that could be columns, and are none yet.
   Names found_;
-  std::vector<bool> is_adjusted_;
+  Names coordinates_;
+  bool has_clock_ = false;  ///< The times are texts, and so perhaps times of day.
   TableNotes notes_;
 };
 

@@ -26,6 +26,10 @@ struct NetcdfSource {
 /// Without its group.
 std::string short_name(const std::string& variable);
 
+/// A variable's quality flags: its ancillary ones, and that among `names` which is called after it.
+std::vector<std::string> flags_of(const NetcdfReader& file, const std::string& variable,
+                                  const std::vector<std::string>& names);
+
 /// Those of IODA's, of ROMS's, or of any other layout. Throws if there is none.
 std::vector<NetcdfSource> sources_in(const NetcdfReader& file, const ObservationRequest& request);
 

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "dalab/kit/files/table.hpp"
+#include "dalab/kit/files/units.hpp"
 #include "dalab/kit/space/fields.hpp"
 #include "dalab/kit/space/places.hpp"
 #include "inputs/column_names.hpp"
@@ -265,7 +266,10 @@ class TableReader {
       refuse("the columns 'lat' and 'lon' go together");
     if (!x_) return;
     level_ = claim("level", own_level);
+    const bool has_pressure = table_.column("pressure") &&
+                              std::ranges::count(variables_, "pressure", &Variable::name) == 0;
     for (const char* name : {"depth", "height", "z"}) {
+      if (has_pressure && has_air_pressures()) break;
       if (!interpolates || !own_level.empty() || !table_.column(name) ||
           std::ranges::count(variables_, name, &Variable::name) > 0)
         continue;
@@ -278,8 +282,6 @@ class TableReader {
     has_levels_ = true;
     number_ = claim("level_number");
     numbered_ = collector_.keep({.form = FieldGrid::Vertical::Form::number});
-    const bool has_pressure = table_.column("pressure") &&
-                              std::ranges::count(variables_, "pressure", &Variable::name) == 0;
     if (has_pressure && level_ && !interpolates && own_level.empty())
       refuse("there is both a column 'level' and a column 'pressure'");
     if (has_pressure && !level_ && collector_.fields().main_levels() != nullptr) {
@@ -289,23 +291,31 @@ class TableReader {
     if (level_) describe_levels();
   }
 
-  // A name gives the direction only where no value speaks against it.
+  bool has_air_pressures() const {
+    const FieldGrid::Levels* levels = collector_.fields().main_levels();
+    return levels != nullptr && cf::is_pressure(levels->unit) &&
+           cf::conversion(levels->unit, "dbar") != cf::Conversion();
+  }
+
+  // A name gives the direction only where the model's levels could not hold the values as they are.
   void describe_levels() {
     using enum FieldGrid::Levels::Direction;
     const std::string name =
         lowercase(notes_.level_name.empty() ? table_.header()[*level_] : notes_.level_name);
-    const auto has_any = [&](double sign) {
-      for (std::size_t row = 0; row < table_.rows(); ++row) {
-        if (sign * parse_number(table_.text(row, *level_))
-                       .value_or(table_.text(row, *level_).starts_with('-') ? -1 : 0) >
-            0)
-          return true;
-      }
-      return false;
-    };
+    std::ptrdiff_t sign = 0;  // Of most of them.
+    for (std::size_t row = 0; row < table_.rows(); ++row) {
+      const std::string_view cell = table_.text(row, *level_);
+      if (cell.find_first_of("123456789") != std::string_view::npos)
+        sign += cell.starts_with('-') ? -1 : 1;
+    }
+    const FieldGrid::Levels* levels = collector_.fields().main_levels();
+    const double middle = levels != nullptr ? sum(levels->values) : 0;
     FieldGrid::Vertical& own = notes_.vertical;
-    if (own.direction == unknown && name == "depth" && !has_any(-1)) own.direction = down;
-    if (own.direction == unknown && name == "height" && !has_any(1)) own.direction = up;
+    if (own.kind == "depth" && sign < 0) own.direction = unknown;
+    if (own.direction == unknown && name == "depth" && sign > 0 && middle < 0) own.direction = down;
+    if (own.direction == unknown && name == "height" && sign < 0 && middle > 0) own.direction = up;
+    if (own.unit.empty() && (name == "depth" || name == "height") && has_air_pressures())
+      own.unit = "m";
     vertical_ = collector_.keep(own);
     if (vertical_ == nullptr) return;
     collector_.note(fmt::format("levels in {}{}",
@@ -396,6 +406,9 @@ class TableReader {
       sites.emplace_back(column, *site);
       used_[column] = true;
     }
+    std::vector<std::string> headers;
+    for (const auto& [column, site] : sites) headers.push_back(table_.header()[column]);
+    refuse_columns_of_one(names_, headers);
     if (sites.empty()) {
       refuse(
           fmt::format("no column is called 'value', or after a value of the model, or after a "

@@ -39,9 +39,10 @@ RowConversion conversion_for(ObservationFile& file, std::size_t row,
   if (given.is_difference) rule.value.offset = 0;
   // Every transform changes a number below zero. The errors are then those of its result.
   const bool is_transformed = observer.convert(-2) != -2;
-  rule.error = is_transformed                 ? 1
-               : cf::is_declared(given.error) ? from(given.error, "errors", "error_std").factor
-                                              : rule.value.factor;
+  rule.error = is_transformed ? 1
+               : cf::is_declared(given.error) && (given.error != "1" || cf::conversion("1", wanted))
+                   ? from(given.error, "errors", "error_std").factor
+                   : rule.value.factor;
   if (rule.value != cf::Conversion())
     file.notes.push_back(fmt::format("{} converted from {} to {}", variable, given.value, wanted));
   if (errors_are_given && given.error.empty() && rule.error != 1)

@@ -11,13 +11,16 @@ namespace dalab::host {
 namespace {
 
 bool means_good(const std::string& meaning) {
-  const auto has_any = [lower = lowercase(meaning)](std::initializer_list<std::string_view> words) {
-    return std::ranges::any_of(
-        words, [&](std::string_view word) { return lower.find(word) != std::string::npos; });
+  std::string text = lowercase(meaning);
+  std::ranges::replace_if(
+      text, [](char letter) { return letter == '_' || letter == '-'; }, ' ');
+  const auto has_any = [words = cf::words_of(text)](std::string_view wanted) {
+    return std::ranges::find_first_of(words, cf::words_of(wanted)) != words.end();
   };
-  return has_any({"good", "pass", "accept", "best", "changed", "interpolated", "estimated",
-                  "nominal"}) &&
-         !has_any({"bad", "not_", "no_", "fail", "unaccept"});
+  return has_any(
+             "good ok valid pass passed accepted acceptable best changed interpolated estimated "
+             "nominal") &&
+         !has_any("bad no non not off fail failed missing");
 }
 
 std::string listed(const Vector& flags) {
@@ -46,7 +49,8 @@ std::optional<QualityRule> QualityRule::of(const NetcdfReader& file, const std::
   }
   // Good, probably good, changed and estimated.
   const std::string table = lowercase(file.text("conventions", variable));
-  if ((file.is_text(variable) && lowercase(variable).ends_with("_qc")) ||
+  const std::string digits = file.is_text(variable) ? join(file.texts(variable), "") : "-";
+  if ((variable.ends_with("_QC") && digits.find_first_not_of("0123456789 ") == std::string::npos) ||
       table.ends_with("reference table 2"))
     return QualityRule{{1, 2, 5, 8}, {}};
   return std::nullopt;

@@ -20,6 +20,10 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
     file_ = read_observations({settings.file->path, settings.reading, !settings.error_std,
                                *surroundings.model, schedule_, surroundings.calendar, warn});
     if (!file_->is_by_number) surroundings.sites = file_->sites;
+    for (const Variable& variable : variables_of(*surroundings.model))
+      possible_variables_.emplace_back(variable.name);
+    for (const auto& [type, variable] : settings.reading.types)
+      possible_variables_.push_back(variable);
   } else {
     every_ = settings.every ? schedule_.steps(*settings.every, "every") : schedule_.interval;
     first_ = settings.first ? schedule_.steps(*settings.first, "first")
@@ -146,7 +150,8 @@ Vector ObservationGroup::per_site(const PerVariable& values, const std::string& 
     expanded.push_back(values.values[place]);
   }
   for (std::size_t i = 0; i < used.size(); ++i) {
-    if (!used[i]) {
+    // A day's file may have none of a variable.
+    if (!used[i] && std::ranges::count(possible_variables_, values.names[i]) == 0) {
       throw OptionError(
           key, fmt::format("names '{}', which this group does not observe", values.names[i]));
     }

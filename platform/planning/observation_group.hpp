@@ -55,6 +55,7 @@ class ObservationGroup {
   Schedule schedule_;
   Step last_step_;
   std::optional<ObservationFile> file_;
+  std::vector<std::string> possible_variables_;  ///< In a file.
   std::unique_ptr<Instance> instance_;
   Step first_ = 0;
   Step every_ = 1;

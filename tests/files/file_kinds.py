@@ -474,4 +474,128 @@ def ranges():
         table("o.csv", x=[0], value=50, error_std=1)
 
 
+def providers():
+    """Layouts that hide a time, a depth or a unit where CF does not look."""
+    t, depths = ensemble()
+    days = {"units": "days since 2024-01-01"}
+    where = {"lon": ("c", [13.0, 13]), "lat": ("c", [40.5, 40.5])}
+    write(
+        "o.nc",
+        {  # The World Ocean Database, whose first cast has no temperature.
+            **where,
+            "time": ("c", [0.0, 0], days),
+            "z": ("zs", [1.0, 2, 30, 80], {"positive": "down"}),
+            "z_rows": ("c", [2, 2], {"sample_dimension": "zs"}),
+            "t": ("ts", [281.0, 282], {"units": "K"}),
+            "t_rows": ("c", [0, 2], {"sample_dimension": "ts"}),
+            "error_variance": ("ts", [25e4, 25e4], {"units": "mK2"}),
+        },
+    )
+    run(MODEL, NC, DATED)
+    confirm(["t"], [at_level(t, depths, CELL, z) for z in (30, 80)], [281, 282], 0.5)
+    write(
+        "o.nc",
+        {  # GHRSST, at a depth that the values claim.
+            **where,
+            "time": ("", 0.0, days),
+            "depth": ("c", [900.0, 900]),
+            "sensor": ("", 5.0, {"positive": "down"}),
+            "sst_dtime": ("c", [60, 40000]),
+            "t": ("c", [281.0, 282], {"coordinates": "sensor"}),
+            "quality_level": (
+                "c",
+                [5, 5],
+                {
+                    "flag_values": [0, 1, 5],
+                    "flag_meanings": "no_data invalid best_quality",
+                },
+            ),
+        },
+    )
+    keys = NC + "error_std = 1\ntime_tolerance = 0.1\n"
+    run(MODEL, keys, DATED)
+    confirm(["t"], [at_level(t, depths, CELL, 5)], 281, 1)
+    assert "keeps the low flags" in run(
+        MODEL, keys + "worst_quality = 4", DATED, status=2
+    )
+    t, pressures = ensemble((1000.0, 800, 200), {"units": "hPa"})
+    about = {"time": ("c", [-12.0, 0]), "height": ("c", [300.0, 300])}
+    write(
+        "o.nc",
+        {},
+        {  # An older IODA.
+            "MetaData": {**where, **about, "pressure": ("c", [9e4, 9e4])},
+            "ObsValue": {"t": ("c", [281.0, 282])},
+        },
+        date_time=2024010112,
+    )
+    run(MODEL, keys, DATED)
+    confirm(["t"], [at_level(t, pressures, CELL, 900)], 281, 1)
+    table("o.csv", lon=[13], lat=40.5, height=300, value=281, error_std=1)
+    assert "having a height" in run(MODEL, CSV, status=2)
+
+
+def staggered():
+    """NEMO's variables have the same dimensions, and its grid's file others."""
+    lon, lat = np.meshgrid(LON, LAT)
+    t = random.normal(size=(MEMBERS, 2, 2, 3))
+    write(
+        "e.nc",
+        {
+            "nav_lon": ("y x", lon + 1),
+            "nav_lat": ("y x", lat),
+            "depth": ("depth", [0.0, 9]),
+            "t": ("member depth y x", t),
+            "u": ("member depth y x", t),
+            "w": ("other", [0, 0]),
+        },
+    )
+    wet = np.ones((2, 2, 3))
+    wet[1, :, 2] = 0
+    write(
+        "grid.nc",
+        {
+            "nav_lon": ("j i", lon),
+            "nav_lat": ("j i", lat),
+            "glamt": ("j i", lon),
+            "tmask": ("k j i", wet),
+        },
+    )
+    model = "file = 'e.nc'\nvariables = ['t', 'u']\ngrid_file = 'grid.nc'\n"
+    table(
+        "o.csv",
+        variable=list("ttu"),
+        lon=13,
+        lat=41,
+        depth=[0, 9, 9],
+        value=1,
+        error_std=1,
+    )
+    assert "nothing that the variables" in run(model, CSV, status=2)
+    model += "space = 'sphere'\ny = 'nav_lat'\nmask = 't: tmask'\n"
+    assert "an earlier name fits" in run(
+        model + "x = ['glamt', 'nav_lon']", CSV, status=2
+    )
+    assert "masked point (the first at line 3)" in run(model + "x = 't: glamt'", CSV)
+    cells = on_axes(LAT, LON, 41, 13), on_axes(LAT, LON + 1, 41, 13)
+    confirm(["u"], [across(t[:, 0], cells[0]), across(t[:, 1], cells[1])], 1, 1)
+
+
+def halo():
+    """Repeated columns change neither a footprint nor a diffusion's increment."""
+    table("o.csv", lon=[5], lat=0, value=3, error_std=1)
+    background = "background = { plugin = 'diffusion', std = 1, length_scale = 1500 }"
+    results = []
+    for columns in (36, 37, 38):
+        lon = 10.0 * np.arange(columns)
+        t = np.sin(np.radians(3 * lon)) * np.ones((MEMBERS, 9, 1))
+        lat = ("lat", np.arange(-40.0, 41, 10))
+        write("e.nc", {"lon": ("lon", lon), "lat": lat, "t": ("member lat lon", t)})
+        run(MODEL, CSV + "footprint = 2000", method=background, plugin="3dvar")
+        results.append(members("t", "out/analysis/m.0")[0] - t[0])
+    assert results[0][4, 35] > 0.5
+    for result in results[1:]:
+        assert_close(result, results[0][:, np.arange(result.shape[1]) % 36], 0.02)
+
+
 globals()[sys.argv[2]]()

@@ -64,7 +64,7 @@ TEST_CASE("A small file of each kind gives the value that was worked out for it"
           {"packed_overflow", "analysis_mean", {32}, "outgrows its packing"},
           {"scalar_depth", "analysis_mean", {15.5}, ""},
           {"scalar_height_vs_pressure", "analysis_tas", {290}, ""},
-          {"unmarked_lonlat", "analysis_mean", {21, 20, 20, 20}, ""},
+          {"unmarked_lonlat", "analysis_mean", {21, 20, 20, 20}, "a radius is in km"},
           {"unsigned_fill", "observation_value", {16.3845}, "having no value"},
       }));
   const Sandbox box;
@@ -94,7 +94,7 @@ TEST_CASE("Validation and the results say what was understood of the files") {
 TEST_CASE("Files of each convention give NumPy's analysis") {
   const std::string kind =
       GENERATE("formulas", "localized_on_a_slope", "units", "calendars", "ragged", "flags",
-               "meshes", "dart_codes", "member_values", "ranges");
+               "meshes", "dart_codes", "member_values", "ranges", "providers", "staggered", "halo");
   const Reply reply = run_script("file_kinds.py", kind);
   CAPTURE(kind, reply.out);
   CHECK(reply.status == 0);

@@ -76,7 +76,7 @@ def run(model, group, time="", method="", status=0, plugin="letkf"):
     pathlib.Path("e.toml").write_text(
         f"[model]\nplugin = 'offline'\n{model}\n[time]\ncycles = 0\n{time}\n"
         f"[[observations]]\n{group}\n[[method]]\nlabel = 'm'\nplugin = '{plugin}'\n"
-        + (f"members = {MEMBERS}\n{method}\n" if plugin != "3dvar" else "")
+        + (f"members = {MEMBERS}\n{method}\n" if plugin != "3dvar" else method)
     )
     command = [sys.argv[1], "run", "e.toml", "--out", "out", "--overwrite"]
     reply = subprocess.run(command, capture_output=True, text=True)
