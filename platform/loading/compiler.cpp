@@ -1,15 +1,13 @@
 #include "loading/compiler.hpp"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <boost/uuid/name_generator_sha1.hpp>
-#include <boost/uuid/uuid_io.hpp>
 #include <fstream>
 #include <sstream>
 
 #include "dalab/kit/authoring/process.hpp"
+#include "dalab/kit/authoring/toolchain.hpp"
 #include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
@@ -29,9 +27,7 @@ Language language_of(const fs::path& path) {
 }
 
 void add_words(Words& words, const char* variable, const char* fallback = "") {
-  const char* given = std::getenv(variable);
-  std::istringstream stream(given != nullptr && *given != 0 ? given : fallback);
-  for (std::string word; stream >> word;) words.push_back(word);
+  std::ranges::move(toolchain::words_from(variable, fallback), std::back_inserter(words));
 }
 
 Words compiler_for(Language language) {
@@ -104,27 +100,12 @@ Expansion expand(const fs::path& source) {
       source, {});
   std::ostringstream content;
   content << DALAB_VERSION << join(words) << std::ifstream(expanded).rdbuf();
-  Expansion result{
-      to_string(boost::uuids::name_generator_sha1(boost::uuids::ns::oid())(content.str())), {}};
+  Expansion result{toolchain::fingerprint(content.str()), {}};
   const std::string shipped = installation_root() / "include" / "dalab";
   for (const std::string& header : prerequisites(rule)) {
     if (!header.starts_with(shipped)) result.headers.push_back(fs::weakly_canonical(header));
   }
   return result;
-}
-
-// Empty if there is none that can be written.
-fs::path cache_folder() {
-  for (const auto& [variable, within] :
-       {std::pair("DALAB_CACHE", "."), {"XDG_CACHE_HOME", "dalab"}, {"HOME", ".cache/dalab"}}) {
-    const char* base = std::getenv(variable);
-    if (base == nullptr || *base == 0) continue;
-    fs::path folder = fs::path(base) / within;
-    std::error_code ignored;
-    create_directories(folder, ignored);
-    if (access(folder.c_str(), W_OK) == 0) return folder;
-  }
-  return {};
 }
 
 // The result appears whole or not at all, and one that is in use keeps its content.
@@ -134,7 +115,15 @@ void build(const fs::path& source, Words more, const fs::path& result, Listener&
     more.insert(more.begin(),
                 {"-J" + scratch.path().string(), installation_root() / "include/dalab/dalab.f90"});
   more.insert(more.end(), {"-o", scratch.path() / "built"});
-  const std::string warnings = run(compiler_for(language_of(source)), more, source, {});
+  std::string warnings;
+  try {
+    warnings = run(compiler_for(language_of(source)), more, source, {});
+  } catch (const InputError& error) {
+    // The scalar that records a function cannot stand wherever the others can.
+    if (std::string_view(error.what()).find("ad::Recorded") == std::string_view::npos) throw;
+    more.emplace_back("-DDALAB_NO_TRACING");
+    warnings = run(compiler_for(language_of(source)), more, source, {});
+  }
   if (!warnings.empty()) listener.error(warnings);
   rename(scratch.path() / "built", result);
 }
@@ -200,7 +189,7 @@ Plugin load_source(const fs::path& source, Listener& listener) {
   if (!is_regular_file(source)) throw InputError(source.string() + ": there is no such file");
   // Fortran has no preprocessor that would follow its includes and modules, and compiles quickly.
   const bool is_fortran = language_of(source) == Language::fortran;
-  const fs::path cache = is_fortran ? fs::path() : cache_folder();
+  const fs::path cache = is_fortran ? fs::path() : toolchain::cache_folder();
   const Expansion expansion = is_fortran ? Expansion() : expand(source);
   const TemporaryFolder scratch(cache.empty() ? fs::temp_directory_path() : cache);
   const std::string cached =
