@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "dalab/kit/algebra/vectors.hpp"
+
 namespace dalab::ad {
 namespace {
 
@@ -44,15 +46,41 @@ Span Tape::seeds() const {
   return Span(adjoints).first(used_);
 }
 
-void Tape::sweep(Span gradient) const {
-  const Span adjoints = seeds();
-  for (std::size_t i = adjoints.size() - 1; i > inputs_; --i) {
+std::uint32_t Tape::push_block(std::vector<std::uint32_t> inputs, std::size_t results,
+                               Transpose transpose) {
+  blocks_.push_back({std::move(inputs), used_, results, std::move(transpose)});
+  for (std::size_t i = 0; i < results; ++i) push({});
+  return static_cast<std::uint32_t>(blocks_.back().first);
+}
+
+void Tape::sweep_nodes(Span adjoints, std::size_t first, std::size_t end) const {
+  for (std::size_t i = end; i-- > first;) {
     const double weight = std::exchange(adjoints[i], 0);
     if (weight == 0) continue;  // Its slopes may be infinite.
     const Node& node = nodes_[i];
     adjoints[node.a] += node.slope_a * weight;
     adjoints[node.b] += node.slope_b * weight;
   }
+}
+
+void Tape::sweep(Span gradient) const {
+  const Span adjoints = seeds();
+  std::size_t end = adjoints.size();
+  for (std::size_t number = blocks_.size(); number-- > 0;) {
+    const Block& block = blocks_[number];
+    sweep_nodes(adjoints, block.first + block.results, std::exchange(end, block.first));
+    const Scratch before(block.inputs.size());
+    try {
+      block.transpose(adjoints.subspan(block.first, block.results), before.span());
+    } catch (...) {
+      fill(adjoints, 0);
+      throw;
+    }
+    fill(adjoints.subspan(block.first, block.results), 0);
+    for (std::size_t i = 0; i < block.inputs.size(); ++i)
+      adjoints[block.inputs[i]] += before.span()[i];
+  }
+  sweep_nodes(adjoints, inputs_ + 1, end);
   std::copy_n(adjoints.begin() + 1, inputs_, gradient.begin());
   std::fill_n(adjoints.begin(), inputs_ + 1, 0.0);
 }

@@ -1,6 +1,9 @@
 // The record of one function call's arithmetic, which is swept backwards for its adjoint.
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "dalab/views.hpp"
 
 namespace dalab::ad {
@@ -29,6 +32,11 @@ class DALAB_API Tape {
     return static_cast<std::uint32_t>(place);
   }
 
+  /// A linear map of these nodes, given by its transpose. Returns the first of its results' nodes.
+  using Transpose = std::function<void(ConstSpan weights, Span gradient)>;
+  std::uint32_t push_block(std::vector<std::uint32_t> inputs, std::size_t results,
+                           Transpose transpose);
+
   /// A zero for each node, to which the caller adds the weights of the outputs.
   Span seeds() const;
 
@@ -36,7 +44,17 @@ class DALAB_API Tape {
   void sweep(Span gradient) const;
 
  private:
+  struct Block {
+    std::vector<std::uint32_t> inputs;
+    std::size_t first;
+    std::size_t results;
+    Transpose transpose;
+  };
+
   [[gnu::cold]] void grow();
+  void sweep_nodes(Span adjoints, std::size_t first, std::size_t end) const;
+
+  std::vector<Block> blocks_;
 
   Node* nodes_;
   std::size_t used_;

@@ -10,10 +10,12 @@
 #include <algorithm>
 #include <cmath>
 #include <compare>
+#include <concepts>
 #include <limits>
 #include <numbers>
 #include <type_traits>
 
+#include "dalab/detail/operations.hpp"
 #include "dalab/detail/tape.hpp"
 
 namespace dalab::ad {
@@ -75,6 +77,9 @@ struct Reverse {
   static Reverse scaled(double p, Reverse a) { return sum(p, a, 0, {}); }
   static Reverse chain(const Partials& f, Reverse a, Reverse b) { return sum(f.a, a, f.b, b); }
 };
+
+/// Notes each operation in a graph. traced.hpp has its number.
+struct Recorded;
 
 /// It does not convert to double, so that a derivative cannot be lost by accident.
 template <class Mode>
@@ -144,10 +149,14 @@ concept ClassType = std::is_class_v<T>;
 #define DALAB_AD_FUNCTION(name, slope, curvature) \
   template <ClassType Mode>                       \
   Number<Mode> name(const Number<Mode>& a) {      \
-    const double x = a.value;                     \
-    const double f = std::name(x);                \
-    const double s = slope;                       \
-    return a.map(f, s, curvature);                \
+    if constexpr (std::same_as<Mode, Recorded>) { \
+      return Number<Mode>::of(Op::name, a);       \
+    } else {                                      \
+      const double x = a.value;                   \
+      const double f = std::name(x);              \
+      const double s = slope;                     \
+      return a.map(f, s, curvature);              \
+    }                                             \
   }
 
 // clang-format off
@@ -189,15 +198,19 @@ DALAB_AD_FUNCTION(trunc, 0,                                         0)
   Number<Mode> name##_of(const Number<Mode>& a, const Number<Mode>& b, double x, double y);       \
   template <ClassType Mode>                                                                       \
   Number<Mode> name(const Number<Mode>& a, const Number<Mode>& b) {                               \
-    return name##_of(a, b, a.value, b.value);                                                     \
+    if constexpr (std::same_as<Mode, Recorded>) {                                                 \
+      return Number<Mode>::of(Op::name, a, b);                                                    \
+    } else {                                                                                      \
+      return name##_of(a, b, a.value, b.value);                                                   \
+    }                                                                                             \
   }                                                                                               \
   template <ClassType Mode>                                                                       \
   Number<Mode> name(const Number<Mode>& a, double b) {                                            \
-    return name##_of(a, Number<Mode>(b), a.value, b);                                             \
+    return name(a, Number<Mode>(b));                                                              \
   }                                                                                               \
   template <ClassType Mode>                                                                       \
   Number<Mode> name(double a, const Number<Mode>& b) {                                            \
-    return name##_of(Number<Mode>(a), b, a, b.value);                                             \
+    return name(Number<Mode>(a), b);                                                              \
   }                                                                                               \
   template <class Mode>                                                                           \
   Number<Mode> name##_of(const Number<Mode>& a, [[maybe_unused]] const Number<Mode>& b, double x, \
@@ -244,17 +257,17 @@ Number<Mode> clamp(const Number<Mode>& a, double low, double high) {
 
 template <class Mode>
 bool isfinite(const Number<Mode>& a) {
-  return std::isfinite(a.value);
+  return std::isfinite(value_of(a));
 }
 
 template <class Mode>
 bool isnan(const Number<Mode>& a) {
-  return std::isnan(a.value);
+  return std::isnan(value_of(a));
 }
 
 template <class Mode>
 bool isinf(const Number<Mode>& a) {
-  return std::isinf(a.value);
+  return std::isinf(value_of(a));
 }
 
 }  // namespace dalab::ad
