@@ -4,7 +4,9 @@
 // result may depend on the arguments alone. A state has `size()` values; the caller owns it.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <string>
 
 #include "dalab/component.hpp"
 #include "dalab/location.hpp"
@@ -75,6 +77,9 @@ class DALAB_API EnsembleStep {
 
   /// If it gains nothing from having all members in one call, they are shared among the threads.
   virtual bool is_one_by_one() const { return false; }
+
+  /// Or they are shared in groups of about this many; 0 keeps them all together.
+  virtual std::size_t members_at_once() const { return is_one_by_one() ? 1 : 0; }
 };
 
 /// A differential equation, stepped by a Runge-Kutta scheme in which stage i is at
@@ -110,6 +115,32 @@ class DALAB_API InnerProduct {
 
   /// Multiplies by the symmetric square root of the inverse of C.
   virtual void inverse_root(ConstSpan in, Span out) const = 0;
+};
+
+struct Schedule;
+
+/// A model whose function can be traced, and compiled with its derivatives.
+class DALAB_API Compilable {
+ public:
+  static constexpr std::string_view name = "compiling", phrase = "a function that can be traced";
+
+  enum class Path : std::uint8_t { best, compiled, tape };
+
+  virtual ~Compilable() = default;
+
+  /// The host calls it once, before the model serves anyone. Until then the model is as its author
+  /// wrote it. Throws an `OptionError` if `path` is `compiled` and cannot be.
+  virtual void choose(Path path, const Schedule& schedule,
+                      std::function<void(std::string_view)> warn) = 0;
+
+  /// "compiled", "by hand" or "tape", and perhaps a comma and more words for the user.
+  virtual std::string path() const = 0;
+
+  /// Does now what the first tangent and adjoint would, so that it is not timed with them.
+  virtual void compile() const = 0;
+
+  /// The plain twin of a compiled model, to check it against; else null.
+  virtual std::unique_ptr<Model> on_tape() const = 0;
 };
 
 struct Parameter {

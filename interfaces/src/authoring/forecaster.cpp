@@ -38,7 +38,8 @@ void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
   const auto steps = static_cast<double>(to - from);
 
   if (together_ != nullptr) {
-    const std::size_t grain = together_->is_one_by_one() ? 1 : ensemble.rows;
+    const std::size_t grain =
+        together_->members_at_once() > 0 ? together_->members_at_once() : ensemble.rows;
     return context_.threads().share(
         ensemble.rows, grain, [&](auto begin, auto end, auto /*worker*/) {
           together_->advance({ensemble[begin].data(), end - begin, ensemble.columns},

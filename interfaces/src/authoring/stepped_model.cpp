@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/derivatives/compiled_function.hpp"
 
 namespace dalab {
 namespace {
@@ -37,6 +39,19 @@ class Augmented final : public Function {
     inner_->second(x, time, dx, d2x, hold(dx, first), hold(d2x, out));
   }
 
+  std::unique_ptr<Function> automatic() const override {
+    std::unique_ptr<Function> inner = inner_->automatic();
+    return inner ? std::make_unique<Augmented>(std::move(inner), size_, is_tendency_) : nullptr;
+  }
+
+  Tracing tracing() const override { return inner_->tracing(); }
+
+  void trace(std::span<const ad::Traced> x, ad::Traced time,
+             std::span<ad::Traced> out) const override {
+    inner_->trace(x, time, out.first(size_));
+    if (!is_tendency_) std::ranges::copy(x.subspan(size_), out.subspan(size_).begin());
+  }
+
  private:
   // Writes the parameters' part of `out`, and returns the state's.
   Span hold(ConstSpan in, Span out) const {
@@ -49,7 +64,39 @@ class Augmented final : public Function {
   bool is_tendency_;
 };
 
+// Says why it is slow, to those who come to use its adjoint.
+class OnTape final : public Function {
+ public:
+  OnTape(std::shared_ptr<const Function> inner, std::function<void()> tell)
+      : inner_(std::move(inner)), tell_(std::move(tell)) {}
+
+  Derivatives derivatives() const override { return inner_->derivatives(); }
+  void value(ConstSpan x, double time, Span out) const override { inner_->value(x, time, out); }
+  void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
+    inner_->tangent(x, time, dx, out);
+  }
+  void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const override {
+    if (!has_told_.load(std::memory_order_relaxed) && !has_told_.exchange(true)) tell_();
+    inner_->adjoint(x, time, weights, out);
+  }
+  void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
+              Span out) const override {
+    inner_->second(x, time, dx, d2x, first, out);
+  }
+  void dissipation(ConstSpan dx, Span out) const override { inner_->dissipation(dx, out); }
+
+ private:
+  std::shared_ptr<const Function> inner_;
+  std::function<void()> tell_;
+  mutable std::atomic<bool> has_told_ = false;
+};
+
 }  // namespace
+
+void Function::trace(std::span<const ad::Traced> /*x*/, ad::Traced /*time*/,
+                     std::span<ad::Traced> /*out*/) const {
+  absent();
+}
 
 void Function::tangent(ConstSpan /*x*/, double /*time*/, ConstSpan /*dx*/, Span /*out*/) const {
   absent();
@@ -73,7 +120,11 @@ std::unique_ptr<Function> Function::with_inputs(std::span<const std::size_t> /*c
 
 SteppedModel::SteppedModel(std::unique_ptr<const Function> function, std::optional<Scheme> scheme,
                            double dt, Layout layout)
-    : function_(std::move(function)), scheme_(scheme), dt_(dt), layout_(std::move(layout)) {
+    : own_(std::move(function)),
+      function_(own_),
+      scheme_(scheme),
+      dt_(dt),
+      layout_(std::move(layout)) {
   const bool located = std::ranges::any_of(
       layout_.entries, [](const Layout::Entry& entry) { return !entry.locations.empty(); });
   for (Layout::Entry& entry : layout_.entries) {
@@ -95,6 +146,8 @@ const Component* SteppedModel::provider(std::string_view capability) const {
       (capability == Differential::name && !(has.tangent && scheme_)) ||
       (capability == Dissipation::name && !has.dissipation) ||
       (capability == Estimable::name && parameters().empty()) ||
+      (capability == Compilable::name && !own_->automatic()) ||
+      (capability == EnsembleStep::name && (compiled_ == nullptr || !compiled_->has_lanes())) ||
       ((capability == Geometry::name || capability == FieldGrids::name) && locations_.empty());
   return lacks ? nullptr : this;
 }
@@ -150,17 +203,103 @@ void SteppedModel::second(ConstSpan stages, double time, Span first, Span second
   copy(both.part(1, size_), second);
 }
 
-std::unique_ptr<Model> SteppedModel::augmented(std::span<const std::size_t> chosen) const {
+void SteppedModel::choose(Path path, const Schedule& schedule,
+                          std::function<void(std::string_view)> warn) {
+  const Function::Tracing tracing = own_->tracing();
+  path_ = "by hand";
+  if (path == Path::best && tracing.has_own_adjoint) return;
+  function_ = own_->automatic();
+  path_ = "tape";
+  if (path == Path::tape) return;
+  const auto tell = [warn](const std::string& reason) {
+    warn("the model's function " + reason +
+         "; so its adjoint is taken from a tape, which is many times slower");
+  };
+  ad::CompiledFunction::Setup setup{Vector(size_), {schedule.start}, tell};
+  initial_state(setup.state);
+  for (Step step = 1; step < std::min<Step>(schedule.cycles * schedule.interval, 3); ++step)
+    setup.times.push_back(schedule.time(step));
+  if (path == Path::compiled) {
+    setup.is_demanded = true;
+    setup.on_failure = [](const std::string& reason) {
+      throw std::runtime_error("derivatives = \"compiled\", but the model's function " + reason);
+    };
+  }
+  try {
+    if (tracing.objection != nullptr) throw ad::Untraceable(tracing.objection);
+    const auto compiled = std::make_shared<const ad::CompiledFunction>(function_, std::move(setup));
+    function_ = compiled;
+    compiled_ = compiled.get();
+    path_ = compiled->has_value() ? "compiled, with the function itself"
+            : compiled->is_traced_by_time()
+                ? "compiled, and traced again for each time, which is a plain double"
+                : "compiled";
+  } catch (const ad::Untraceable& error) {
+    const std::string reason = error.what();
+    if (path == Path::compiled)
+      throw OptionError("derivatives", "is \"compiled\", but the model's function " + reason);
+    path_ = "tape, since the function " + reason;
+    function_ = std::make_shared<OnTape>(own_, [=] { tell(reason); });
+  }
+}
+
+void SteppedModel::compile() const {
+  if (compiled_ != nullptr) compiled_->compile();
+}
+
+std::unique_ptr<Model> SteppedModel::on_tape() const {
+  return compiled_ == nullptr
+             ? nullptr
+             : std::make_unique<SteppedModel>(own_->automatic(), scheme_, dt_, whole_layout());
+}
+
+std::size_t SteppedModel::members_at_once() const { return 32 * ad::CompiledFunction::lanes; }
+
+void SteppedModel::advance(MatrixView members, double time, Step steps) const {
+  constexpr std::size_t lanes = ad::CompiledFunction::lanes;
+  const Scratch all(size_ * lanes);
+  for (std::size_t first = 0; first < members.rows; first += lanes) {
+    const std::size_t count = std::min(lanes, members.rows - first);
+    if (count < lanes / 8) {
+      for (std::size_t member = first; member < members.rows; ++member) {
+        for (Step done = 0; done < steps; ++done)
+          step(members[member], time + static_cast<double>(done) * dt_);
+      }
+      return;
+    }
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      for (std::size_t i = 0; i < size_; ++i)
+        all.span()[i * lanes + lane] = members[first + std::min(lane, count - 1)][i];
+    }
+    for (Step done = 0; done < steps; ++done) {
+      advance(all.span(), {}, [&](std::size_t stage, ConstSpan x, Span out) {
+        compiled_->value_in_lanes(x, stage_time(time + static_cast<double>(done) * dt_, stage),
+                                  out);
+      });
+    }
+    for (std::size_t lane = 0; lane < count; ++lane) {
+      for (std::size_t i = 0; i < size_; ++i)
+        members[first + lane][i] = all.span()[i * lanes + lane];
+    }
+  }
+}
+
+Layout SteppedModel::whole_layout() const {
   Layout wider = layout_;
   for (std::size_t i = 0; i < variables_.size() && !locations_.empty(); ++i) {
     const auto own = locations().subspan(variables_[i].offset, variables_[i].size);
     wider.entries[i].locations.assign(own.begin(), own.end());
   }
+  return wider;
+}
+
+std::unique_ptr<Model> SteppedModel::augmented(std::span<const std::size_t> chosen) const {
+  Layout wider = whole_layout();
   for (const std::size_t i : chosen)
     wider.add(std::string(parameters()[i].name), parameters()[i].value);
   return std::make_unique<SteppedModel>(
-      std::make_unique<Augmented>(function_->with_inputs(chosen), size_, scheme_.has_value()),
-      scheme_, dt_, std::move(wider));
+      std::make_unique<Augmented>(own_->with_inputs(chosen), size_, scheme_.has_value()), scheme_,
+      dt_, std::move(wider));
 }
 
 }  // namespace dalab

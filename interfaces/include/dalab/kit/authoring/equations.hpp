@@ -12,14 +12,18 @@
 //   bool rk4_step(x, dt)                     a tuned step in place, with the kit's bits, or false
 //
 // Each function of the state may take the time as a last argument, and finds its output zeroed
-// unless the struct has `static constexpr bool writes_all = true`.
+// unless the struct has `static constexpr bool writes_all = true`. With `keeps_own_value` declared
+// in the same way, only its derivatives are compiled, so that its bits do not depend on a compiler.
 #pragma once
 
+#include <mutex>
+#include <optional>
 #include <tuple>
 
 #include "dalab/detail/option_log.hpp"
 #include "dalab/kit/authoring/stepped_model.hpp"
 #include "dalab/kit/derivatives/automatic.hpp"
+#include "dalab/kit/derivatives/linear.hpp"
 #include "dalab/plugin.hpp"
 
 namespace dalab {
@@ -64,6 +68,8 @@ concept Has = requires(Call call, const E& e, Arguments... a) {
   timed(call, 0.0, e, a...);
 };
 
+struct NoTime {};
+
 template <class Equations>
 struct Traits {
   template <class T>
@@ -75,8 +81,27 @@ struct Traits {
 
   using Call = std::conditional_t<is_tendency, decltype(call_tendency), decltype(call_step)>;
   static constexpr bool is_template = !std::same_as<For<ad::Dual>, Equations>;
+  template <class T, class... Time>
+  static constexpr bool takes =
+      std::invocable<Call, const For<T>&, std::span<const T>, std::span<T>, Time...>;
   static constexpr bool automatic =
-      Has<Call, For<ad::Dual>, std::span<const ad::Dual>, std::span<ad::Dual>>;
+      takes<ad::Dual> || takes<ad::Dual, double> || takes<ad::Dual, ad::Dual>;
+  /// One that takes a time of any type gets a double.
+  static constexpr bool takes_scalar_time = [] {
+    if constexpr (takes<ad::Dual, NoTime>) {
+      return false;
+    } else {
+      return takes<ad::Dual, ad::Dual>;
+    }
+  }();
+#ifdef DALAB_NO_TRACING
+  static constexpr bool is_traceable = false;
+#else
+  static constexpr bool is_traceable =
+      automatic &&
+      (takes<ad::Traced> || takes<ad::Traced, double> || takes<ad::Traced, ad::Traced>);
+#endif
+  static constexpr bool keeps_own_value = requires { requires Equations::keeps_own_value; };
   static constexpr bool own_tangent =
       Has<decltype(call_tangent), Equations, ConstSpan, ConstSpan, Span>;
   static constexpr bool own_adjoint =
@@ -162,7 +187,8 @@ class EquationFunction final : public Function {
       : instances_([&]<class... Each>(std::tuple<Each...>*) {
           return std::make_shared<const Instances>(
               Each(settings.log, settings.stepping.dt, context)...);
-        }(static_cast<Instances*>(nullptr))) {
+        }(static_cast<Instances*>(nullptr))),
+        settings_(std::make_shared<const EquationSettings<Equations>>(settings)) {
     for (const auto& slot : plain().slots) parameters_.push_back({slot.name, slot.value});
   }
 
@@ -191,14 +217,14 @@ class EquationFunction final : public Function {
 
   void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
     if constexpr (Is::own_tangent) {
-      if (chosen_.empty()) return timed(call_tangent, time, plain().equations, x, dx, clear(out));
+      if (is_by_hand()) return timed(call_tangent, time, plain().equations, x, dx, clear(out));
     }
     if constexpr (Is::automatic) ad::tangent(at(time), x, dx, out);
   }
 
   void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const override {
     if constexpr (Is::own_adjoint) {
-      if (chosen_.empty()) {
+      if (is_by_hand()) {
         return timed(call_adjoint, time, plain().equations, x, weights, clear(out));
       }
     }
@@ -227,7 +253,36 @@ class EquationFunction final : public Function {
     return wider;
   }
 
+  std::unique_ptr<Function> automatic() const override {
+    if (!derivatives().second) return nullptr;
+    auto own = std::make_unique<EquationFunction>(*this);
+    own->is_automatic_ = true;
+    return own;
+  }
+
+  Tracing tracing() const override {
+    using enum Tracing::Time;
+    return {Is::takes_scalar_time                ? traced
+            : Is::template takes<double, double> ? Tracing::Time::plain
+                                                 : unused,
+            Is::own_adjoint && is_by_hand(), Is::keeps_own_value,
+            Is::is_traceable ? nullptr : "does not compile for the scalar that records it"};
+  }
+
+  void trace(std::span<const ad::Traced> x, ad::Traced time,
+             std::span<ad::Traced> out) const override {
+    if constexpr (Is::is_traceable && Is::is_template) {
+      std::call_once(*is_traced_, [&] {
+        traced_->emplace(settings_->log, settings_->stepping.dt, *plain().context);
+      });
+      call(**traced_, x, time, out);
+    } else if constexpr (Is::is_traceable) {
+      call(plain(), x, time, out);
+    }
+  }
+
  private:
+  bool is_by_hand() const { return chosen_.empty() && !is_automatic_; }
   const InstanceFor<double>& plain() const { return std::get<0>(*instances_); }
 
   static Span clear(Span out) {
@@ -235,20 +290,40 @@ class EquationFunction final : public Function {
     return out;
   }
 
+  template <class Own, class T, class Time>
+  void call(const Own& instance, std::span<const T> x, const Time& time, std::span<T> out) const {
+    const auto with = [&](const auto& equations, std::span<const T> state) {
+      constexpr typename Is::Call function{};
+      if constexpr (Is::takes_scalar_time) {
+        function(equations, state, out, T(time));
+      } else {
+        timed(function, Is::template takes<double, double> ? value_of(time) : 0, equations, state,
+              out);
+      }
+    };
+    if constexpr (Is::is_template || std::same_as<T, double>) {
+      if (!chosen_.empty())
+        return with(instance.with(chosen_, x.last(chosen_.size())), x.first(out.size()));
+    }
+    with(instance.equations, x);
+  }
+
   auto at(double time) const {
     return [this, time]<class T>(std::span<const T> x, std::span<T> out) {
-      constexpr typename Is::Call call{};
-      if constexpr (Is::is_template || std::same_as<T, double>) {
-        const auto& instance = std::get<InstanceFor<T>>(*instances_);
-        if (chosen_.empty()) return timed(call, time, instance.equations, x, out);
-        timed(call, time, instance.with(chosen_, x.last(chosen_.size())), x.first(out.size()), out);
-      } else {
-        timed(call, time, plain().equations, x, out);
-      }
+      call(std::get<InstanceFor<std::conditional_t<Is::is_template, T, double>>>(*instances_), x,
+           time, out);
     };
   }
 
+  // That for the recording scalar is made only if the function is traced.
+  using Traced =
+      std::conditional_t<Is::is_traceable && Is::is_template, InstanceFor<ad::Traced>, NoTime>;
+
   std::shared_ptr<const Instances> instances_;
+  std::shared_ptr<const EquationSettings<Equations>> settings_;
+  std::shared_ptr<std::once_flag> is_traced_ = std::make_shared<std::once_flag>();
+  std::shared_ptr<std::optional<Traced>> traced_ = std::make_shared<std::optional<Traced>>();
+  bool is_automatic_ = false;
   std::vector<Parameter> parameters_;
   std::vector<std::size_t> chosen_;
 };

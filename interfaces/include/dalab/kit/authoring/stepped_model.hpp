@@ -1,43 +1,18 @@
 // A complete model made from one function: a tendency, or a whole step.
 #pragma once
 
+#include <memory>
+#include <string>
+
 #include "dalab/kit/authoring/layout.hpp"
 #include "dalab/kit/authoring/runge_kutta.hpp"
+#include "dalab/kit/derivatives/function.hpp"
 
 namespace dalab {
 
-/// A function of the state and the time, with such derivatives as it has. It serves all threads at
-/// once. Each call overwrites `out`, which overlaps no input.
-class DALAB_API Function {
- public:
-  struct Derivatives {
-    bool tangent = false;
-    bool adjoint = false;
-    bool second = false;
-    bool dissipation = false;
-  };
-
-  virtual ~Function() = default;
-
-  virtual void value(ConstSpan x, double time, Span out) const = 0;
-
-  /// Only those that are listed here are called.
-  virtual Derivatives derivatives() const { return {}; }
-  virtual void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const;
-  virtual void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const;
-
-  /// out = f' d2x + f''(dx, dx), and first = f' dx.
-  virtual void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
-                      Span out) const;
-
-  /// Of a tendency: the linear part that only damps.
-  virtual void dissipation(ConstSpan dx, Span out) const;
-
-  virtual std::span<const Parameter> parameters() const { return {}; }
-
-  /// The same function, with the chosen parameters as further inputs after the state.
-  virtual std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const;
-};
+namespace ad {
+class CompiledFunction;
+}
 
 /// It offers the capabilities that its function and its layout allow.
 class DALAB_API SteppedModel : public Model,
@@ -48,7 +23,9 @@ class DALAB_API SteppedModel : public Model,
                                public Estimable,
                                public Variables,
                                public Geometry,
-                               public FieldGrids {
+                               public FieldGrids,
+                               public Compilable,
+                               public EnsembleStep {
  public:
   /// With a scheme the function is a tendency. With none it gives the state a step later.
   SteppedModel(std::unique_ptr<const Function> function, std::optional<Scheme> scheme, double dt,
@@ -77,7 +54,7 @@ class DALAB_API SteppedModel : public Model,
     function_->dissipation(perturbation, rate);
   }
 
-  std::span<const Parameter> parameters() const override { return function_->parameters(); }
+  std::span<const Parameter> parameters() const override { return own_->parameters(); }
   std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const override;
 
   std::span<const Variable> variables() const override { return variables_; }
@@ -90,11 +67,24 @@ class DALAB_API SteppedModel : public Model,
     return layout_.entries[number].unit;
   }
 
+  void choose(Path path, const Schedule& schedule,
+              std::function<void(std::string_view)> warn) override;
+  std::string path() const override { return path_; }
+  void compile() const override;
+  std::unique_ptr<Model> on_tape() const override;
+
+  void advance(MatrixView members, double time, Step steps) const override;
+  std::size_t members_at_once() const override;
+
  private:
   void advance(Span state, Span stages, Scheme::Rate apply) const;
+  Layout whole_layout() const;
   double stage_time(double time, std::size_t stage) const;
 
-  std::unique_ptr<const Function> function_;
+  std::shared_ptr<const Function> own_;
+  std::shared_ptr<const Function> function_;  ///< That, or what `choose` has made of it.
+  const ad::CompiledFunction* compiled_ = nullptr;
+  std::string path_;
   std::optional<Scheme> scheme_;
   double dt_;
   Layout layout_;
