@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "checking/conformance.hpp"
@@ -49,6 +50,40 @@ Differentiable about(const Model& model, Vector state) {
   return function;
 }
 
+// A step, and each of its derivatives, one after another.
+std::array<Vector, 4> step_with_derivatives(const Model& model, const Schedule& schedule,
+                                            const Differentiable& f) {
+  Linearization run(model, schedule);
+  run.run(f.at, 0, 1);
+  std::array<Vector, 4> all{to_vector(run.last_state()), f.direction(1), f.direction(2),
+                            f.direction(3)};
+  run.tangent(all[1]);
+  run.adjoint(all[2]);
+  Vector first = f.direction(3);
+  run.second(first, all[3]);
+  return all;
+}
+
+void check_against_tape(const Model& model, const Schedule& schedule, const Differentiable& f,
+                        const std::string& prefix, Findings& findings) {
+  const auto* compilable = find<Compilable>(model);
+  const std::unique_ptr<Model> plain = compilable != nullptr ? compilable->on_tape() : nullptr;
+  if (!plain) return;
+  findings.check(prefix + "compiled against tape", 1e-10, [&] {
+    const auto found = step_with_derivatives(model, schedule, f);
+    const auto expected = step_with_derivatives(*plain, schedule, f);
+    Findings::Result worst;
+    for (std::size_t i = 0; i < found.size(); ++i) {
+      const std::string what = std::array{"step", "tangent", "adjoint", "second derivative"}[i];
+      const Findings::Result own =
+          compare(found[i], expected[i], f.output_name,
+                  "the compiled " + what + " differs; derivatives = \"tape\" avoids it");
+      if (!(own.error <= worst.error)) worst = own;
+    }
+    return worst;
+  });
+}
+
 void check_model_derivatives(const Model& model, const Schedule& schedule, bool approximate,
                              const std::string& prefix, Findings& findings) {
   if (find<Tangent>(model) == nullptr) return;
@@ -76,6 +111,8 @@ void check_model_derivatives(const Model& model, const Schedule& schedule, bool 
     };
   }
   check_derivatives(f, prefix, findings);
+  check_against_tape(model, schedule, f, prefix, findings);
+
   if (find<SecondDerivative>(model) == nullptr) return;
   findings.check(prefix + "second derivative", 1e-6, [&] {
     const Vector direction = f.direction(1);
@@ -181,6 +218,10 @@ void check_model_conforms(const World& world, Findings& findings) {
   std::vector<std::size_t> all(estimable->parameters().size());
   std::iota(all.begin(), all.end(), 0);
   const std::unique_ptr<Model> wide = estimable->augmented(all);
+  const std::string path = world.derivative_path();
+  world.choose_path(*wide, path == "tape" && find<Compilable>(*wide) != nullptr
+                               ? ModelSettings::Derivatives::tape
+                               : ModelSettings::Derivatives::own);
   findings.check("parameters: same step", 1e-13, [&] {
     Vector start = to_vector(starts[0]);
     for (const Parameter& parameter : estimable->parameters()) start.push_back(parameter.value);

@@ -24,15 +24,16 @@ struct Estimated {
 };
 
 struct ModelSettings {
-  enum class Derivatives { own, finite_differences };
+  enum class Derivatives { own, finite_differences, compiled, tape };
 
   std::vector<Estimated> estimates;
   Derivatives derivatives = Derivatives::own;
 
   void declare(Options& options) {
     options.choose("derivatives", derivatives,
-                   "The model's own tangent and adjoint, or approximate ones",
-                   {"own", "finite-differences"});
+                   "\"own\" takes those written by hand, or else compiles them if it can; the "
+                   "other three force a way",
+                   {"own", "finite-differences", "compiled", "tape"});
   }
 };
 

@@ -51,7 +51,8 @@ class Checker {
     const Plan plan = make_plan(read_document(file, overrides, listener_), file.parent_path(),
                                 registry_, services_);
     const World& world = *plan.entries[0].world;
-    show(plan.experiment->model.plugin->subject(),
+    show(plan.experiment->model.plugin->subject() + " (derivatives: " + world.derivative_path() +
+             ")",
          [&](Findings& findings) { check_model_conforms(world, findings); });
     for (const ObservationGroup& group : world.groups()) {
       show("the operator of '" + group.name() + "'",
@@ -161,14 +162,16 @@ class Checker {
       reader.finish();
     }
     problems.raise();
-    show(subject, [&](Findings& findings) {
-      if (plugin.kind == Kind::model) return check_model_conforms(world, findings);
-      if (!covariance)
-        return check_operator_conforms(world, world.groups()[0].observer(), findings);
-      Instance instance(*covariance, world.surroundings("", "", 0));
-      instance.prepare();
-      check_covariance_conforms(world, instance.as<Covariance>(), findings);
-    });
+    show(plugin.kind == Kind::model ? subject + " (derivatives: " + world.derivative_path() + ")"
+                                    : subject,
+         [&](Findings& findings) {
+           if (plugin.kind == Kind::model) return check_model_conforms(world, findings);
+           if (!covariance)
+             return check_operator_conforms(world, world.groups()[0].observer(), findings);
+           Instance instance(*covariance, world.surroundings("", "", 0));
+           instance.prepare();
+           check_covariance_conforms(world, instance.as<Covariance>(), findings);
+         });
   }
 
   // A diagnostic is checked on the first method that it takes.

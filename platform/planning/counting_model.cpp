@@ -70,6 +70,8 @@ double CountingModel::take_seconds(Count which) { return std::exchange(own_[whic
 bool CountingModel::set_counting(bool counting) { return std::exchange(counting_, counting); }
 
 const Component* CountingModel::provider(std::string_view capability) const {
+  if (capability == Tangent::name || capability == Adjoint::name)
+    has_lent_derivatives_.store(true, std::memory_order_relaxed);
   if (capability == Tangent::name) return tangent_ != nullptr ? this : nullptr;
   if (capability == Adjoint::name) return adjoint_ != nullptr ? this : nullptr;
   if (capability == EnsembleStep::name) return together_ != nullptr ? this : nullptr;

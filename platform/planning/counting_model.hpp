@@ -31,6 +31,11 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep {
   double time_step() const override { return inner_.time_step(); }
   std::size_t stages() const override { return tangent_->stages(); }
   bool is_one_by_one() const override { return together_->is_one_by_one(); }
+  std::size_t members_at_once() const override { return together_->members_at_once(); }
+
+  /// Whether anyone has looked for its tangent or its adjoint.
+  bool has_lent_derivatives() const { return has_lent_derivatives_; }
+
   void step(Span state, double time) const override;
   void advance(MatrixView members, double time, Step steps) const override;
   void record(Span state, double time, Span stages) const override;
@@ -53,6 +58,7 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep {
   const Adjoint* adjoint_;
   const EnsembleStep* together_;
   const void* owner_;
+  mutable std::atomic<bool> has_lent_derivatives_ = false;
   bool counting_ = true;
   bool interruptible_ = false;
   alignas(64) mutable std::array<Tally, 3> own_;

@@ -105,7 +105,7 @@ std::string describe_group(const ObservationGroup& group) {
 
 std::string describe_inputs(const World& world) {
   constexpr std::size_t most_variables = 100;
-  std::string text;
+  std::string text = "derivatives: " + world.derivative_path() + "\n";
   const auto fields = world.fields().all();
   for (const ModelFields::Field& field : fields.first(std::min(fields.size(), most_variables)))
     text += describe_field(field);

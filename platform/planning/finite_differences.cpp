@@ -16,6 +16,7 @@ class Differenced final : public Model, public Adjoint {
 
   const Component* provider(std::string_view capability) const override {
     if (capability == Tangent::name || capability == Adjoint::name) return this;
+    if (capability == Compilable::name) return nullptr;
     // These two rest on the inner model's own stages.
     if (capability == SecondDerivative::name || capability == Differential::name) return nullptr;
     return inner_.provider(capability);

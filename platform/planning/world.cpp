@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "messages/progress.hpp"
 #include "planning/estimation.hpp"
 #include "planning/finite_differences.hpp"
 
@@ -57,6 +58,9 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.model_fingerprint = model.plugin->fingerprint;
   const Surroundings plain = lent_;
   const std::vector<EstimateSettings> parameters = augment(model, problems);
+  attempt(model.source, problems, [&] {
+    choose_path(augmented_ ? *augmented_ : model_->as<Model>(), model.settings.derivatives);
+  });
   if (model.settings.derivatives == ModelSettings::Derivatives::finite_differences) {
     attempt(model.source, problems, [&] {
       differenced_ = with_finite_differences(*lent_.model);
@@ -140,6 +144,28 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
                       fmt::format("asks for the time {:.12g}, which the truth's file lacks",
                                   schedule().time(step)));
   }
+}
+
+void World::choose_path(Model& model, ModelSettings::Derivatives wanted) const {
+  using enum ModelSettings::Derivatives;
+  auto* compilable = find<Compilable>(model);
+  if (compilable == nullptr && (wanted == compiled || wanted == tape))
+    throw OptionError(
+        "derivatives",
+        "needs a model whose function, with any estimated parameters, is a template on its scalar");
+  if (compilable == nullptr || wanted == finite_differences) return;
+  Listener& listener = lent_.services->listener;
+  const LongWork notice(listener, "Tracing the model");
+  compilable->choose(wanted == own    ? Compilable::Path::best
+                     : wanted == tape ? Compilable::Path::tape
+                                      : Compilable::Path::compiled,
+                     schedule(), [&listener](std::string_view message) { listener.warn(message); });
+}
+
+std::string World::derivative_path() const {
+  if (is_approximate()) return "finite differences";
+  if (const auto* compilable = find<Compilable>(model())) return compilable->path();
+  return find<Tangent>(model()) != nullptr ? "by hand" : "none";
 }
 
 const ModelFields& World::fields() const {

@@ -26,6 +26,9 @@ class World {
   bool is_approximate() const { return differenced_ != nullptr; }  ///< Of its derivatives.
   /// Of `model()`. Any thread may call it.
   const ModelFields& fields() const;
+  std::string derivative_path() const;  ///< As `Compilable::path`, for any model.
+  /// As the experiment has done for its own model; for one that is made from that.
+  void choose_path(Model& model, ModelSettings::Derivatives wanted) const;
   const Schedule& schedule() const { return lent_.schedule; }
   const Calendar& calendar() const { return lent_.calendar; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }

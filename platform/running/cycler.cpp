@@ -37,6 +37,11 @@ double Cycler::start() {
   if (team_ != nullptr) part_ = require<Distributable>(method()).distribute(*team_);
   const double seconds = stopwatch_.lap(Phase::setup) - std::exchange(meter_.shared_seconds, 0);
 
+  if (const auto* compilable =
+          meter_.model.has_lent_derivatives() ? find<Compilable>(meter_.model) : nullptr) {
+    compilable->compile();
+    stopwatch_.lap(Phase::setup);
+  }
   nature_.advance(0, observations_);
   Vector truth;
   prior_ = entry_.world->prior()->draw(repeat_, truth_at(0, truth));
