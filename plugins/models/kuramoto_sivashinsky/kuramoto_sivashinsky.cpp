@@ -12,6 +12,8 @@ using std::numbers::pi;
 /// u_t = -u u_x - u_xx - u_xxxx on a ring: spectral, with the exponential Runge-Kutta scheme of
 /// Cox and Matthews (2002). Distances are counted in points.
 struct KuramotoSivashinsky {
+  static constexpr bool keeps_own_value = true;
+
   std::size_t size = 128;
   double length = 32 * pi;
   double dt = 0.5;

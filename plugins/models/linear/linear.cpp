@@ -10,6 +10,8 @@ using namespace dalab;
 
 /// x becomes M x at each step.
 struct Linear {
+  static constexpr bool keeps_own_value = true;
+
   InputFile file;
   PerVariable initial{{1}, {}};
   double dt = 1;

@@ -9,6 +9,7 @@ using dalab::Span;
 template <class T>
 struct Lorenz63 {
   static constexpr bool writes_all = true;
+  static constexpr bool keeps_own_value = true;
   T sigma = 10;
   T rho = 28;
   T beta = 8.0 / 3;

@@ -41,6 +41,7 @@ void stage(std::size_t size, double forcing, double dt, const double* __restrict
 template <class T>
 struct Lorenz96 {
   static constexpr bool writes_all = true;
+  static constexpr bool keeps_own_value = true;
   std::size_t size = 40;
   T forcing = 8;
   double trilinear = 0;

@@ -6,6 +6,8 @@ namespace {
 /// Slow waves x, each of which drives a stretch of fast ones y (Lorenz 1996, section 4).
 template <class T>
 struct TwoScale {
+  static constexpr bool keeps_own_value = true;
+
   std::size_t size = 36;
   std::size_t fast = 10;
   T forcing = 10;
