@@ -10,7 +10,7 @@ target_link_options(dalab_kit PRIVATE LINKER:-Bsymbolic-functions)
 target_include_directories(dalab_kit
   PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_include_directories(dalab_kit SYSTEM
-  PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR})
+  PRIVATE ${NANOFLANN_INCLUDE_DIR} ${RANDOM123_INCLUDE_DIR} ${XXHASH_INCLUDE_DIR})
 target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf ${UDUNITS_LIBRARY}
   ${CMAKE_DL_LIBS})
 

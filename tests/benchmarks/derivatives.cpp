@@ -87,12 +87,14 @@ const Suite suite("derivatives", [] {
   compiled("Upwind, with a limiter and an exp", fixture("upwind", ""));
 });
 
-std::string shallow_4dvar(int side, int iterations, const std::string& path) {
+std::string shallow_4dvar(int side, int cycles, int iterations, const std::string& path) {
   return fixture("shallow_water", fmt::format("n = {}\nderivatives = '{}'", side, path)) +
          fmt::format(R"(
 [time]
 interval = 2.0
-cycles = 4
+cycles = {}
+[truth]
+spinup = 0.0
 [prior]
 std = 0.02
 [[observations]]
@@ -106,18 +108,18 @@ outer_loops = 1
 iterations = {}
 background = {{ plugin = "diagonal", std = 0.01 }}
 )",
-                     iterations);
+                     cycles, iterations);
 }
 
 const Suite tracing("tracing", [] {
-  const auto times =
-      seconds({Command(shallow_4dvar(64, 20, "tape")), Command(shallow_4dvar(64, 20, "own"))}, 3);
-  report("Shallow water's whole 4D-Var, against the tape",
+  const auto times = seconds(
+      {Command(shallow_4dvar(64, 40, 20, "tape")), Command(shallow_4dvar(64, 40, 20, "own"))}, 3);
+  report("Shallow water's 4D-Var of 40 cycles, against the tape",
          fmt::format("{:.1f} times as fast", times[0] / times[1]), "10");
   for (const int side : {64, 256}) {
     const TemporaryFolder cache;
     setenv("DALAB_CACHE", cache.path().c_str(), 1);
-    const Command command(shallow_4dvar(side, 1, "own"));
+    const Command command(shallow_4dvar(side, 2, 1, "own"));
     const auto timed = [&] {
       const auto start = std::chrono::steady_clock::now();
       command();

@@ -45,9 +45,8 @@ struct KernelPlan {
 
 class CodeWriter {
  public:
-  CodeWriter(const Expressions& expressions, const Loops& loops, std::span<const Vector> samples,
-             const Vector& constants)
-      : expressions_(expressions), loops_(loops), samples_(samples), constants_(constants) {
+  CodeWriter(const Expressions& expressions, const Loops& loops, std::span<const Vector> samples)
+      : expressions_(expressions), loops_(loops), samples_(samples) {
     program_.source = preamble;
     program_.calls = expressions.calls;
     program_.work = expressions.work;
@@ -81,10 +80,8 @@ class CodeWriter {
 
   bool are_alike(std::uint32_t a, std::uint32_t b) const {
     const auto same_in = [&](const Vector& values) {
-      const auto bits = [&](std::uint32_t i) {
-        return std::bit_cast<std::uint64_t>(i < values.size() ? values[i] : constants_[i]);
-      };
-      return bits(a) == bits(b);
+      return std::max(a, b) < values.size() &&
+             std::bit_cast<std::uint64_t>(values[a]) == std::bit_cast<std::uint64_t>(values[b]);
     };
     return a == b || std::ranges::all_of(samples_, same_in);
   }
@@ -96,7 +93,7 @@ class CodeWriter {
       for (std::size_t i = run.first; i < run.first + run.count; ++i) {
         if (!are_alike(first, place(i, slot))) return program_.alike.resize(known), false;
         if (samples_.size() > 1 && first != place(i, slot))
-          program_.alike.emplace_back(first, place(i, slot));
+          program_.alike.push_back({first, place(i, slot)});
       }
     }
     program_.constants.push_back(first);
@@ -238,7 +235,7 @@ class CodeWriter {
   const Expressions& expressions_;
   const Loops& loops_;
   std::span<const Vector> samples_;
-  const Vector& constants_;
+
   std::vector<KernelPlan> plans_;
   Program program_;
 };
@@ -247,10 +244,12 @@ class CodeWriter {
 
 Program program_of(Graph graph, std::size_t split, std::span<const Vector> samples,
                    std::size_t most_steps) {
-  const Vector constants = std::move(graph.constants);
+  Vector added(graph.constants.begin() + std::ssize(samples[0]), graph.constants.end());
   Expressions expressions = cut_into_expressions(std::move(graph), split, most_steps);
   const Loops loops = roll_into_loops(expressions);
-  return CodeWriter(expressions, loops, samples, constants).write();
+  Program program = CodeWriter(expressions, loops, samples).write();
+  program.added = std::move(added);
+  return program;
 }
 
 }  // namespace dalab::ad

@@ -5,8 +5,10 @@
 #include <cmath>
 
 #include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/authoring/toolchain.hpp"
 #include "dalab/random.hpp"
 #include "native_code.hpp"
+#include "program_cache.hpp"
 #include "transforms.hpp"
 
 namespace dalab::ad {
@@ -34,14 +36,14 @@ void call_linear(const Program::Arguments* all, int number) {
 
 struct CompiledFunction::Code {
   Program program;
-  Vector added;  ///< The constants that the rules of calculus brought.
+
   Vector constants;
   NativeCode run = nullptr;
 
   /// Its own constants, from the graph's; nothing if those that it takes as one differ.
   std::optional<Vector> constants_from(const Vector& recorded) const {
     const auto at = [&](std::uint32_t i) {
-      return i < recorded.size() ? recorded[i] : added[i - recorded.size()];
+      return i < recorded.size() ? recorded[i] : program.added[i - recorded.size()];
     };
     for (const auto& [a, b] : program.alike) {
       if (std::bit_cast<std::uint64_t>(at(a)) != std::bit_cast<std::uint64_t>(at(b)))
@@ -84,6 +86,7 @@ CompiledFunction::CompiledFunction(std::shared_ptr<const Function> plain, Setup 
     samples_.push_back(have_same_operations(graph_, other) ? std::move(other.constants)
                                                            : samples_[0]);
   }
+  key_ = program_key(graph_, samples_);
   std::unique_ptr<Code> own = prepared(of_value);
   const auto lines = static_cast<std::size_t>(std::ranges::count(own->program.source, '\n'));
   if (!setup_.is_demanded && lines > std::max(most_lines_unrolled, graph_.nodes.size() / 20))
@@ -139,16 +142,22 @@ void CompiledFunction::verify() const {
 }
 
 std::unique_ptr<CompiledFunction::Code> CompiledFunction::prepared(Form form) const {
-  Graph graph = with_sums_as_trees(graph_);
-  if (form == of_lanes) graph = side_by_side(graph, lanes);
-  if (form == of_tangent) graph = tangent_of(std::move(graph));
-  if (form == of_adjoint) graph = adjoint_of(std::move(graph));
-  if (form == of_second) graph = second_of(std::move(graph));
+  const std::filesystem::path cache = key_.empty() ? "" : toolchain::cache_folder();
+  const std::filesystem::path file = cache / ("traced-" + key_ + "-" + std::to_string(form));
+  std::optional<Program> program = cache.empty() ? std::nullopt : load_program(file, graph_);
+  if (!program) {
+    Graph graph = with_sums_as_trees(graph_);
+    if (form == of_lanes) graph = side_by_side(graph, lanes);
+    if (form == of_tangent) graph = tangent_of(std::move(graph));
+    if (form == of_adjoint) graph = adjoint_of(std::move(graph));
+    if (form == of_second) graph = second_of(std::move(graph));
+    const std::size_t split = graph.outputs.size() / (form == of_second ? 2 : 1);
+    program = program_of(std::move(graph), split, samples_,
+                         (form == of_value ? 1 : 20) * most_steps_in_code);
+    if (!cache.empty()) save_program(file, *program, graph_);
+  }
   auto own = std::make_unique<Code>();
-  own->added.assign(graph.constants.begin() + std::ssize(samples_[0]), graph.constants.end());
-  const std::size_t split = graph.outputs.size() / (form == of_second ? 2 : 1);
-  own->program = program_of(std::move(graph), split, samples_,
-                            (form == of_value ? 1 : 20) * most_steps_in_code);
+  own->program = std::move(*program);
   own->constants = own->constants_from(samples_[0]).value();
   return own;
 }

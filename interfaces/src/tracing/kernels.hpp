@@ -1,6 +1,7 @@
 // A graph cut into expressions, and those rolled back into loops.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -112,14 +113,16 @@ struct Program {
   std::vector<std::uint32_t> constants;  ///< Which of the graph's each of its own is.
   /// Pairs of the graph's constants that it takes to be equal. Kept only if there are several
   /// samples.
-  std::vector<std::pair<std::uint32_t, std::uint32_t>> alike;
+  std::vector<std::array<std::uint32_t, 2>> alike;
+  Vector
+      added;  ///< The constants that follow the recorded ones, which the rules of calculus brought.
   std::vector<Expressions::Call> calls;
   std::size_t work = 0;
-  bool is_regular =
-      false;  ///< Nearly all its work is in loops that vectorise, or it needs no table.
+  /// Nearly all its work is in loops that vectorise, or it needs no table.
+  bool is_regular = false;
 };
 
-/// `samples` are values that the constants have been seen with. Each may lack the last ones.
+/// `samples` are values that the recorded constants have been seen with.
 Program program_of(Graph graph, std::size_t split, std::span<const Vector> samples,
                    std::size_t most_steps);
 

@@ -68,6 +68,7 @@ class DALAB_API CompiledFunction final : public Function {
   bool is_time_traced_;
   Graph graph_;                  ///< As it was recorded.
   std::vector<Vector> samples_;  ///< Its constants; at each of the times, if they may depend on it.
+  std::string key_;              ///< Of its programs in the cache.
   bool has_value_ = false;
   bool has_lanes_ = false;
   mutable std::array<std::once_flag, forms> once_;
