@@ -12,12 +12,14 @@ add_compile_options(-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer,address,unde
   -fno-sanitize-recover=all)
 add_link_options(-fsanitize=fuzzer,address,undefined)
 
-file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/files/*.cpp ${root}/platform/inputs/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS ${root}/interfaces/src/files/*.cpp ${root}/platform/inputs/*.cpp
+  ${root}/interfaces/src/tracing/*.cpp)
 foreach(name IN ITEMS algebra/vectors authoring/layout authoring/runge_kutta authoring/stepped_model
                       space/places space/fields space/grid space/grid_recognition
                       space/grid_interpolation space/grid_cells space/curved_faces space/face_index
                       space/level_finder space/site_finder space/spectral_weights space/spatial_index
-                      location authoring/limits model options)
+                      location authoring/limits model options authoring/process authoring/toolchain
+                      derivatives/linear derivatives/tape random)
   list(APPEND sources ${root}/interfaces/src/${name}.cpp)
 endforeach()
 foreach(name IN ITEMS config/node config/overrides config/parse_toml storage/output_file
