@@ -34,6 +34,7 @@ CountingModel::CountingModel(const Model& inner)
       tangent_(find<Tangent>(inner)),
       adjoint_(find<Adjoint>(inner)),
       together_(find<EnsembleStep>(inner)),
+      noise_(find<Stochastic>(inner)),
       owner_(&this_thread) {}
 
 // Reading the clock takes as long as a small model's step, so of quick calls only a sample is
@@ -75,6 +76,7 @@ const Component* CountingModel::provider(std::string_view capability) const {
   if (capability == Tangent::name) return tangent_ != nullptr ? this : nullptr;
   if (capability == Adjoint::name) return adjoint_ != nullptr ? this : nullptr;
   if (capability == EnsembleStep::name) return together_ != nullptr ? this : nullptr;
+  if (capability == Stochastic::name) return noise_ != nullptr ? this : nullptr;
   return inner_.provider(capability);
 }
 
@@ -85,6 +87,12 @@ void CountingModel::step(Span state, double time) const {
 void CountingModel::advance(MatrixView members, double time, Step steps) const {
   meter(model_steps, steps * static_cast<Step>(members.rows),
         [&] { together_->advance(members, time, steps); });
+}
+
+void CountingModel::advance_randomly(MatrixView members, const Schedule& schedule, Step from,
+                                     Step to, Streams streams) const {
+  meter(model_steps, (to - from) * static_cast<Step>(members.rows),
+        [&] { noise_->advance_randomly(members, schedule, from, to, streams); });
 }
 
 void CountingModel::record(Span state, double time, Span stages) const {

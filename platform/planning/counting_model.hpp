@@ -9,7 +9,7 @@ namespace dalab::host {
 
 /// Counts and times the steps that one run takes. Only the thread that made it is timed: where
 /// others help, its share of their work lasts as long as the whole.
-class CountingModel final : public Model, public Adjoint, public EnsembleStep {
+class CountingModel final : public Model, public Adjoint, public EnsembleStep, public Stochastic {
  public:
   enum Count : std::uint8_t { model_steps, tangent_steps, adjoint_steps };
 
@@ -33,11 +33,15 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep {
   bool is_one_by_one() const override { return together_->is_one_by_one(); }
   std::size_t members_at_once() const override { return together_->members_at_once(); }
 
+  bool is_costly() const override { return together_->is_costly(); }
+
   /// Whether anyone has looked for its tangent or its adjoint.
   bool has_lent_derivatives() const { return has_lent_derivatives_; }
 
   void step(Span state, double time) const override;
   void advance(MatrixView members, double time, Step steps) const override;
+  void advance_randomly(MatrixView members, const Schedule& schedule, Step from, Step to,
+                        Streams streams) const override;
   void record(Span state, double time, Span stages) const override;
   void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override;
   void adjoint(ConstSpan stages, double time, Span gradient) const override;
@@ -57,6 +61,7 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep {
   const Tangent* tangent_;
   const Adjoint* adjoint_;
   const EnsembleStep* together_;
+  const Stochastic* noise_;
   const void* owner_;
   mutable std::atomic<bool> has_lent_derivatives_ = false;
   bool counting_ = true;

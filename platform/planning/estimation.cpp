@@ -7,30 +7,31 @@ namespace {
 
 class WideCovariance final : public Covariance {
  public:
-  WideCovariance(const Covariance& inner, std::size_t size, Vector deviations)
+  WideCovariance(const Covariance* inner, std::size_t size, Vector deviations)
       : inner_(inner), size_(size), deviations_(std::move(deviations)) {}
 
-  std::size_t control_size() const override { return inner_.control_size() + deviations_.size(); }
+  std::size_t control_size() const override { return inner_size() + deviations_.size(); }
 
   void root(ConstSpan control, Span state) const override {
-    inner_.root(control.first(inner_.control_size()), state.first(size_));
-    fill(state.subspan(size_), 0);
+    if (inner_ != nullptr) inner_->root(control.first(inner_size()), state.first(size_));
+    fill(state.subspan(inner_ != nullptr ? size_ : 0), 0);
     scale_tail(control, state);
   }
 
   void root_adjoint(ConstSpan state, Span control) const override {
-    inner_.root_adjoint(state.first(size_), control.first(inner_.control_size()));
+    if (inner_ != nullptr) inner_->root_adjoint(state.first(size_), control.first(inner_size()));
     scale_tail(state, control);
   }
 
  private:
+  std::size_t inner_size() const { return inner_ != nullptr ? inner_->control_size() : 0; }
   void scale_tail(ConstSpan from, Span to) const {
     const std::size_t count = deviations_.size();
     for (std::size_t i = 0; i < count; ++i)
       to.last(count)[i] = deviations_[i] * from.last(count)[i];
   }
 
-  const Covariance& inner_;
+  const Covariance* inner_;
   std::size_t size_;
   Vector deviations_;
 };
@@ -71,7 +72,7 @@ class WideOperator final : public ObservationOperator, public ObservationAdjoint
 
 }  // namespace
 
-std::unique_ptr<Covariance> widen(const Covariance& of_state, std::size_t size,
+std::unique_ptr<Covariance> widen(const Covariance* of_state, std::size_t size,
                                   Vector parameter_deviations) {
   return std::make_unique<WideCovariance>(of_state, size, std::move(parameter_deviations));
 }

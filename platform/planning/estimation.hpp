@@ -10,7 +10,8 @@ namespace dalab::host {
 
 /// Adds independent errors of the parameters. The result does not outlive `of_state`.
 /// With no deviations it is zero for the parameters, which follow `size` values.
-std::unique_ptr<Covariance> widen(const Covariance& of_state, std::size_t size,
+/// With a null `of_state` it is zero for the state.
+std::unique_ptr<Covariance> widen(const Covariance* of_state, std::size_t size,
                                   Vector parameter_deviations);
 
 /// Shows `observer` only the first `size` values. The result does not outlive it.

@@ -24,7 +24,9 @@ ConstSpan Services::shared(const std::string& key, std::size_t size,
 
 class HostContext final : public Context {
  public:
-  explicit HostContext(Surroundings surroundings) : lent_(std::move(surroundings)) {}
+  explicit HostContext(Surroundings surroundings) : lent_(std::move(surroundings)) {
+    if (!lent_.borrowed) lent_.borrowed = std::make_shared<Borrowed>();
+  }
 
   void warn(std::string_view message) const override {
     lent_.services->listener.warn(fmt::format("{}: {}", lent_.speaker, message));
@@ -81,6 +83,27 @@ class HostContext final : public Context {
   bool has_truth() const override { return lent_.has_truth; }
   const Method* method() const override { return lent_.method; }
 
+  const Ranks* ranks() const override { return lent_.ranks; }
+  const Borrowed& borrowed() const { return *lent_.borrowed; }
+
+  const Stochastic* noise() const override {
+    lent_.borrowed->noise = true;
+    return lent_.has_noise ? find<Stochastic>(model()) : nullptr;
+  }
+
+  const Covariance* model_error(const Nested<Covariance>& nested) const override {
+    const Covariance* error = nullptr;
+    if (nested) {
+      error = &static_cast<Covariance&>(make_nested(nested.handle, lent_.parameter_drifts));
+    } else if (!lent_.parameter_drifts.empty()) {
+      error = &static_cast<Covariance&>(
+          *wrappers_.emplace_back(widen(nullptr, state_size(), lent_.parameter_drifts)));
+    }
+    lent_.borrowed->drift = true;
+    if (error != nullptr) lent_.borrowed->model_error = error;
+    return error;
+  }
+
   void prepare() {
     for (Instance& instance : nested_) instance.prepare();
   }
@@ -94,7 +117,7 @@ class HostContext final : public Context {
     return make_nested(handle, {});
   }
 
-  Component& make_nested(const void* handle, const Vector& parameter_deviations) {
+  Component& make_nested(const void* handle, const Vector& parameter_deviations) const {
     if (handle == nullptr)
       throw std::logic_error("a nested plugin that was not given is asked for");
     const auto& configured = *static_cast<const Configured*>(handle);
@@ -118,7 +141,7 @@ class HostContext final : public Context {
             widen(instance.as<ObservationOperator>(), inner.model->size()));
       }
       return *wrappers_.emplace_back(
-          widen(instance.as<Covariance>(), inner.model->size(), parameter_deviations));
+          widen(&instance.as<Covariance>(), inner.model->size(), parameter_deviations));
     } catch (const MissingCapability& missing) {
       throw InputError(configured.source.place.text() + ": " +
                        mismatch(configured, missing, inner));
@@ -126,8 +149,8 @@ class HostContext final : public Context {
   }
 
   Surroundings lent_;
-  std::deque<Instance> nested_;
-  std::vector<std::unique_ptr<Component>> wrappers_;
+  mutable std::deque<Instance> nested_;
+  mutable std::vector<std::unique_ptr<Component>> wrappers_;
 };
 
 Instance::Instance(const Configured& configured, Surroundings surroundings)
@@ -160,6 +183,9 @@ Instance::Instance(const Configured& configured, Surroundings surroundings)
 
 Instance::Instance(Instance&&) noexcept = default;
 Instance::~Instance() = default;
+
+const Context& Instance::context() const { return *context_; }
+const Borrowed& Instance::borrowed() const { return context_->borrowed(); }
 
 void Instance::prepare() {
   context_->prepare();

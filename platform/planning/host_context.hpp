@@ -49,6 +49,13 @@ struct Meter {
   double shared_seconds = 0;  ///< Spent on what all runs share.
 };
 
+/// What a method, or a plugin in it, has asked for.
+struct Borrowed {
+  bool noise = false;
+  bool drift = false;
+  const Covariance* model_error = nullptr;
+};
+
 /// What one plugin is lent. Parts that do not apply to its kind are left empty.
 struct Surroundings {
   Services* services = nullptr;
@@ -68,6 +75,11 @@ struct Surroundings {
   /// Where parameters are estimated: the model without them, and their prior deviations.
   const Model* plain_model = nullptr;
   Vector parameter_deviations;
+  Vector parameter_drifts;  ///< Their deviations in an interval; empty if none drifts.
+
+  bool has_noise = false;
+  const Ranks* ranks = nullptr;
+  std::shared_ptr<Borrowed> borrowed;  ///< A nested plugin has its owner's.
 
   std::span<const Site> sites;
   std::span<const Group> groups;
@@ -92,6 +104,9 @@ class Instance {
   Interface& as() const {
     return static_cast<Interface&>(*object_);
   }
+
+  const Context& context() const;
+  const Borrowed& borrowed() const;
 
   /// Prepares every covariance in it.
   void prepare();

@@ -120,7 +120,7 @@ void PriorSource::complete() {
   }
   if (covariance_) {
     deviations_ = covariance_->deviations();
-    with_parameters_ = widen(*covariance_, size_, parameter_deviations_);
+    with_parameters_ = widen(&*covariance_, size_, parameter_deviations_);
   }
   mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
   deviations_.insert(deviations_.end(), parameter_deviations_.begin(), parameter_deviations_.end());

@@ -22,6 +22,8 @@ struct DALAB_API Schedule {
   Step steps(double duration, const std::string& key) const;
 };
 
+class Ranks;
+
 class DALAB_API Threads {
  public:
   /// Does the items from `begin` up to `end`. No two calls at a time have the same `worker`.
@@ -83,6 +85,12 @@ class DALAB_API Context {
   /// of the prior ensemble, and of what its gain needs.
   virtual bool has_readers() const = 0;
 
+  /// For a method: the noise that its members take; null if the model has none, or it is off.
+  virtual const Stochastic* noise() const { return nullptr; }
+
+  /// For a method: other processes that run it too, in step with this one; else null.
+  virtual const Ranks* ranks() const { return nullptr; }
+
   /// For a diagnostic: whether its cycles will have a truth.
   virtual bool has_truth() const = 0;
 
@@ -101,6 +109,10 @@ class DALAB_API Context {
   const Covariance& get_of_state(const Nested<Covariance>& nested) {
     return static_cast<Covariance&>(nested_state_covariance(nested.handle));
   }
+
+  /// For a method's constructor: the covariance of what it is to add after each interval. That is
+  /// `nested`, if it was given, and the drift of estimated parameters. Null if there is neither.
+  virtual const Covariance* model_error(const Nested<Covariance>& nested) const = 0;
 
  protected:
   virtual Component& nested_plugin(const void* handle) = 0;

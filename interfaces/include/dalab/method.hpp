@@ -10,6 +10,7 @@
 namespace dalab {
 
 class Covariance;
+class Forecaster;
 
 /// What is known of the state at the start, before any observation. Valid during `Method::start`.
 class DALAB_API Prior {
@@ -81,6 +82,9 @@ struct Analysis {
     /// error that is added after each interval from `step` on, one after another.
     ConstMatrixView model_errors{};
   } minimisation;
+
+  /// Optional: how many members failed in this window, and were dropped or drawn again.
+  double failed_members = std::numeric_limits<double>::quiet_NaN();
 };
 
 /// A capability of a method whose record has no variances, since each costs a solve.
@@ -153,6 +157,9 @@ class DALAB_API Recentrable {
 
   /// Shifts the last posterior ensemble to this mean, and returns it.
   virtual ConstMatrixView recentre(ConstSpan mean) = 0;
+
+  /// What advances its members, with their noise; null if that is the model alone.
+  virtual const Forecaster* forecaster() const { return nullptr; }
 };
 
 struct MethodTraits {
@@ -173,6 +180,9 @@ struct MethodTraits {
   bool weighted_members = false;
   /// It asks a group with `MemberValues` for those, and never has it observe a state.
   bool member_values = false;
+
+  /// The fraction of its members that may fail in a window.
+  double max_failed = 0;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

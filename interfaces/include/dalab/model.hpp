@@ -10,6 +10,7 @@
 
 #include "dalab/component.hpp"
 #include "dalab/location.hpp"
+#include "dalab/random.hpp"
 
 namespace dalab {
 
@@ -80,6 +81,9 @@ class DALAB_API EnsembleStep {
 
   /// Or they are shared in groups of about this many; 0 keeps them all together.
   virtual std::size_t members_at_once() const { return is_one_by_one() ? 1 : 0; }
+
+  /// Whether a call costs so much more than sending its members that ranks should share them.
+  virtual bool is_costly() const { return false; }
 };
 
 /// A differential equation, stepped by a Runge-Kutta scheme in which stage i is at
@@ -118,6 +122,19 @@ class DALAB_API InnerProduct {
 };
 
 struct Schedule;
+
+/// A model whose members go their own random ways. `Model::step` takes each draw at its mean.
+class DALAB_API Stochastic {
+ public:
+  static constexpr std::string_view name = "noise", phrase = "noise of its own";
+  virtual ~Stochastic() = default;
+
+  /// A row's stream for a purpose, and for a number such as the step's.
+  using Streams = FunctionRef<Random(std::string_view purpose, Step number, std::size_t row)>;
+
+  virtual void advance_randomly(MatrixView members, const Schedule& schedule, Step from, Step to,
+                                Streams streams) const = 0;
+};
 
 /// A model whose function can be traced, and compiled with its derivatives.
 class DALAB_API Compilable {

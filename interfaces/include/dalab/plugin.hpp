@@ -45,9 +45,10 @@ struct Needs {
 
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
-          Compilable, Estimable, Variables, Geometry, FieldGrids, Gridded, Interpolation,
-          StoredEnsemble, ObservationAdjoint, Moving, MemberValues, PosteriorVariance, GainAdjoint,
-          EnsembleGain, Influence, Recentrable, FlowDependent, Distributable, Persistent>;
+          Stochastic, Compilable, Estimable, Variables, Geometry, FieldGrids, Gridded,
+          Interpolation, StoredEnsemble, ObservationAdjoint, Moving, MemberValues,
+          PosteriorVariance, GainAdjoint, EnsembleGain, Influence, Recentrable, FlowDependent,
+          Distributable, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

@@ -38,14 +38,14 @@ class FourDVar final : public VariationalMethod {
   FourDVar(const Settings& settings, Context& context)
       : VariationalMethod(settings.variational, context),
         settings_(settings),
-        model_error_(settings.model_error ? &context.get_of_state(settings.model_error) : nullptr) {
+        model_error_(context.model_error(settings.model_error)) {
     settings.overlap.check();
     if (is_flow_dependent() && settings.overlap.shift != settings.overlap.window) {
       throw OptionError("shift",
                         "must be the whole window with a covariance that follows the flow");
     }
     if (settings.relinearizations > 0 &&
-        (settings.model_error ||
+        (model_error_ != nullptr ||
          settings.variational.minimiser.minimizer != Minimiser::Settings::Kind::incremental)) {
       throw OptionError("relinearizations",
                         "needs the incremental minimiser and a strong constraint");

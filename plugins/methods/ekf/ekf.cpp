@@ -29,7 +29,7 @@ class Ekf final : public Method, public Influence, public Persistent {
       : context_(context),
         observer_(context),
         linear_(require<Tangent>(context.model())),
-        model_error_(settings.model_error ? &context.get_of_state(settings.model_error) : nullptr),
+        model_error_(context.model_error(settings.model_error)),
         widening_(std::pow(settings.inflation_per_time, context.schedule().dt / 2)) {
     limit_dense(context.model().size(), "plugin", "values", "'letkf' or '4dvar'");
     observer_.require_derivatives();
