@@ -47,10 +47,14 @@ void Climate::run(const Model& model, const Schedule& schedule, std::size_t stat
   Vector state(model.size());
   model.initial_state(state);
   jitter(Span(state).first(state_size), 0.01, random);
+  const auto seed = static_cast<std::uint64_t>(random.uniform() * 0x1p53);
+  const auto stream = [&](std::string_view purpose, Step number) {
+    return Random(seed, purpose, 0, static_cast<std::uint64_t>(number));
+  };
   Step now = -spinup_steps;
   for (std::size_t number = 0; number < samples; ++number) {
     const Step next = static_cast<Step>(number) * spacing_steps;
-    forecast(model, schedule, state, std::exchange(now, next), next);
+    forecast(model, schedule, state, std::exchange(now, next), next, stream);
     if (!is_sane(state)) throw std::runtime_error("the free run for a climatology blew up");
     visit(state);
   }
