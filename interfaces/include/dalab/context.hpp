@@ -72,6 +72,9 @@ class DALAB_API Context {
   /// take no model error, and enter no norm or score of the state.
   virtual std::size_t state_size() const { return model().size(); }
 
+  /// Whether any of those drifts.
+  virtual bool has_drift() const { return false; }
+
   /// The experiment's `start_date`, as "2024-01-31T06:00:00"; empty if it has none.
   virtual std::string start_date() const { return {}; }
 

@@ -87,6 +87,31 @@ void keep_members(Archive& archive, MatrixView ensemble, std::size_t first) {
     archive.keep("member " + std::to_string(first + member), ensemble[member]);
 }
 
+void drop_rows(std::span<const std::size_t> rows, Matrix& ensemble) {
+  std::size_t kept = 0;
+  for (std::size_t row = 0; row < ensemble.rows(); ++row) {
+    if (std::ranges::binary_search(rows, row)) continue;
+    if (kept < row) copy(ensemble[row], ensemble[kept]);
+    ++kept;
+  }
+  ensemble.resize(kept, ensemble.columns());
+}
+
+void redraw_rows(std::span<const std::size_t> rows, MatrixView ensemble, Random random) {
+  if (rows.empty()) return;
+  Matrix others(ensemble);
+  drop_rows(rows, others);
+  Vector mean(ensemble.columns);
+  block_mean(others, 0, mean);
+  for (std::size_t row = 0; row < others.rows(); ++row) add(others[row], -1, mean);
+  const double share = 1 / std::sqrt(static_cast<double>(others.rows() - 1));
+  for (const std::size_t row : rows) {
+    copy(mean, ensemble[row]);
+    for (std::size_t other = 0; other < others.rows(); ++other)
+      add(ensemble[row], share * random.normal(), others[other]);
+  }
+}
+
 Matrix anomalies_by_value(ConstMatrixView ensemble) {
   Vector mean(ensemble.columns);
   block_mean(ensemble, 0, mean);

@@ -36,13 +36,14 @@ void EnsembleFilter::Settings::declare(Options& options) {
   relaxation.declare(options);
   options.add("rotate", rotate, "Mixes the members at random after each analysis");
   Bounds::declare(options, bounds);
+  forecast.declare(options);
 }
 
 EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
                                const std::optional<Localization>& localization)
     : settings_(settings),
       context_(context),
-      forecaster_(context),
+      forecaster_(context, settings.forecast),
       localization_(localization),
       bounds_(settings.bounds, context),
       keeps_forecast_(context.has_readers() || settings.relaxation.rtpp != 0),
@@ -117,9 +118,19 @@ void EnsembleFilter::start(const Prior& prior) {
   if (keeps_forecast_) forecast_.resize(ensemble_.rows(), ensemble_.columns());
 }
 
+void EnsembleFilter::redraw_failed(MatrixView ensemble, const Window& window) const {
+  redraw_rows(forecaster_.failed(), ensemble,
+              context_.random("redrawing", static_cast<std::uint64_t>(window.cycle), 0));
+}
+
 Analysis EnsembleFilter::assimilate(const Window& window) {
   const Threads& threads = context_.threads();
   forecaster_.advance(ensemble_, window, observed_);
+  if (!forecaster_.failed().empty()) {
+    redraw_failed(ensemble_, window);
+    redraw_failed(observed_, window);
+    redrawn(window);
+  }
   if (keeps_forecast_) std::swap(ensemble_, forecast_);
   const ConstMatrixView forecast = keeps_forecast_ ? forecast_ : ensemble_;
   prior_.compute(forecast, threads);
@@ -149,6 +160,8 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   analysis.observed_variance = prior_observed_.variance;
   analysis.observed_ensemble = observed_;
   analysis.inflation = inflation_;
+  if (settings_.forecast.max_failed > 0)
+    analysis.failed_members = static_cast<double>(forecaster_.failed().size());
   if (bounds_.is_on())
     analysis.clipped = static_cast<double>(clipped) /
                        static_cast<double>(ensemble_.rows() * context_.state_size());

@@ -158,9 +158,14 @@ class Hybrid final : public Covariance, public FlowDependent, public Persistent 
         fixed_(settings.fixed ? &context.get(settings.fixed) : nullptr),
         filter_(context.get(settings.ensemble)),
         recentred_(find<Recentrable>(filter_)),
-        forecaster_(context) {
+        forecaster_(recentred_ != nullptr && recentred_->forecaster() != nullptr
+                        ? *recentred_->forecaster()
+                        : Forecaster(context)) {
     if (recentred_ == nullptr)
       throw OptionError("ensemble", "must be a filter that can be recentred, such as 'letkf'");
+    if (filter_.traits().max_failed > 0)
+      throw OptionError("ensemble.max_failed",
+                        "must be 0 in a hybrid, which needs each member at all times of a window");
     if (fixed_ == nullptr && settings.weight < 1)
       throw OptionError("weight", "is below 1, so 'static' is needed");
     if (!settings.localization) return;

@@ -41,7 +41,8 @@ class Enks final : public TransformFilter {
     if (window.end == window.begin) past_.clear();
     if (std::ssize(past_) > lag_) past_.pop_front();
     Analysis analysis = TransformFilter::assimilate(window);
-    if (!last_parameter_weights().empty()) {  // A parameter is the same at all times.
+    // A parameter that does not drift is the same at all times.
+    if (!last_parameter_weights().empty() && !context().has_drift()) {
       const Matrix parameters = last_columns(analysis.posterior.ensemble, context().state_size());
       for (Matrix& ensemble : past_) set_last_columns(parameters, ensemble);
     }
@@ -66,6 +67,10 @@ class Enks final : public TransformFilter {
   void update(const Update& update) override {
     TransformFilter::update(update);
     for (Matrix& ensemble : past_) transform(ensemble);
+  }
+
+  void redrawn(const Window& window) override {
+    for (Matrix& ensemble : past_) redraw_failed(ensemble, window);
   }
 
   void rotated(ConstMatrixView rotation) override {

@@ -85,11 +85,11 @@ class Domains {
 
 class DistributedFilter final : public Method, public Persistent {
  public:
-  DistributedFilter(const Setup& setup, const Context& context)
+  DistributedFilter(const Setup& setup, const Context& context, const Forecaster::Setup& forecast)
       : setup_(setup),
         context_(context),
         own_(setup.ranks.share(setup.settings.members)),
-        forecaster_(context),
+        forecaster_(context, forecast),
         bounds_(setup.settings.bounds, context),
         domains_(setup_, setup_.places.locations()),
         states_(setup_.places.gridded() != nullptr
@@ -258,9 +258,11 @@ class DistributedFilter final : public Method, public Persistent {
 
 std::unique_ptr<Method> distributed(const EnsembleFilter::Settings& settings,
                                     const Localization& localization, const Context& context,
-                                    const Ranks& ranks) {
+                                    Forecaster::Setup forecast, const Ranks& ranks) {
+  forecast.first_member = ranks.share(settings.members).first;
   return std::make_unique<DistributedFilter>(
-      Setup{settings, localization, context.threads(), ranks, Places(context.model())}, context);
+      Setup{settings, localization, context.threads(), ranks, Places(context.model())}, context,
+      forecast);
 }
 
 }  // namespace letkf

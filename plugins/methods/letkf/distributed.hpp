@@ -10,6 +10,7 @@ namespace letkf {
 std::unique_ptr<dalab::Method> distributed(const dalab::EnsembleFilter::Settings& settings,
                                            const dalab::Localization& localization,
                                            const dalab::Context& context,
+                                           dalab::Forecaster::Setup forecast,
                                            const dalab::Ranks& ranks);
 
 }  // namespace letkf

@@ -10,13 +10,14 @@ class Letkf final : public TransformFilter, public Distributable {
  public:
   using TransformFilter::TransformFilter;
 
-  /// A global analysis has no domains to deal out.
+  /// A global analysis has no domains to deal out, and a member is redrawn from all the others.
   const Component* provider(std::string_view capability) const override {
-    return capability == Distributable::name && !localization() ? nullptr : this;
+    const bool is_whole = !localization() || settings().forecast.max_failed > 0;
+    return capability == Distributable::name && is_whole ? nullptr : this;
   }
 
   std::unique_ptr<Method> distribute(const Ranks& ranks) const override {
-    return letkf::distributed(settings(), *localization(), context(), ranks);
+    return letkf::distributed(settings(), *localization(), context(), forecaster()->setup(), ranks);
   }
 };
 

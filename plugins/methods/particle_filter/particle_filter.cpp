@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "dalab/kit/algebra/dense.hpp"
 #include "dalab/kit/authoring/forecaster.hpp"
@@ -19,6 +20,7 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     std::size_t members = 0;
     double resample_below = 0.5;
     double bandwidth = 1;
+    Forecaster::Settings forecast{.model_error = {}, .max_failed = 0.5};
 
     void declare(Options& options) {
       options.require("members", members, "The number of particles", between(2, 1e8));
@@ -26,16 +28,20 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
                   "The effective fraction of particles at which it resamples", between(0, 1));
       options.add("bandwidth", bandwidth, "Of the kernel, as a multiple of Scott's rule",
                   at_least(0));
+      forecast.declare(options);
     }
   };
 
   ParticleFilter(const Settings& settings, Context& context)
-      : settings_(settings), context_(context), forecaster_(context) {
+      : settings_(settings), context_(context), forecaster_(context, settings.forecast) {
     limit_dense(context.model().size(), "plugin", "values", "'letkf'");
   }
 
   MethodTraits traits() const override {
-    return {.members = settings_.members, .correlated_errors = true, .weighted_members = true};
+    return {.members = settings_.members,
+            .correlated_errors = true,
+            .weighted_members = true,
+            .max_failed = settings_.forecast.max_failed};
   }
 
   void start(const Prior& prior) override {
@@ -46,6 +52,7 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
   Analysis assimilate(const Window& window) override {
     const Observations& all = observations_ = window.observations;
     forecaster_.advance(particles_, window, observed_);
+    const double failed = drop_failed();
     prior_ = moments_of(particles_);
     const Moments before = moments_of(observed_);
     reweigh(all);
@@ -65,6 +72,7 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     analysis.prior_departures = prior_departures_;
     analysis.posterior_departures = posterior_departures_;
     analysis.observed_variance = observed_variance_;
+    analysis.failed_members = failed;
     return analysis;
   }
 
@@ -90,6 +98,24 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
       }
     }
     return moments;
+  }
+
+  /// Until the next resampling, a particle that has failed is a copy of another, with no weight.
+  /// Returns how many have lost their weight.
+  double drop_failed() {
+    const auto failed = forecaster_.failed();
+    if (failed.empty()) return 0;
+    std::size_t sound = 0;
+    while (sound < failed.size() && failed[sound] == sound) ++sound;
+    double count = 0;
+    for (const std::size_t particle : failed) {
+      copy(particles_[sound], particles_[particle]);
+      copy(observed_[sound], observed_[particle]);
+      if (std::exchange(weights_[particle], 0) > 0) ++count;
+    }
+    if (sum(weights_) == 0) throw Diverged("every particle that had any weight has failed");
+    scale(weights_, 1 / sum(weights_));
+    return count;
   }
 
   void reweigh(const Observations& all) {

@@ -21,6 +21,13 @@ DALAB_API Matrix prior_ensemble(const Prior& prior, std::size_t members,
 /// Saves or restores each member under its number, which counts from `first`.
 DALAB_API void keep_members(Archive& archive, MatrixView ensemble, std::size_t first = 0);
 
+/// Leaves out some rising rows.
+DALAB_API void drop_rows(std::span<const std::size_t> rows, Matrix& ensemble);
+
+/// Replaces some rising rows by draws with the mean and the covariance of the others. With the same
+/// stream, any matrix gets the same combinations of its other rows.
+DALAB_API void redraw_rows(std::span<const std::size_t> rows, MatrixView ensemble, Random random);
+
 /// 1 for each value that an observation reaches, and else 0; empty if all are reached.
 using Reached = std::span<const std::uint8_t>;
 

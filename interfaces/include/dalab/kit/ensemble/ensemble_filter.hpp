@@ -30,6 +30,7 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     Relaxation relaxation;
     bool rotate = false;
     std::optional<Bounds::Settings> bounds;
+    Forecaster::Settings forecast{};
 
     void declare(Options& options);
   };
@@ -43,11 +44,13 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   MethodTraits traits() const override {
     return {.members = settings_.members,
             .adaptive_inflation = settings_.adaptive.has_value(),
-            .member_values = true};
+            .member_values = true,
+            .max_failed = settings_.forecast.max_failed};
   }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
   ConstMatrixView recentre(ConstSpan mean) override;
+  const Forecaster* forecaster() const override { return &forecaster_; }
   void persist(Archive& archive) override;
 
  protected:
@@ -73,6 +76,12 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
 
   /// Tells of the rotation that the posterior was given.
   virtual void rotated(ConstMatrixView /*rotation*/) {}
+
+  /// Gives another ensemble what the members that failed in this window were given.
+  void redraw_failed(MatrixView ensemble, const Window& window) const;
+
+  /// Tells that members have failed, and have been drawn again.
+  virtual void redrawn(const Window& /*window*/) {}
 
   const Context& context() const { return context_; }
   const Settings& settings() const { return settings_; }
