@@ -56,6 +56,14 @@ void dalab_step(dalab_model* model, dalab_function step, double dt);
 /* Optional: the derivatives of that function. `adjoint` may be null. */
 void dalab_derivatives(dalab_model* model, dalab_derivative tangent, dalab_derivative adjoint);
 
+/* Lets the function call the four draws below. Each member and step has a stream of its own, and
+ * all stages of a step get the same draws. For a method without members, each draw is its mean. */
+void dalab_stochastic(dalab_model* model);
+double dalab_normal(void);
+double dalab_uniform(void);
+double dalab_poisson(double mean);
+double dalab_binomial(double trials, double probability);
+
 /* For functions with global working space. */
 void dalab_one_at_a_time(dalab_model* model);
 

@@ -11,7 +11,8 @@ module dalab
   private
   public :: c_ptr, c_int, c_double, dalab_name, dalab_parameter, dalab_count, dalab_variable, &
             dalab_ring, dalab_tendency, dalab_step, dalab_derivatives, dalab_one_at_a_time, &
-            dalab_x_axis, dalab_y_axis, dalab_sphere, dalab_levels, dalab_mask, dalab_field
+            dalab_x_axis, dalab_y_axis, dalab_sphere, dalab_levels, dalab_mask, dalab_field, &
+            dalab_stochastic, dalab_normal, dalab_uniform, dalab_poisson, dalab_binomial
 
   abstract interface
     subroutine dalab_function(n, x, parameters, time, out) bind(c)
@@ -120,6 +121,29 @@ module dalab
       type(c_ptr), value :: model
       type(c_funptr), value :: tangent, adjoint
     end subroutine
+
+    subroutine dalab_stochastic(model) bind(c)
+      import
+      type(c_ptr), value :: model
+    end subroutine
+
+    real(c_double) function dalab_normal() bind(c)
+      import
+    end function
+
+    real(c_double) function dalab_uniform() bind(c)
+      import
+    end function
+
+    real(c_double) function dalab_poisson(mean) bind(c)
+      import
+      real(c_double), value :: mean
+    end function
+
+    real(c_double) function dalab_binomial(trials, probability) bind(c)
+      import
+      real(c_double), value :: trials, probability
+    end function
 
     subroutine c_one_at_a_time(model) bind(c, name="dalab_one_at_a_time")
       import

@@ -161,6 +161,9 @@ class DALAB_API Compilable {
 };
 
 struct Parameter {
+  /// The name of one that the host sets anew for each member and step, to a whole number from 1 to
+  /// 2^31 - 1. The model seeds its draws with it. It is 0 where each draw is to be its mean.
+  static constexpr std::string_view seed = "random seed";
   std::string_view name;
   double value = 0;
 };
@@ -176,6 +179,14 @@ class DALAB_API Estimable {
   /// A model whose state is this one's followed by the chosen parameters. It holds them constant,
   /// and each is a variable with no location. It does not outlive this model.
   virtual std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const = 0;
+
+  /// The same, where the host sets the last `given` of them, so that they need no derivatives. A
+  /// differential equation may let the last `sloped` change within a step, at rates that then
+  /// follow in its state.
+  virtual std::unique_ptr<Model> driven(std::span<const std::size_t> chosen, std::size_t /*given*/,
+                                        std::size_t /*sloped*/) const {
+    return augmented(chosen);
+  }
 };
 
 /// A named stretch of the state.

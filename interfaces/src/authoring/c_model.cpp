@@ -1,7 +1,9 @@
 #include <mutex>
+#include <utility>
 
 #include "dalab/detail/c_factory.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/kit/authoring/noise.hpp"
 #include "dalab/kit/authoring/stepped_model.hpp"
 #include "dalab/kit/space/grid_settings.hpp"
 
@@ -19,6 +21,7 @@ struct dalab_model {
   dalab_derivative adjoint = nullptr;
   bool is_tendency = false;
   bool one_at_a_time = false;
+  bool is_stochastic = false;
   dalab::Stepping stepping;
   std::string fault;
 
@@ -43,26 +46,36 @@ Vector values_of(int size, const double* values) {
   return {values, values + size};
 }
 
+/// Of the call that this thread is in.
+thread_local Noise current_noise;
+thread_local bool has_drawn = false;
+
+Noise& drawing() {
+  has_drawn = true;
+  return current_noise;
+}
+
 class CFunction final : public Function {
  public:
   explicit CFunction(std::shared_ptr<const dalab_model> model) : model_(std::move(model)) {
     for (std::size_t i = 0; i < model_->parameters.size(); ++i) {
       parameters_.push_back({model_->parameter_names[i], model_->parameters[i]});
     }
+    if (model_->is_stochastic) parameters_.push_back({Parameter::seed, 0});
   }
 
   Derivatives derivatives() const override {
-    const bool tangent = chosen_.empty() && model_->tangent != nullptr;
+    const bool tangent = chosen_.size() == given_ && model_->tangent != nullptr;
     return {tangent, tangent && model_->adjoint != nullptr, false};
   }
 
   void value(ConstSpan x, double time, Span out) const override {
     const Scratch values(parameters_.size());
-    copy(model_->parameters, values.span());
-    for (std::size_t i = 0; i < chosen_.size(); ++i) values.span()[chosen_[i]] = x[out.size() + i];
+    const int size = take_parameters(x, values.span());
     const auto turn = begin(out);
-    model_->function(static_cast<int>(out.size()), x.data(), values.span().data(), time,
-                     out.data());
+    model_->function(size, x.data(), values.span().data(), time, out.data());
+    if (std::exchange(has_drawn, false) && !model_->is_stochastic)
+      throw InputError("the model draws random numbers, and so must call dalab_stochastic");
   }
 
   void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
@@ -76,12 +89,27 @@ class CFunction final : public Function {
   std::span<const Parameter> parameters() const override { return parameters_; }
 
   std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const override {
+    return with_given(chosen, 0);
+  }
+
+  std::unique_ptr<Function> with_given(std::span<const std::size_t> chosen,
+                                       std::size_t given) const override {
     auto wider = std::make_unique<CFunction>(model_);
     wider->chosen_.assign(chosen.begin(), chosen.end());
+    wider->given_ = given;
     return wider;
   }
 
  private:
+  /// Also seeds the noise, and returns the size of the state.
+  int take_parameters(ConstSpan x, Span values) const {
+    const std::size_t size = x.size() - chosen_.size();
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = parameters_[i].value;
+    for (std::size_t i = 0; i < chosen_.size(); ++i) values[chosen_[i]] = x[size + i];
+    if (model_->is_stochastic) current_noise = Noise(values.back());
+    has_drawn = false;
+    return static_cast<int>(size);
+  }
   std::unique_lock<std::mutex> begin(Span out) const {
     static std::mutex globals;  // They belong to the library, however many models are made of it.
     fill(out, 0);
@@ -89,14 +117,16 @@ class CFunction final : public Function {
   }
 
   void derive(dalab_derivative product, ConstSpan x, double time, ConstSpan in, Span out) const {
+    const Scratch values(parameters_.size());
+    const int size = take_parameters(x, values.span());
     const auto turn = begin(out);
-    product(static_cast<int>(out.size()), x.data(), model_->parameters.data(), time, in.data(),
-            out.data());
+    product(size, x.data(), values.span().data(), time, in.data(), out.data());
   }
 
   std::shared_ptr<const dalab_model> model_;
   std::vector<Parameter> parameters_;
   std::vector<std::size_t> chosen_;
+  std::size_t given_ = 0;
 };
 
 class CFactory final : public Factory {
@@ -225,6 +255,15 @@ void dalab_tendency(dalab_model* model, dalab_function tendency, double dt) {
 void dalab_derivatives(dalab_model* model, dalab_derivative tangent, dalab_derivative adjoint) {
   model->tangent = tangent;
   model->adjoint = adjoint;
+}
+
+void dalab_stochastic(dalab_model* model) { model->is_stochastic = true; }
+double dalab_normal() { return dalab::drawing().normal(); }
+double dalab_uniform() { return dalab::drawing().uniform(); }
+double dalab_poisson(double mean) { return dalab::drawing().poisson(mean); }
+
+double dalab_binomial(double trials, double probability) {
+  return dalab::drawing().binomial(trials, probability);
 }
 
 void dalab_one_at_a_time(dalab_model* model) { model->one_at_a_time = true; }

@@ -13,55 +13,66 @@ namespace {
   throw std::logic_error("the model's function has no such derivative");
 }
 
-// Extends a function of state and parameters to one that also holds the parameters constant.
+// Extends a function of state and parameters to one that also holds the parameters constant. The
+// last `sloped` of them change instead, at rates that follow them.
 class Augmented final : public Function {
  public:
-  Augmented(std::unique_ptr<Function> inner, std::size_t size, bool is_tendency)
-      : inner_(std::move(inner)), size_(size), is_tendency_(is_tendency) {}
+  Augmented(std::unique_ptr<Function> inner, std::size_t size, bool is_tendency, std::size_t sloped)
+      : inner_(std::move(inner)), size_(size), is_tendency_(is_tendency), sloped_(sloped) {}
 
   Derivatives derivatives() const override { return inner_->derivatives(); }
 
   void value(ConstSpan x, double time, Span out) const override {
-    inner_->value(x, time, hold(x, out));
+    inner_->value(own(x), time, hold(x, out));
   }
 
   void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
-    inner_->tangent(x, time, dx, hold(dx, out));
+    inner_->tangent(own(x), time, own(dx), hold(dx, out));
   }
 
   void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const override {
-    inner_->adjoint(x, time, weights.first(size_), out);
+    inner_->adjoint(own(x), time, weights.first(size_), own(out));
     if (!is_tendency_) add(out.subspan(size_), 1, weights.subspan(size_));
+    copy(own(weights).last(sloped_), out.last(sloped_));
   }
 
   void second(ConstSpan x, double time, ConstSpan dx, ConstSpan d2x, Span first,
               Span out) const override {
-    inner_->second(x, time, dx, d2x, hold(dx, first), hold(d2x, out));
+    inner_->second(own(x), time, own(dx), own(d2x), hold(dx, first), hold(d2x, out));
   }
 
   std::unique_ptr<Function> automatic() const override {
     std::unique_ptr<Function> inner = inner_->automatic();
-    return inner ? std::make_unique<Augmented>(std::move(inner), size_, is_tendency_) : nullptr;
+    return inner ? std::make_unique<Augmented>(std::move(inner), size_, is_tendency_, sloped_)
+                 : nullptr;
   }
 
   Tracing tracing() const override { return inner_->tracing(); }
 
   void trace(std::span<const ad::Traced> x, ad::Traced time,
              std::span<ad::Traced> out) const override {
-    inner_->trace(x, time, out.first(size_));
+    inner_->trace(own(x), time, out.first(size_));
     if (!is_tendency_) std::ranges::copy(x.subspan(size_), out.subspan(size_).begin());
+    std::ranges::copy(x.last(sloped_), own(out).last(sloped_).begin());
   }
 
  private:
+  template <class T>
+  std::span<T> own(std::span<T> all) const {
+    return all.first(all.size() - sloped_);
+  }
+
   // Writes the parameters' part of `out`, and returns the state's.
   Span hold(ConstSpan in, Span out) const {
     for (std::size_t i = size_; i < out.size(); ++i) out[i] = is_tendency_ ? 0 : in[i];
+    copy(in.last(sloped_), own(out).last(sloped_));
     return out.first(size_);
   }
 
   std::unique_ptr<Function> inner_;
   std::size_t size_;
   bool is_tendency_;
+  std::size_t sloped_;
 };
 
 // Says why it is slow, to those who come to use its adjoint.
@@ -293,13 +304,18 @@ Layout SteppedModel::whole_layout() const {
   return wider;
 }
 
-std::unique_ptr<Model> SteppedModel::augmented(std::span<const std::size_t> chosen) const {
+std::unique_ptr<Model> SteppedModel::driven(std::span<const std::size_t> chosen, std::size_t given,
+                                            std::size_t sloped) const {
+  if (!scheme_) sloped = 0;
   Layout wider = whole_layout();
   for (const std::size_t i : chosen)
     wider.add(std::string(parameters()[i].name), parameters()[i].value);
+  for (const std::size_t i : chosen.last(sloped))
+    wider.add("slope of " + std::string(parameters()[i].name), 0.0);
   return std::make_unique<SteppedModel>(
-      std::make_unique<Augmented>(own_->with_inputs(chosen), size_, scheme_.has_value()), scheme_,
-      dt_, std::move(wider));
+      std::make_unique<Augmented>(own_->with_given(chosen, given), size_, scheme_.has_value(),
+                                  sloped),
+      scheme_, dt_, std::move(wider));
 }
 
 }  // namespace dalab

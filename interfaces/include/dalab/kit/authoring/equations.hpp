@@ -11,6 +11,8 @@
 //   dissipation(dx, out)                     the linear part of the tendency that only damps
 //   bool rk4_step(x, dt)                     a tuned step in place, with the kit's bits, or false
 //
+// A stochastic model's `tendency` or `step` takes a `Noise&` after its output.
+//
 // Each function of the state may take the time as a last argument, and finds its output zeroed
 // unless the struct has `static constexpr bool writes_all = true`. With `keeps_own_value` declared
 // in the same way, only its derivatives are compiled, so that its bits do not depend on a compiler.
@@ -21,6 +23,7 @@
 #include <tuple>
 
 #include "dalab/detail/option_log.hpp"
+#include "dalab/kit/authoring/noise.hpp"
 #include "dalab/kit/authoring/stepped_model.hpp"
 #include "dalab/kit/derivatives/automatic.hpp"
 #include "dalab/kit/derivatives/linear.hpp"
@@ -70,16 +73,34 @@ concept Has = requires(Call call, const E& e, Arguments... a) {
 
 struct NoTime {};
 
+template <class Call>
+struct WithNoise {
+  double seed = 0;
+
+  template <class E, class In, class Out, class... Time>
+  auto operator()(const E& equations, In x, Out out, Time... time) const
+      -> decltype(Call{}(equations, x, out, Noise(), time...)) {
+    return Call{}(equations, x, out, Noise(seed), time...);
+  }
+};
+
 template <class Equations>
 struct Traits {
   template <class T>
   using For = typename Rebind<Equations, T>::Type;
 
-  static constexpr bool is_tendency = Has<decltype(call_tendency), Equations, ConstSpan, Span>;
-  static_assert(is_tendency || Has<decltype(call_step), Equations, ConstSpan, Span>,
-                "a model needs a const function tendency(x, dxdt) or step(x, next), on std::spans");
+  template <class Call>
+  static constexpr bool draws = Has<Call, Equations, ConstSpan, Span, Noise> &&
+                                !Has<Call, Equations, ConstSpan, Span, NoTime>;
+  template <class Call>
+  static constexpr bool has = draws<Call> || Has<Call, Equations, ConstSpan, Span>;
 
-  using Call = std::conditional_t<is_tendency, decltype(call_tendency), decltype(call_step)>;
+  static constexpr bool is_tendency = has<decltype(call_tendency)>;
+  static_assert(is_tendency || has<decltype(call_step)>,
+                "a model needs a const function tendency(x, dxdt) or step(x, next), on std::spans");
+  using Plain = std::conditional_t<is_tendency, decltype(call_tendency), decltype(call_step)>;
+  static constexpr bool is_stochastic = draws<Plain>;
+  using Call = std::conditional_t<is_stochastic, WithNoise<Plain>, std::remove_const_t<Plain>>;
   static constexpr bool is_template = !std::same_as<For<ad::Dual>, Equations>;
   template <class T, class... Time>
   static constexpr bool takes =
@@ -161,11 +182,18 @@ struct Instance {
     if constexpr (requires { which.prepare(*context); }) which.prepare(*context);
   }
 
-  E with(std::span<const std::size_t> chosen, std::span<const T> values) const {
+  /// A parameter that is a plain double takes only the value. The seed has no slot.
+  template <class Scalar>
+  E with(std::span<const std::size_t> chosen, std::span<const Scalar> values) const {
     E changed = equations;
     for (std::size_t i = 0; i < chosen.size(); ++i) {
-      *reinterpret_cast<T*>(reinterpret_cast<std::byte*>(&changed) + slots[chosen[i]].offset) =
-          values[i];
+      if (chosen[i] == slots.size()) continue;
+      std::byte* slot = reinterpret_cast<std::byte*>(&changed) + slots[chosen[i]].offset;
+      if (slots[chosen[i]].size == sizeof(Scalar)) {
+        *reinterpret_cast<Scalar*>(slot) = values[i];
+      } else {
+        *reinterpret_cast<double*>(slot) = value_of(values[i]);
+      }
     }
     prepare(changed);
     return changed;
@@ -190,6 +218,7 @@ class EquationFunction final : public Function {
         }(static_cast<Instances*>(nullptr))),
         settings_(std::make_shared<const EquationSettings<Equations>>(settings)) {
     for (const auto& slot : plain().slots) parameters_.push_back({slot.name, slot.value});
+    if (Is::is_stochastic) parameters_.push_back({Parameter::seed, 0});
   }
 
   Layout layout() const {
@@ -202,10 +231,13 @@ class EquationFunction final : public Function {
 
   Derivatives derivatives() const override {
     if (chosen_.empty()) return Is::derivatives;
+    if (chosen_.size() == given_)
+      return {Is::derivatives.tangent, Is::derivatives.adjoint, Is::derivatives.second};
     bool all = Is::automatic && Is::is_template;
     if constexpr (Is::is_template) {  // A parameter that is a plain double has no derivative.
       const auto& slots = std::get<InstanceFor<ad::Dual>>(*instances_).slots;
-      for (const std::size_t i : chosen_) all = all && slots[i].size == sizeof(ad::Dual);
+      for (const std::size_t i : std::span(chosen_).first(chosen_.size() - given_))
+        all = all && i < slots.size() && slots[i].size == sizeof(ad::Dual);
     }
     return {all, all, all};
   }
@@ -217,7 +249,11 @@ class EquationFunction final : public Function {
 
   void tangent(ConstSpan x, double time, ConstSpan dx, Span out) const override {
     if constexpr (Is::own_tangent) {
-      if (is_by_hand()) return timed(call_tangent, time, plain().equations, x, dx, clear(out));
+      if (is_by_hand()) {
+        return with_parameters(plain(), x, [&](const auto& equations, ConstSpan state) {
+          timed(call_tangent, time, equations, state, dx.first(state.size()), clear(out));
+        });
+      }
     }
     if constexpr (Is::automatic) ad::tangent(at(time), x, dx, out);
   }
@@ -225,7 +261,10 @@ class EquationFunction final : public Function {
   void adjoint(ConstSpan x, double time, ConstSpan weights, Span out) const override {
     if constexpr (Is::own_adjoint) {
       if (is_by_hand()) {
-        return timed(call_adjoint, time, plain().equations, x, weights, clear(out));
+        std::ranges::fill(out.last(chosen_.size()), 0);
+        return with_parameters(plain(), x, [&](const auto& equations, ConstSpan state) {
+          timed(call_adjoint, time, equations, state, weights, clear(out.first(state.size())));
+        });
       }
     }
     if constexpr (Is::automatic) ad::adjoint(at(time), x, weights, out);
@@ -248,8 +287,14 @@ class EquationFunction final : public Function {
   std::span<const Parameter> parameters() const override { return parameters_; }
 
   std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const override {
+    return with_given(chosen, 0);
+  }
+
+  std::unique_ptr<Function> with_given(std::span<const std::size_t> chosen,
+                                       std::size_t given) const override {
     auto wider = std::make_unique<EquationFunction>(*this);
     wider->chosen_.assign(chosen.begin(), chosen.end());
+    wider->given_ = given;
     return wider;
   }
 
@@ -265,7 +310,7 @@ class EquationFunction final : public Function {
     return {Is::takes_scalar_time                ? traced
             : Is::template takes<double, double> ? Tracing::Time::plain
                                                  : unused,
-            Is::own_adjoint && is_by_hand(), Is::keeps_own_value,
+            Is::own_adjoint && is_by_hand(), Is::keeps_own_value || Is::is_stochastic,
             Is::is_traceable ? nullptr : "does not compile for the scalar that records it"};
   }
 
@@ -282,7 +327,7 @@ class EquationFunction final : public Function {
   }
 
  private:
-  bool is_by_hand() const { return chosen_.empty() && !is_automatic_; }
+  bool is_by_hand() const { return chosen_.size() == given_ && !is_automatic_; }
   const InstanceFor<double>& plain() const { return std::get<0>(*instances_); }
 
   static Span clear(Span out) {
@@ -290,22 +335,31 @@ class EquationFunction final : public Function {
     return out;
   }
 
+  /// Calls `use` with the equations that have the parameters at the end of `x`, and with the rest.
+  template <class Own, class T, class Use>
+  void with_parameters(const Own& instance, std::span<const T> x, Use use) const {
+    const std::span<const T> state = x.first(x.size() - chosen_.size());
+    if (chosen_.empty() || (chosen_.size() == 1 && chosen_[0] == instance.slots.size()))
+      return use(instance.equations, state);
+    use(instance.with(chosen_, x.last(chosen_.size())), state);
+  }
+
   template <class Own, class T, class Time>
   void call(const Own& instance, std::span<const T> x, const Time& time, std::span<T> out) const {
-    const auto with = [&](const auto& equations, std::span<const T> state) {
-      constexpr typename Is::Call function{};
+    typename Is::Call function{};
+    if constexpr (Is::is_stochastic && std::same_as<T, double>) {
+      for (std::size_t i = 0; i < chosen_.size(); ++i) {
+        if (chosen_[i] == instance.slots.size()) function.seed = x[out.size() + i];
+      }
+    }
+    with_parameters(instance, x, [&](const auto& equations, std::span<const T> state) {
       if constexpr (Is::takes_scalar_time) {
         function(equations, state, out, T(time));
       } else {
         timed(function, Is::template takes<double, double> ? value_of(time) : 0, equations, state,
               out);
       }
-    };
-    if constexpr (Is::is_template || std::same_as<T, double>) {
-      if (!chosen_.empty())
-        return with(instance.with(chosen_, x.last(chosen_.size())), x.first(out.size()));
-    }
-    with(instance.equations, x);
+    });
   }
 
   auto at(double time) const {
@@ -326,6 +380,7 @@ class EquationFunction final : public Function {
   bool is_automatic_ = false;
   std::vector<Parameter> parameters_;
   std::vector<std::size_t> chosen_;
+  std::size_t given_ = 0;  ///< How many of the last of those need no derivative.
 };
 
 }  // namespace detail

@@ -55,7 +55,11 @@ class DALAB_API SteppedModel : public Model,
   }
 
   std::span<const Parameter> parameters() const override { return own_->parameters(); }
-  std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const override;
+  std::unique_ptr<Model> augmented(std::span<const std::size_t> chosen) const override {
+    return driven(chosen, 0, 0);
+  }
+  std::unique_ptr<Model> driven(std::span<const std::size_t> chosen, std::size_t given,
+                                std::size_t sloped) const override;
 
   std::span<const Variable> variables() const override { return variables_; }
   Space space() const override { return layout_.space; }

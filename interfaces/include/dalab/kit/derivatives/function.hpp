@@ -40,6 +40,12 @@ class DALAB_API Function {
   /// The same function, with the chosen parameters as further inputs after the state.
   virtual std::unique_ptr<Function> with_inputs(std::span<const std::size_t> chosen) const;
 
+  /// The same, where its derivatives by the last `given` of them may be anything.
+  virtual std::unique_ptr<Function> with_given(std::span<const std::size_t> chosen,
+                                               std::size_t /*given*/) const {
+    return with_inputs(chosen);
+  }
+
   struct Tracing {
     enum class Time : std::uint8_t { unused, traced, plain };
 
