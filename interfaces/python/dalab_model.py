@@ -15,6 +15,45 @@ Array = NDArray[np.float64]
 PROTOCOL = 1
 
 
+class Noise:
+    """The draws of a model with `stochastic = true`, whose last argument is `seeds`.
+
+    Each draw has the members along its last axis. With a seed of 0 it is its mean.
+    """
+
+    def __init__(self, seeds: Array) -> None:
+        self._streams = [np.random.default_rng(int(s)) if s else None for s in seeds]
+
+    def _each(
+        self, draw: Callable[..., ArrayLike], mean: ArrayLike, *arguments: ArrayLike
+    ) -> Array:
+        members = np.zeros(len(self._streams))
+        out, *given = np.broadcast_arrays(members + np.asarray(mean), *arguments)
+        out = out.copy()
+        for i, stream in enumerate(self._streams):
+            if stream is not None:
+                out[..., i] = draw(stream, *(each[..., i] for each in given))
+        return out
+
+    def normal(self, *shape: int) -> Array:
+        return self._each(lambda r: r.normal(size=shape), np.zeros((*shape, 1)))
+
+    def uniform(self, *shape: int) -> Array:
+        return self._each(lambda r: r.uniform(size=shape), np.full((*shape, 1), 0.5))
+
+    def poisson(self, mean: ArrayLike) -> Array:
+        return self._each(lambda r, m: r.poisson(m), mean, mean)
+
+    def binomial(self, trials: ArrayLike, probability: ArrayLike) -> Array:
+        """A fraction of a trial is a whole one with that probability."""
+
+        def draw(stream: np.random.Generator, n: Array, p: Array) -> ArrayLike:
+            whole = np.floor(n + stream.uniform(size=n.shape))
+            return stream.binomial(whole.astype(np.int64), p)
+
+        return self._each(draw, np.multiply(trials, probability), trials, probability)
+
+
 def serve(step: Callable[..., ArrayLike]) -> None:
     """Answers dalab with `step(x, time, dt, *parameters)` until it is done."""
     # The protocol keeps the real standard output, so the model is free to print.
