@@ -26,7 +26,8 @@ class ExperimentReader {
     top_.claim("sweep");
     table("model", true, experiment.model, [&](OptionReader& reader, auto& model) {
       model.plugin = reader.read_plugin(Kind::model);
-      model.settings.estimates = estimates(reader);
+      read_estimates(reader, model.settings);
+      model.settings.inputs = named_tables<InputSettings>(reader, "inputs");
       model.settings.declare(reader);
     });
     if (document_.find("method") == nullptr && document_.find("time") == nullptr) {
@@ -145,18 +146,41 @@ class ExperimentReader {
     }
   }
 
-  std::vector<Estimated> estimates(OptionReader& model) {
-    std::vector<Estimated> all;
-    const Node* table = model.claim("estimate");
+  template <class Settings>
+  static Named<Settings> named_table(OptionReader& reader, const Node& table) {
+    Named<Settings> named{table.key, {}, table};
+    reader.require(table.key, named.settings, "");
+    return named;
+  }
+
+  template <class Settings>
+  std::vector<Named<Settings>> named_tables(OptionReader& owner, const std::string& key) {
+    std::vector<Named<Settings>> all;
+    const Node* table = owner.claim(key);
     if (table == nullptr) return all;
+    OptionReader reader(reading_, *table, "for '" + key + "'");
+    for (const Node& child : table->children) {
+      if (table->type == Node::Type::table) all.push_back(named_table<Settings>(reader, child));
+    }
+    owner.resolved().set(key, reader.finish());
+    return all;
+  }
+
+  // A parameter may be called "initial" too, and then holds no tables.
+  void read_estimates(OptionReader& model, ModelSettings& settings) {
+    const Node* table = model.claim("estimate");
+    if (table == nullptr) return;
     OptionReader reader(reading_, *table, "for 'estimate'");
     for (const Node& child : table->children) {
       if (table->type != Node::Type::table) break;
-      all.push_back({child.key, {}, child.key_place});
-      reader.require(child.key, all.back().prior, "");
+      if (child.key == "initial" &&
+          std::ranges::count(child.children, Node::Type::table, &Node::type) > 0) {
+        settings.starts = named_tables<EstimateSettings>(reader, "initial");
+      } else {
+        settings.estimates.push_back(named_table<EstimateSettings>(reader, child));
+      }
     }
     model.resolved().set("estimate", reader.finish());
-    return all;
   }
 
   // The truth's model is [model] with some keys changed, unless it names another plugin.
@@ -182,6 +206,7 @@ class ExperimentReader {
     }
     OptionReader model(reading_, merged, "for 'model'");
     truth.plugin = model.read_plugin(Kind::model);
+    truth.settings.inputs = named_tables<InputSettings>(model, "inputs");
     reader.resolved().set("model", model.finish());
   }
 

@@ -17,26 +17,6 @@ struct Section {
   std::vector<ConfiguredPtr> nested{};  ///< What the settings' `Nested` keys point to.
 };
 
-struct Estimated {
-  std::string name;
-  EstimateSettings prior;
-  Place place;
-};
-
-struct ModelSettings {
-  enum class Derivatives { own, finite_differences, compiled, tape };
-
-  std::vector<Estimated> estimates;
-  Derivatives derivatives = Derivatives::own;
-
-  void declare(Options& options) {
-    options.choose("derivatives", derivatives,
-                   "\"own\" takes those written by hand, or else compiles them if it can; the "
-                   "other three force a way",
-                   {"own", "finite-differences", "compiled", "tape"});
-  }
-};
-
 struct Experiment {
   GeneralSettings general;
   Section<ModelSettings> model;

@@ -30,10 +30,14 @@ std::vector<std::pair<std::string, Entries>> experiment_keys() {
                        "A name, or the path of a library or of its source", fallback));
     return entries;
   };
+  Entries of_model = keys_of<InputSettings>({}, "inputs.PARAMETER.");
+  of_model.insert(of_model.begin(),
+                  key("estimate.initial.VARIABLE", "a table",
+                      "The prior of a starting value, with the same keys but for `drift`"));
   return {{"At the top", keys_of<GeneralSettings>({key("plugin_path", "a folder, or a list",
                                                        "Where plugins are sought first")})},
           {"`[model]`", with_plugin("required", keys_of<ModelSettings>(keys_of<EstimateSettings>(
-                                                    {}, "estimate.PARAMETER.")))},
+                                                    of_model, "estimate.PARAMETER.")))},
           {"`[time]`", keys_of<TimeSettings>()},
           {"`[truth]`", keys_of<TruthSettings>(
                             {key("model", "a table",

@@ -49,6 +49,8 @@ void TruthSettings::declare(Options& options) {
   options.add(
       "noise", noise,
       "In place of that: each step adds a draw of this covariance times the square root of dt");
+  options.add("draw_parameters", draw_parameters,
+              "Each repeat draws what is estimated from its prior, and lets it drift as that says");
 }
 
 void PriorSettings::declare(Options& options) {
@@ -62,11 +64,6 @@ void PriorSettings::declare(Options& options) {
   if (!file && !covariance && !free_run && (mean || !is_stored)) std.values = {1};
   options.add("std", std, "The deviation of the members from the mean, and of that from the truth",
               at_least(0));
-}
-
-void EstimateSettings::declare(Options& options) {
-  options.add("mean", mean, "The prior's mean; else the value that the model has");
-  options.require("std", std, "The prior's standard deviation", positive);
 }
 
 void ObservationFileSettings::Columns::declare(Options& options) {

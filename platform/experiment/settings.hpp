@@ -8,6 +8,7 @@
 #include "dalab/kit/authoring/climate.hpp"
 #include "dalab/kit/files/dates.hpp"
 #include "dalab/options.hpp"
+#include "experiment/model_settings.hpp"
 
 namespace dalab::host {
 
@@ -49,6 +50,8 @@ struct TruthSettings {
   double perturbation = 0;
   PerVariable noise_std{{0}, {}};
   Nested<Covariance> noise;
+  bool draw_parameters = false;
+  std::vector<Named<InputSettings>> inputs;  ///< Of its own model, if it has one.
 
   void declare(Options& options);
 };
@@ -65,14 +68,6 @@ struct PriorSettings {
     FreeRun() : Climate{.samples = 100, .spacing_steps = 100} {}
   };
   std::optional<FreeRun> free_run;
-
-  void declare(Options& options);
-};
-
-/// The prior of a parameter that is estimated.
-struct EstimateSettings {
-  std::optional<double> mean;
-  double std = 0;
 
   void declare(Options& options);
 };
