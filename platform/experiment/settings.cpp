@@ -162,6 +162,9 @@ void MethodSettings::declare(Options& options) {
   options.add("label", label, "Names the method in the results; else its plugin's name");
   options.add("stream", stream, "Methods with the same stream draw the same random numbers",
               at_least(0));
+  options.add(
+      "model_noise", model_noise,
+      "If false, a stochastic model takes each draw at its mean, and no input is perturbed");
 }
 
 void DiagnosticSettings::declare(Options& options) {

@@ -163,6 +163,7 @@ struct GroupUse {
 struct MethodSettings {
   std::string label;
   std::int64_t stream = 0;
+  std::optional<bool> model_noise;
   std::map<std::string, GroupUse> uses;  ///< The table `observations`, by group.
 
   void declare(Options& options);

@@ -112,6 +112,7 @@ std::string describe_inputs(const World& world) {
   if (fields.size() > most_variables)
     text += fmt::format("and {} more variables\n", fields.size() - most_variables);
   text += describe_radii(world.fields());
+  for (const InputSeries& input : world.recipe().inputs()) text += input.description();
   for (const ObservationGroup& group : world.groups()) text += describe_group(group);
   return text;
 }

@@ -52,7 +52,7 @@ class DrivenModel final : public Model,
       return (capability == Tangent::name ? tangent_ : adjoint_) != nullptr ? this : nullptr;
     if (capability == Stochastic::name)
       return driving_.is_seeded || is_perturbed_ || noise_ != nullptr ? this : nullptr;
-    if (capability == Compilable::name) return made_ && compilable() != nullptr ? this : nullptr;
+    if (capability == Compilable::name) return compilable() != nullptr ? this : nullptr;
     if (capability == Geometry::name) return locations_.empty() ? nullptr : this;
     if (capability == FieldGrids::name) return grids_ != nullptr ? this : nullptr;
     const bool is_of_the_state = capability == InnerProduct::name || capability == Gridded::name ||
@@ -164,7 +164,8 @@ class DrivenModel final : public Model,
   }
 
  private:
-  Compilable* compilable() const { return find<Compilable>(*made_); }
+  /// With no `made_`, the choice of a path is made for the plugin's own model.
+  Compilable* compilable() const { return const_cast<Compilable*>(find<Compilable>(inner_)); }
 
   Step step_at(double time) const {
     return std::llround((time - driving_.schedule.start) / driving_.schedule.dt);

@@ -70,6 +70,7 @@ Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter*
   lent.threads = threads;
   lent.meter = meter;
   if (meter != nullptr) lent.model = &meter->model;
+  lent.has_noise = method->settings.model_noise.value_or(true);
   lent.has_readers = meter == nullptr || !diagnostics.empty();
   return {*method->plugin, lent};
 }

@@ -1,5 +1,7 @@
 #include "planning/estimation.hpp"
 
+#include <cmath>
+
 #include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab::host {
@@ -38,8 +40,13 @@ class WideCovariance final : public Covariance {
 
 class WideOperator final : public ObservationOperator, public ObservationAdjoint {
  public:
-  WideOperator(const ObservationOperator& inner, std::size_t size)
-      : inner_(inner), derivatives_(find<ObservationAdjoint>(inner)), size_(size) {}
+  WideOperator(const ObservationOperator& inner, std::size_t size,
+               std::span<const Unknown> unknowns, double start)
+      : inner_(inner),
+        derivatives_(find<ObservationAdjoint>(inner)),
+        size_(size),
+        unknowns_(unknowns),
+        start_(!unknowns.empty() && unknowns.back().start ? start : NAN) {}
 
   const Component* provider(std::string_view capability) const override {
     if (capability != ObservationAdjoint::name) return inner_.provider(capability);
@@ -51,23 +58,46 @@ class WideOperator final : public ObservationOperator, public ObservationAdjoint
   std::string_view variable(std::size_t site) const override { return inner_.variable(site); }
 
   void observe(ConstSpan state, double time, SiteNumbers sites, Span values) const override {
-    inner_.observe(state.first(size_), time, sites, values);
+    Vector started;
+    inner_.observe(seen(state, time, started), time, sites, values);
   }
 
   void tangent(ConstSpan state, double time, SiteNumbers sites, ConstSpan perturbation,
                Span values) const override {
-    derivatives_->tangent(state.first(size_), time, sites, perturbation.first(size_), values);
+    Vector started;
+    Vector change;
+    if (time == start_) {
+      change = to_vector(perturbation);
+      set_starts_tangent(unknowns_, state, change);
+      perturbation = change;
+    }
+    derivatives_->tangent(seen(state, time, started), time, sites, perturbation.first(size_),
+                          values);
   }
 
   void adjoint(ConstSpan state, double time, SiteNumbers sites, ConstSpan weights,
                Span gradient) const override {
-    derivatives_->adjoint(state.first(size_), time, sites, weights, gradient.first(size_));
+    if (time != start_)
+      return derivatives_->adjoint(state.first(size_), time, sites, weights, gradient.first(size_));
+    Vector started;
+    Vector own(gradient.size());
+    derivatives_->adjoint(seen(state, time, started), time, sites, weights, Span(own).first(size_));
+    set_starts_adjoint(unknowns_, state, own);
+    add(gradient, 1, own);
   }
 
  private:
+  ConstSpan seen(ConstSpan state, double time, Vector& started) const {
+    if (time != start_) return state.first(size_);
+    started = to_vector(state);
+    set_starts(unknowns_, started);
+    return ConstSpan(started).first(size_);
+  }
   const ObservationOperator& inner_;
   const ObservationAdjoint* derivatives_;
   std::size_t size_;
+  std::span<const Unknown> unknowns_;
+  double start_;  ///< NaN if no starting value is estimated.
 };
 
 }  // namespace
@@ -77,8 +107,9 @@ std::unique_ptr<Covariance> widen(const Covariance* of_state, std::size_t size,
   return std::make_unique<WideCovariance>(of_state, size, std::move(parameter_deviations));
 }
 
-std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size) {
-  return std::make_unique<WideOperator>(observer, size);
+std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size,
+                                           std::span<const Unknown> unknowns, double start) {
+  return std::make_unique<WideOperator>(observer, size, unknowns, start);
 }
 
 }  // namespace dalab::host

@@ -5,6 +5,7 @@
 
 #include "dalab/covariance.hpp"
 #include "dalab/observations.hpp"
+#include "planning/parameter_prior.hpp"
 
 namespace dalab::host {
 
@@ -14,7 +15,10 @@ namespace dalab::host {
 std::unique_ptr<Covariance> widen(const Covariance* of_state, std::size_t size,
                                   Vector parameter_deviations);
 
-/// Shows `observer` only the first `size` values. The result does not outlive it.
-std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size);
+/// Shows `observer` only the first `size` values; at the time `start`, with the starting values
+/// that are among the unknowns. The result outlives neither.
+std::unique_ptr<ObservationOperator> widen(const ObservationOperator& observer, std::size_t size,
+                                           std::span<const Unknown> unknowns = {},
+                                           double start = 0);
 
 }  // namespace dalab::host

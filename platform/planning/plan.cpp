@@ -6,6 +6,7 @@
 
 #include "config/overrides.hpp"
 #include "dalab/kit/authoring/limits.hpp"
+#include "planning/method_fit.hpp"
 #include "statistics/scores.hpp"
 
 namespace dalab::host {
@@ -148,6 +149,7 @@ class Planner {
       if (const PriorSource* prior = entry.world->prior())
         prior->check_members(entry.traits.members);
       assign_uses(entry);
+      check_fit(entry, instance.borrowed(), services_.listener);
       entry.undistributable = objection_to_distribution(entry, method);
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
@@ -335,7 +337,9 @@ class Planner {
       check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
       check_point(source, expected);
       // A diagnostic's metrics are known only once it has run.
-      const bool has_metrics = !diagnostics.empty() || !experiment.model.settings.estimates.empty();
+      const bool has_metrics = !diagnostics.empty() ||
+                               !experiment.model.settings.estimates.empty() ||
+                               !experiment.model.settings.starts.empty();
       if (!sound || has_metrics || is_score(expected.metric)) continue;
       problems_.add(source.place_of("metric"),
                     fmt::format("there is no score '{}'{}", expected.metric,

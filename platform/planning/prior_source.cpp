@@ -31,6 +31,7 @@ class PriorSource::Drawn final : public Prior {
     if (!source.about_truth_) return;
     copy(truth.first(source.size_), mean_);
     perturb(random, Span(mean_).first(source.size_));
+    set_starts(source.unknowns_, mean_);
   }
 
   ConstSpan mean() const override { return mean_; }
@@ -42,10 +43,12 @@ class PriorSource::Drawn final : public Prior {
       copy(ConstSpan(mean_).first(state.size()), state);
       perturb(random, state);
     }
-    if (source_.count_ == 0) return;
-    if (number >= source_.count_) source_.check_members(number + 1);
-    source_.stored_ != nullptr ? source_.stored_->read(number, state.first(source_.size_))
-                               : copy(source_.members_[number], state);
+    if (source_.count_ > 0) {
+      if (number >= source_.count_) source_.check_members(number + 1);
+      source_.stored_ != nullptr ? source_.stored_->read(number, state.first(source_.size_))
+                                 : copy(source_.members_[number], state);
+    }
+    if (state.size() > source_.size_) set_starts(source_.unknowns_, state);
   }
 
   const Covariance* covariance() const override { return source_.with_parameters_.get(); }
@@ -63,9 +66,10 @@ class PriorSource::Drawn final : public Prior {
 };
 
 PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surroundings,
-                         bool has_truth, std::span<const EstimateSettings> parameters)
+                         bool has_truth, std::span<const Unknown> unknowns)
     : surroundings_(surroundings),
       free_run_(settings.free_run),
+      unknowns_(unknowns),
       seed_(surroundings.seed),
       size_(surroundings.model->size()),
       mean_(size_) {
@@ -101,9 +105,9 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
     about_truth_ = has_truth;
     model.initial_state(mean_);
   }
-  for (const EstimateSettings& parameter : parameters) {
-    parameter_means_.push_back(parameter.mean.value_or(0));
-    parameter_deviations_.push_back(parameter.std);
+  for (const Unknown& unknown : unknowns) {
+    parameter_means_.push_back(unknown.prior.mean());
+    parameter_deviations_.push_back(unknown.prior.deviation());
   }
 }
 
@@ -124,6 +128,11 @@ void PriorSource::complete() {
   }
   mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
   deviations_.insert(deviations_.end(), parameter_deviations_.begin(), parameter_deviations_.end());
+  set_starts(unknowns_, mean_);
+  for (const auto& [name, prior, start, drift] : unknowns_) {  // For a B that serves later windows.
+    if (start && deviations_[*start] == 0)
+      deviations_[*start] = prior.deviation_at(prior.mean(), prior.deviation());
+  }
 }
 
 void PriorSource::take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read) {
@@ -153,7 +162,7 @@ void PriorSource::take_moments(std::size_t count, FunctionRef<void(std::size_t, 
   for (double& value : deviations_) value = std::sqrt(value / static_cast<double>(count - 1));
 }
 
-void PriorSource::check_members(std::size_t members) const {
+void PriorSource::check_members(std::size_t members, bool is_spread_later) const {
   if (count_ > 0 && members > count_) {
     throw OptionError("members", fmt::format("is {}, but {} has only {}", members, path_, count_));
   }
@@ -167,7 +176,7 @@ void PriorSource::check_members(std::size_t members) const {
         fmt::format("is {}, but must be {}, since every member of the files gets its analysis",
                     members, count_));
   }
-  const bool spread = !parameter_means_.empty() || covariance_ || free_run_ ||
+  const bool spread = is_spread_later || !parameter_means_.empty() || covariance_ || free_run_ ||
                       (count_ == 0 ? norm(deviations_) > 0 : members > alike_);
   if (!spread) {
     throw OptionError("members",

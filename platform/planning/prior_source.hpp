@@ -3,6 +3,7 @@
 #include "dalab/kit/algebra/vectors.hpp"
 #include "experiment/experiment.hpp"
 #include "planning/host_context.hpp"
+#include "planning/parameter_prior.hpp"
 #include "planning/shared_covariance.hpp"
 
 namespace dalab::host {
@@ -10,10 +11,10 @@ namespace dalab::host {
 /// How each repeat's prior comes about.
 class PriorSource {
  public:
-  /// `surroundings` has the model without estimated parameters, whose priors are `parameters`.
+  /// `surroundings` has the model without estimated parameters, which are `unknowns`.
   /// Throws an `InputError`, or an `OptionError` about a key of [prior].
   PriorSource(const PriorSettings& settings, const Surroundings& surroundings, bool has_truth,
-              std::span<const EstimateSettings> parameters);
+              std::span<const Unknown> unknowns);
 
   bool needs_truth() const { return about_truth_; }
 
@@ -39,6 +40,7 @@ class PriorSource {
   std::optional<SharedCovariance> covariance_;
   std::unique_ptr<Covariance> with_parameters_;
   std::once_flag completed_;
+  std::span<const Unknown> unknowns_;
   Vector parameter_means_;
   Vector parameter_deviations_;
   std::uint64_t seed_;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "dalab/kit/authoring/climate.hpp"
 #include "dalab/kit/authoring/forecaster.hpp"
@@ -35,23 +36,21 @@ void check_model(const Model& model) {
   }
 }
 
-TruthSource::TruthSource(const Section<TruthSettings>& section, const Surroundings& surroundings)
+TruthSource::TruthSource(const Section<TruthSettings>& section, const ModelSettings& of_model,
+                         const ModelRecipe& recipe, const Surroundings& surroundings,
+                         Problems& problems)
     : seed_(surroundings.seed),
       schedule_(surroundings.schedule),
       model_(surroundings.model),
+      unknowns_(recipe.unknowns()),
       own_schedule_(schedule_),
       perturbation_(section.settings.perturbation) {
   const TruthSettings& settings = section.settings;
-  if (section.plugin) {
-    Surroundings bare;
-    bare.services = surroundings.services;
-    bare.seed = seed_;
-    own_model_ = std::make_unique<Instance>(*section.plugin, bare);
-    model_ = &own_model_->as<Model>();
-    check_model(*model_);
-  }
-  match_model(*surroundings.model);
+  const ModelRecipe& used =
+      section.plugin ? make_own_model(section, of_model, surroundings, problems) : recipe;
+  if (!section.plugin) match_model(*model_);
 
+  is_stochastic_ = find<Stochastic>(*model_) != nullptr;
   initial_.resize(model_->size());
   model_->initial_state(initial_);
   if (settings.initial) initial_ = settings.initial->expand(*model_, "initial");
@@ -67,6 +66,42 @@ TruthSource::TruthSource(const Section<TruthSettings>& section, const Surroundin
     smooth_noise_.emplace(settings.noise, own, "noise");
   }
   if (settings.file) read_file(section, surroundings);
+  take_unknowns(used, settings.draw_parameters);
+  for (const InputSeries& input :
+       recorded_.empty() ? used.inputs() : std::span<const InputSeries>())
+    input.check(-spinup_, schedule_.cycles * schedule_.interval * substeps_);
+}
+
+const ModelRecipe& TruthSource::make_own_model(const Section<TruthSettings>& section,
+                                               ModelSettings settings, Surroundings surroundings,
+                                               Problems& problems) {
+  Surroundings bare;
+  bare.services = surroundings.services;
+  bare.seed = seed_;
+  own_model_ = std::make_unique<Instance>(*section.plugin, bare);
+  model_ = &own_model_->as<Model>();
+  check_model(*model_);
+  match_model(*std::exchange(surroundings.model, model_));
+  surroundings.schedule = own_schedule_;
+  surroundings.schedule.interval *= substeps_;
+  surroundings.model_name = section.plugin->plugin->name;
+  if (!section.settings.draw_parameters) settings = {};
+  settings.inputs = section.settings.inputs;
+  own_driven_ = own_recipe_.emplace(settings, surroundings, problems).driven();
+  if (own_driven_) model_ = own_driven_.get();
+  return *own_recipe_;
+}
+
+void TruthSource::take_unknowns(const ModelRecipe& recipe, bool draws) {
+  for (const Unknown& unknown : unknowns_)
+    constants_.push_back(recorded_.empty() ? unknown.prior.z_of(recipe.constant(unknown.name))
+                                           : NAN);
+  keeps_unknowns_ = draws || (recorded_.empty() && !unknowns_.empty() && unknowns_.back().start);
+  if (!draws) return;
+  if (unknowns_.empty() || !recorded_.empty())
+    throw OptionError("draw_parameters", "needs [model.estimate], and a truth that is not read");
+  drawn_ = recipe.with_unknowns();
+  own_unknowns_ = recipe.unknowns();
 }
 
 void TruthSource::match_model(const Model& assumed) {
@@ -85,6 +120,7 @@ void TruthSource::match_model(const Model& assumed) {
                                              variable.name, variable.size));
     }
     shared_.push_back(*twin);
+    shared_size_ += variable.size;
   }
 }
 
@@ -125,9 +161,31 @@ void TruthSource::read_file(const Section<TruthSettings>& section,
 Vector TruthSource::initial(std::uint64_t repeat) const {
   Vector own = initial_;
   if (perturbation_ > 0) jitter(own, perturbation_, Random(seed_, "truth", repeat));
-  forecast(*model_, own_schedule_, own, -spinup_, 0);
+  Random random(seed_, "true parameters", repeat);
+  for (const Unknown& unknown : drawn_ ? unknowns_ : std::span<const Unknown>())
+    own.push_back(unknown.prior.mean() + unknown.prior.deviation() * random.normal());
+  run(own, -spinup_, 0, repeat);
+  if (drawn_) {
+    set_starts(own_unknowns_, own);
+  } else if (keeps_unknowns_) {
+    Vector state(shared_size_);
+    project(own, state);
+    for (std::size_t i = 0; i < unknowns_.size(); ++i) {
+      const auto& start = unknowns_[i].start;
+      own.push_back(start ? unknowns_[i].prior.z_of(state[*start]) : constants_[i]);
+    }
+  }
   advance(own, 0, 0, repeat);
   return own;
+}
+
+void TruthSource::run(Span own, Step from, Step to, std::uint64_t repeat) const {
+  const Model& model = drawn_ ? *drawn_ : *model_;
+  forecast(model, own_schedule_, own.first(model.size()), from, to,
+           [&](std::string_view purpose, Step number) {
+             return Random(seed_, "truth/" + std::string(purpose), repeat,
+                           static_cast<std::uint64_t>(number));
+           });
 }
 
 void TruthSource::advance(Span own, Step from, Step to, std::uint64_t repeat) const {
@@ -136,14 +194,24 @@ void TruthSource::advance(Span own, Step from, Step to, std::uint64_t repeat) co
     if (found != recorded_.end()) return copy(found->second, own);
     return fill(own, std::numeric_limits<double>::quiet_NaN());
   }
+  const bool is_plain = !drawn_ && !is_stochastic_;
   for (Step step = from * substeps_; step < to * substeps_; ++step) {
-    model_->step(own, own_schedule_.time(step));
+    if (is_plain) {
+      model_->step(own.first(model_->size()), own_schedule_.time(step));
+    } else {
+      run(own, step, step + 1, repeat);
+    }
+    if (drawn_ && (step + 1) % (schedule_.interval * substeps_) == 0) {
+      Random random(seed_, "true drift", repeat, static_cast<std::uint64_t>(step));
+      for (std::size_t i = 0; i < unknowns_.size(); ++i)
+        own[model_->size() + i] += unknowns_[i].drift * random.normal();
+    }
     if (noise_.empty() && !smooth_noise_) continue;
     Random random(seed_, "model noise", repeat, static_cast<std::uint64_t>(step));
     if (smooth_noise_) smooth_noise_->add_draw(random, std::sqrt(own_schedule_.dt), own);
     for (std::size_t i = 0; i < noise_.size(); ++i) own[i] += noise_[i] * random.normal();
   }
-  if (!is_sane(own)) {
+  if (!is_sane(own.first(model_->size()))) {
     throw std::runtime_error(
         fmt::format("the truth blew up by time {:.12g}; is 'dt' too long?", schedule_.time(to)));
   }
@@ -154,15 +222,7 @@ void TruthSource::project(ConstSpan own, Span state) const {
     copy(own.subspan(variable.offset, variable.size), state);
     state = state.subspan(variable.size);
   }
-}
-
-double TruthSource::parameter(std::string_view name) const {
-  if (const auto* estimable = recorded_.empty() ? find<Estimable>(*model_) : nullptr) {
-    for (const Parameter& parameter : estimable->parameters()) {
-      if (parameter.name == name) return parameter.value;
-    }
-  }
-  return std::numeric_limits<double>::quiet_NaN();
+  if (!state.empty()) copy(keeps_unknowns_ ? own.last(unknowns_.size()) : constants_, state);
 }
 
 }  // namespace dalab::host

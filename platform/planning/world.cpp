@@ -22,22 +22,6 @@ Schedule make_schedule(const TimeSettings& time, const Model& model) {
 
 }  // namespace
 
-bool attempt(const Node& section, Problems& problems, FunctionRef<void()> check) {
-  try {
-    check();
-    return true;
-  } catch (const OptionError& error) {
-    problems.add(section.place_of(error.key()), error.what());
-  } catch (const InputError& error) {
-    problems.add(error.what());
-  } catch (const std::bad_alloc&) {
-    problems.add(section.place, "this needs more memory than there is");
-  } catch (const std::exception& error) {
-    problems.add(section.place, error.what());
-  }
-  return false;
-}
-
 World::World(const Experiment& experiment, Services& services, Problems& problems) {
   lent_.services = &services;
   lent_.seed = static_cast<std::uint64_t>(experiment.general.seed);
@@ -56,10 +40,14 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.model = &plain_model();
   lent_.model_name = model.plugin->plugin->name;
   lent_.model_fingerprint = model.plugin->fingerprint;
-  const Surroundings plain = lent_;
-  const std::vector<EstimateSettings> parameters = augment(model, problems);
+  const Surroundings plain = augment(model, problems);
   attempt(model.source, problems, [&] {
-    choose_path(augmented_ ? *augmented_ : model_->as<Model>(), model.settings.derivatives);
+    choose_path(augmented_ ? *augmented_
+                : driven_  ? *driven_
+                           : model_->as<Model>(),
+                model.settings.derivatives);
+    for (const InputSeries& input : recipe_->inputs())
+      input.check(0, schedule().cycles * schedule().interval);
   });
   if (model.settings.derivatives == ModelSettings::Derivatives::finite_differences) {
     attempt(model.source, problems, [&] {
@@ -69,13 +57,14 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   }
 
   if (const auto& truth = experiment.truth; truth && truth->sound) {
-    attempt(truth->source, problems,
-            [&] { truth_ = std::make_unique<TruthSource>(*truth, plain); });
+    attempt(truth->source, problems, [&] {
+      truth_ = std::make_unique<TruthSource>(*truth, model.settings, *recipe_, plain, problems);
+    });
   }
   if (experiment.prior.sound) {
     attempt(experiment.prior.source, problems, [&] {
       prior_ = std::make_unique<PriorSource>(experiment.prior.settings, plain,
-                                             experiment.truth.has_value(), parameters);
+                                             experiment.truth.has_value(), unknowns());
       if (prior_->needs_truth() && truth_ && !truth_->is_known_at(0)) {
         throw OptionError("mean", "is needed in [prior], since the truth's file lacks the start");
       }
@@ -89,36 +78,28 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.has_truth = experiment.truth.has_value();
 }
 
-std::vector<EstimateSettings> World::augment(const Section<ModelSettings>& model,
-                                             Problems& problems) {
-  const auto* estimable = find<Estimable>(plain_model());
-  std::vector<std::string> names;
-  if (estimable != nullptr) {
-    for (const Parameter& parameter : estimable->parameters()) names.emplace_back(parameter.name);
-  }
-  std::vector<std::size_t> chosen;
-  std::vector<EstimateSettings> priors;
-  for (const Estimated& wanted : model.settings.estimates) {
-    const auto place =
-        static_cast<std::size_t>(std::ranges::find(names, wanted.name) - names.begin());
-    if (estimable == nullptr || place == names.size()) {
-      problems.add(wanted.place,
-                   fmt::format("model '{}' declares no parameter '{}'{}", lent_.model_name,
-                               wanted.name, suggest(wanted.name, names)));
-      continue;
-    }
-    chosen.push_back(place);
-    priors.push_back(
-        {wanted.prior.mean.value_or(estimable->parameters()[place].value), wanted.prior.std});
-    lent_.parameter_deviations.push_back(wanted.prior.std);
-  }
-  if (chosen.empty()) return {};
+Surroundings World::augment(const Section<ModelSettings>& model, Problems& problems) {
+  recipe_.emplace(model.settings, lent_, problems);
+  attempt(model.source, problems, [&] { driven_ = recipe_->driven(); });
+  lent_.model = &plain_model();
+  if (const Node* inputs = model.source.find("inputs"))
+    lent_.model_fingerprint += " " + inputs->value_text();
+  Surroundings plain = lent_;
+  if (unknowns().empty()) return plain;
   attempt(model.source, problems, [&] {
-    augmented_ = estimable->augmented(chosen);
-    for (const std::size_t place : chosen) lent_.model_fingerprint += " " + names[place];
+    augmented_ = recipe_->with_unknowns();
     lent_.plain_model = std::exchange(lent_.model, augmented_.get());
   });
-  return priors;
+  for (const Unknown& unknown : unknowns()) {
+    lent_.model_fingerprint += " " + unknown.name;
+    if (!unknown.prior.is_normal() || unknown.start)
+      lent_.model_fingerprint +=
+          fmt::format(" {} {}", unknown.prior.mean(), unknown.prior.value(0.5));
+    lent_.parameter_deviations.push_back(unknown.prior.deviation());
+    lent_.parameter_drifts.push_back(unknown.drift);
+  }
+  if (norm(lent_.parameter_drifts) == 0) lent_.parameter_drifts.clear();
+  return plain;
 }
 
 void World::add_group(const Section<GroupSettings>& section, const Surroundings& plain,
@@ -133,7 +114,10 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
   }
   const ObservationGroup& group = groups_.back();
   const ObservationOperator* observer = &group.observer();
-  if (augmented_) observer = wide_operators_.emplace_back(widen(*observer, state_size())).get();
+  if (augmented_)
+    observer =
+        wide_operators_.emplace_back(widen(*observer, state_size(), unknowns(), schedule().start))
+            .get();
   group_views_.push_back({group.name(), observer, group.is_correlated()});
 
   if (!group.is_drawn() || !truth_ || !truth_->is_recorded()) return;

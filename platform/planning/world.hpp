@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "dalab/kit/space/fields.hpp"
+#include "planning/model_recipe.hpp"
 #include "planning/observation_group.hpp"
 #include "planning/prior_source.hpp"
 #include "planning/truth_source.hpp"
@@ -22,7 +23,9 @@ class World {
   /// With the estimated parameters, which follow the first `state_size` values.
   const Model& model() const { return *lent_.model; }
   std::size_t state_size() const { return model_->as<Model>().size(); }
-  const Model& plain_model() const { return model_->as<Model>(); }
+  const Model& plain_model() const { return driven_ ? *driven_ : model_->as<Model>(); }
+  const ModelRecipe& recipe() const { return *recipe_; }
+  std::span<const Unknown> unknowns() const { return recipe_->unknowns(); }
   bool is_approximate() const { return differenced_ != nullptr; }  ///< Of its derivatives.
   /// Of `model()`. Any thread may call it.
   const ModelFields& fields() const;
@@ -40,11 +43,14 @@ class World {
   Surroundings surroundings(std::string speaker, std::string stream, std::uint64_t repeat) const;
 
  private:
-  std::vector<EstimateSettings> augment(const Section<ModelSettings>& model, Problems& problems);
+  /// Returns the surroundings without the unknowns.
+  Surroundings augment(const Section<ModelSettings>& model, Problems& problems);
   void add_group(const Section<GroupSettings>& section, const Surroundings& plain, bool has_truth);
 
   Surroundings lent_;
   std::unique_ptr<Instance> model_;
+  std::optional<ModelRecipe> recipe_;
+  std::unique_ptr<Model> driven_;
   std::unique_ptr<Model> augmented_;
   std::unique_ptr<Model> differenced_;
   std::unique_ptr<TruthSource> truth_;
@@ -55,8 +61,5 @@ class World {
   mutable std::once_flag has_fields_;
   mutable std::optional<ModelFields> fields_;
 };
-
-/// Runs a check on a section, and adds what it throws to `problems`. Returns whether it passed.
-bool attempt(const Node& section, Problems& problems, FunctionRef<void()> check);
 
 }  // namespace dalab::host

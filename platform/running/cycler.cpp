@@ -1,5 +1,6 @@
 #include "running/cycler.hpp"
 
+#include <cmath>
 #include <utility>
 
 #include "running/record_check.hpp"
@@ -67,10 +68,41 @@ void Cycler::open_window() {
 double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
   check_record(analysis_, window_, entry_.world->model().size());
+  show_starts();
   ++analyses_;
   quality_control_.conclude(analysis_, window_.end);
   if (!quality_control_.is_idle()) stopwatch_.lap(Phase::screening);
   return seconds;
+}
+
+// A method estimates a starting value's z, which takes its place only in the first step.
+void Cycler::show_starts() {
+  const auto unknowns = entry_.world->unknowns();
+  if (unknowns.empty() || !unknowns.back().start) return;
+  const auto show = [&](ConstSpan& mean, Vector& buffer) {
+    buffer = to_vector(mean);
+    set_starts(unknowns, buffer);
+    mean = buffer;
+  };
+  if (!analysis_.smoothed.mean.empty() && analysis_.smoothed.step == 0)
+    show(analysis_.smoothed.mean, started_[0]);
+  if (window_.end > 0) return;
+  show(analysis_.posterior.mean, started_[1]);
+  const auto [mean, variance, ensemble] = analysis_.posterior;
+  if (!ensemble.empty()) {
+    started_[2] = to_vector(ensemble.flat());
+    const MatrixView members{started_[2].data(), ensemble.rows, ensemble.columns};
+    for (std::size_t row = 0; row < members.rows; ++row) set_starts(unknowns, members[row]);
+    analysis_.posterior.ensemble = members;
+  }
+  if (variance.empty()) return;
+  started_[3] = to_vector(variance);
+  for (std::size_t i = 0, z = entry_.world->state_size(); i < unknowns.size(); ++i, ++z) {
+    if (const auto place = unknowns[i].start)
+      started_[3][*place] =
+          std::pow(unknowns[i].prior.deviation_at(mean[z], std::sqrt(variance[z])), 2);
+  }
+  analysis_.posterior.variance = started_[3];
 }
 
 bool Cycler::counts() const {

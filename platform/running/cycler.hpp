@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "running/nature_run.hpp"
 #include "running/quality_control.hpp"
 #include "running/rank_team.hpp"
@@ -47,6 +49,7 @@ class Cycler {
  private:
   template <class Work>
   double timed(Work work);
+  void show_starts();
 
   const Entry& entry_;
   std::size_t repeat_;
@@ -64,6 +67,7 @@ class Cycler {
   ObservationSet observations_;
   Window window_;
   Analysis analysis_;
+  std::array<Vector, 4> started_;  ///< What `show_starts` has replaced in that.
 };
 
 }  // namespace dalab::host

@@ -111,11 +111,6 @@ Nature::Nature(const World& world, std::uint64_t repeat, NatureRun& source, std:
   if (world.truth() == nullptr) return;
   recent_.resize(static_cast<std::size_t>(std::min(reach, world.schedule().cycles)) + 1,
                  world.truth()->own_size());
-  for (const Variable& variable : variables_of(world.model())) {
-    if (variable.offset >= world.state_size()) {
-      parameters_.push_back(world.truth()->parameter(variable.name));
-    }
-  }
 }
 
 ConstSpan Nature::take(std::size_t count) {
@@ -165,7 +160,7 @@ bool Nature::state(Step step, Span state) const {
     truth.advance(own, cycle * interval, step, repeat_);
     truth.project(own, state);
   }
-  copy(parameters_, state.subspan(world_.state_size()));
+
   return true;
 }
 

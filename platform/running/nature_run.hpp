@@ -84,7 +84,6 @@ class Nature final : public Truth {
   std::size_t position_ = 0;
   std::int64_t cycle_ = -1;
   Matrix recent_;  ///< Own states, at their cycles modulo the rows.
-  Vector parameters_;
 };
 
 }  // namespace dalab::host
