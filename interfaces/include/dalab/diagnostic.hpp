@@ -186,6 +186,9 @@ struct DiagnosticTraits {
   /// Whether it reads a record's ensembles, or the method's gain. If not, the run may be
   /// distributed over several processes.
   bool reads_ensembles = true;
+
+  /// Whether it rests on normal errors of the sizes that the observations have.
+  bool needs_normal_errors = true;
 };
 
 /// One object serves one run. A constructor that throws `MissingCapability` of the method declines

@@ -183,6 +183,11 @@ struct MethodTraits {
 
   /// The fraction of its members that may fail in a window.
   double max_failed = 0;
+
+  /// What it does with a batch that has an `ErrorLaw`: it cannot take one, it takes `NormalErrors`
+  /// in its place, or it takes its density.
+  enum class Laws : std::uint8_t { refused, as_normal, exact };
+  Laws laws = Laws::refused;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

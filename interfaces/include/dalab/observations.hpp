@@ -1,9 +1,11 @@
 // Observation operators, and observations as a method gets them.
 #pragma once
 
+#include <limits>
 #include <optional>
 
 #include "dalab/component.hpp"
+#include "dalab/error_law.hpp"
 #include "dalab/grid.hpp"
 #include "dalab/location.hpp"
 
@@ -100,6 +102,9 @@ class DALAB_API ErrorCorrelation {
   /// These multiply by the inverse of L, and by the transpose of that.
   virtual void whiten(Span values) const = 0;
   virtual void whiten_adjoint(Span values) const = 0;
+
+  /// Of L L'; NaN if it is not known.
+  virtual double log_determinant() const { return std::numeric_limits<double>::quiet_NaN(); }
 };
 
 /// The observations of one group at one time.
@@ -109,6 +114,7 @@ struct Batch {
   std::size_t offset = 0;
   SiteNumbers sites;
   const ErrorCorrelation* correlation = nullptr;  ///< Null if the errors are independent.
+  const ErrorLaw* law = nullptr;                  ///< Null if they are normal, and of a fixed size.
 
   /// This batch's part of an array that has a value per observation.
   template <class Array>
@@ -124,6 +130,10 @@ struct DALAB_API Observations {
   ConstSpan error_std;  ///< As the experiment tells the methods to assume.
   std::span<const Location> locations;
 
+  /// For the batches that have a law: its `base`. Their `error_std` is then only the deviation
+  /// about the observed value.
+  ConstSpan base_std{};
+
   std::size_t size() const { return values.size(); }
   bool empty() const { return values.empty(); }
 
@@ -132,6 +142,22 @@ struct DALAB_API Observations {
   void whiten(Span each) const;
   void whiten_adjoint(Span each) const;
   void weigh(Span each) const;
+
+  bool has_laws() const { return !base_std.empty(); }
+
+  /// The observations' log density is `log_peak` less the `cost` of their departures. For normal
+  /// errors that cost is d' R^-1 d / 2.
+  double cost(ConstSpan departures, double corner = 0) const;
+  double log_peak() const;
+
+  /// Calls `visit(law, i)` for each observation that has a law.
+  template <class Visit>
+  void each_with_law(Visit visit) const {
+    for (const Batch& batch : batches) {
+      for (std::size_t i = 0; batch.law != nullptr && i < batch.sites.size(); ++i)
+        visit(*batch.law, batch.offset + i);
+    }
+  }
 };
 
 }  // namespace dalab

@@ -3,6 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
+
+#include "dalab/kit/algebra/vectors.hpp"
 
 namespace dalab {
 namespace {
@@ -21,8 +24,54 @@ ObservationSet::ObservationSet(const Observations& observations) {
 }
 
 void ObservationSet::append(const Observations& all, const Batch& batch) {
-  append(batch.step, batch.group, batch.sites, batch.of(all.values), batch.of(all.error_std),
-         batch.of(all.locations), batch.correlation);
+  append(batch.step, batch.group, batch.sites, batch.of(all.values),
+         batch.of(batch.law != nullptr ? all.base_std : all.error_std), batch.of(all.locations),
+         batch.correlation);
+  if (batch.law != nullptr && !batch.sites.empty()) apply(*batch.law);
+}
+
+void ObservationSet::append(const Observations& all, const Batch& batch,
+                            std::span<const std::size_t> some, double factor) {
+  const auto pick = [&]<class T>(std::span<const T> each) {
+    std::vector<T> picked;
+    for (const std::size_t i : some) picked.push_back(each[i]);
+    return picked;
+  };
+  Vector errors = pick(batch.of(batch.law != nullptr ? all.base_std : all.error_std));
+  scale(errors, factor);
+  append(batch.step, batch.group, pick(batch.sites), pick(batch.of(all.values)), errors,
+         pick(batch.of(all.locations)),
+         some.size() == batch.sites.size() ? batch.correlation : nullptr);
+  if (batch.law != nullptr && !some.empty()) apply(*batch.law);
+}
+
+void ObservationSet::apply(const ErrorLaw& law) {
+  Batch& batch = batches_.back();
+  batch.law = &law;
+  base_std_.resize(values_.size());
+  for (std::size_t i = batch.offset; i < values_.size(); ++i) {
+    base_std_[i] = error_std_[i];
+    error_std_[i] = law.deviation(
+        law.kind == ErrorLaw::Kind::poisson ? std::max(values_[i], 1.0) : values_[i], base_std_[i]);
+  }
+}
+
+Observations NormalErrors::of(const Observations& all, ConstSpan mean, ConstSpan variance) {
+  log_jacobian_ = 0;
+  if (!all.has_laws()) return all;
+  batches_.assign(all.batches.begin(), all.batches.end());
+  for (Batch& batch : batches_) batch.law = nullptr;
+  values_ = to_vector(all.values);
+  error_std_ = to_vector(all.error_std);
+  all.each_with_law([&](const ErrorLaw& law, std::size_t i) {
+    const double factor = law.mean_factor(all.base_std[i]);
+    values_[i] /= factor;
+    log_jacobian_ -= std::log(factor);
+    // Only a forecast of exactly 0 has no error, and it has no spread for the analysis to use.
+    if (const double own = law.deviation(mean[i], all.base_std[i], variance[i]); own > 1e-100)
+      error_std_[i] = own;
+  });
+  return {batches_, values_, error_std_, all.locations};
 }
 
 void ObservationSet::clear() {
@@ -31,6 +80,7 @@ void ObservationSet::clear() {
   values_.clear();
   error_std_.clear();
   locations_.clear();
+  base_std_.clear();
 }
 
 void ObservationSet::append(Step step, std::size_t group, SiteNumbers sites, ConstSpan values,

@@ -137,8 +137,11 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   prior_observed_.compute(observed_, threads);
 
   if (!window.observations.empty()) {
-    inflation_ = inflation(window.observations, observed_, prior_observed_);
-    analyse(window, forecast);
+    Window normal = window;
+    normal.observations =
+        normal_errors_.of(window.observations, prior_observed_.mean, prior_observed_.variance);
+    inflation_ = inflation(normal.observations, observed_, prior_observed_);
+    analyse(normal, forecast);
   } else if (keeps_forecast_) {
     ensemble_.assign(forecast);
   }

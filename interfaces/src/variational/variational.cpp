@@ -1,6 +1,27 @@
 #include "dalab/kit/variational/variational.hpp"
 
+#include <algorithm>
+
 namespace dalab {
+
+namespace {
+
+/// Laplace's cost has a corner, which is rounded off within this many deviations.
+constexpr double laplace_corner = 1e-4;
+
+// Chan, Golub and Mulet's (1999) share of the weight 1 / |r| for a cost |r|. With the whole weight
+// the outer loops would converge only linearly. `dual` tends to the cost's slope.
+double primal_dual_share(double r, double& last, double& dual) {
+  if (!std::isnan(last)) {
+    const double length = std::hypot(last, laplace_corner);
+    const double wanted = (last + (1 - dual * last / length) * (r - last)) / length;
+    dual = std::clamp(wanted, dual - 0.8 * (1 + dual), dual + 0.8 * (1 - dual));
+  }
+  last = r;
+  return 1 - dual * r / std::hypot(r, laplace_corner);
+}
+
+}  // namespace
 
 ControlMap::ControlMap(const Observations& observations, Step step, Vector background,
                        CovariancePtr covariance)
@@ -8,6 +29,21 @@ ControlMap::ControlMap(const Observations& observations, Step step, Vector backg
       step_(step),
       background_(std::move(background)),
       covariance_(std::move(covariance)) {}
+
+Observations ControlMap::observations() const {
+  Observations all = observations_.view();
+  if (!weighted_std_.empty()) all.error_std = weighted_std_;
+  return all;
+}
+
+void ControlMap::take_information(ConstSpan departures) {
+  const Observations all = observations_.view();
+  if (all.has_laws()) weighted_std_ = to_vector(all.error_std);
+  all.each_with_law([&](const ErrorLaw& law, std::size_t i) {
+    weighted_std_[i] =
+        1 / std::sqrt(law.information(all.values[i] - departures[i], all.base_std[i]));
+  });
+}
 
 Vector ControlMap::state(ConstSpan control) const {
   Vector state(background_.size());
@@ -21,6 +57,7 @@ double ControlMap::cost(ConstSpan control, Span departures) {
   predict(control, departures);
   for (std::size_t i = 0; i < all.size(); ++i) departures[i] = all.values[i] - departures[i];
   if (!is_sane(final_state())) return std::numeric_limits<double>::infinity();
+  if (all.has_laws()) return dot(control, control) / 2 + all.cost(departures, laplace_corner);
   const Scratch weighted(all.size());
   copy(departures, weighted.span());
   all.weigh(weighted.span());
@@ -30,7 +67,21 @@ double ControlMap::cost(ConstSpan control, Span departures) {
 void ControlMap::gradient(ConstSpan control, ConstSpan departures, Span gradient) const {
   const Scratch weighted(departures.size());
   copy(departures, weighted.span());
-  observations().weigh(weighted.span());
+  const Observations all = observations_.view();
+  all.weigh(weighted.span());
+  if (all.has_laws()) {
+    weighted_std_ = to_vector(all.error_std);
+    duals_.resize(all.size(), {NAN, 0});
+  }
+  all.each_with_law([&](const ErrorLaw& law, std::size_t i) {
+    const double h = all.values[i] - departures[i];
+    weighted.span()[i] = law.pull(all.values[i], h, all.base_std[i], laplace_corner);
+    double weight = law.curvature(all.values[i], h, all.base_std[i], laplace_corner);
+    if (law.kind == ErrorLaw::Kind::laplace && law.fraction == 0)
+      weight *=
+          primal_dual_share(departures[i] / all.base_std[i], duals_[i].first, duals_[i].second);
+    weighted_std_[i] = 1 / std::sqrt(weight);
+  });
   adjoint(weighted.span(), gradient);
   scale(gradient, -1);
   add(gradient, 1, control);
@@ -117,7 +168,8 @@ bool Minimiser::gauss_newton(ControlMap& map, double cost) {
       }
       Vector trial = difference(control_, ascent);
       if (const double lower = map.cost(trial, departures_);
-          lower <= cost * (1 + 1e-12) || (!map.is_exact() && std::isfinite(lower))) {
+          lower <= cost * (1 + std::copysign(1e-12, cost)) ||
+          (!map.is_exact() && std::isfinite(lower))) {
         cost = lower;
         control_ = std::move(trial);
         break;
@@ -138,7 +190,10 @@ Analysis Minimiser::solve(ControlMap& map) {
   model_errors_.resize(0, 0);
   const double cost = map.cost(control_, departures_);
   if (!is_sane(map.final_state())) throw Diverged("the forecast blew up");
-  if (!std::isfinite(cost)) throw Diverged("the background has no finite value for an observation");
+  if (!is_sane(departures_))
+    throw Diverged("the background has no finite value for an observation");
+  if (!std::isfinite(cost))
+    throw Diverged("an observation's distribution rules out the background's value");
   prior_ = to_vector(map.final_state());
   prior_departures_ = departures_;
 
@@ -163,6 +218,8 @@ Analysis Minimiser::solve(ControlMap& map) {
                     .converged;
     map.cost(control_, departures_);
   }
+
+  map.take_information(departures_);
 
   Analysis analysis;
   analysis.prior.mean = prior_;

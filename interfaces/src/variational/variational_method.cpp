@@ -65,12 +65,15 @@ const Component* VariationalMethod::provider(std::string_view capability) const 
 
 MethodTraits VariationalMethod::traits() const {
   const MethodTraits inner =
-      flow_ != nullptr ? flow_->filter_traits() : MethodTraits{.correlated_errors = true};
-  return {.members = inner.members,
-          .correlated_errors = inner.correlated_errors,
-          .further_states = 10 + 10 * static_cast<double>(inner.members),
-          .borrowed_ensemble = flow_ != nullptr,
-          .adaptive_inflation = inner.adaptive_inflation};
+      flow_ != nullptr ? flow_->filter_traits()
+                       : MethodTraits{.correlated_errors = true, .laws = MethodTraits::Laws::exact};
+  return {
+      .members = inner.members,
+      .correlated_errors = inner.correlated_errors,
+      .further_states = 10 + 10 * static_cast<double>(inner.members),
+      .borrowed_ensemble = flow_ != nullptr,
+      .adaptive_inflation = inner.adaptive_inflation,
+      .laws = inner.laws == MethodTraits::Laws::refused ? inner.laws : MethodTraits::Laws::exact};
 }
 
 void VariationalMethod::start(const Prior& prior) {

@@ -73,7 +73,9 @@ class EnsembleSensitivity final : public Diagnostic {
   }
 
   DiagnosticTraits traits() const override {
-    return {.needs_method = settings_.source == Settings::Source::filter, .memory = 0};
+    return {.needs_method = settings_.source == Settings::Source::filter,
+            .memory = 0,
+            .needs_normal_errors = false};
   }
 
   void study(const Study& study, Samples& samples) override {

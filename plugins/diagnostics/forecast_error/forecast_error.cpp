@@ -21,7 +21,7 @@ class ForecastError final : public Diagnostic {
   }
 
   DiagnosticTraits traits() const override {
-    return {.memory = verifier_.memory(), .reads_ensembles = false};
+    return {.memory = verifier_.memory(), .reads_ensembles = false, .needs_normal_errors = false};
   }
 
   void observe(const Cycle& cycle, Samples& samples) override {

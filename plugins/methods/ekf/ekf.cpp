@@ -37,7 +37,8 @@ class Ekf final : public Method, public Influence, public Persistent {
 
   MethodTraits traits() const override {
     return {.correlated_errors = true,
-            .further_states = 5 * static_cast<double>(context_.model().size())};
+            .further_states = 5 * static_cast<double>(context_.model().size()),
+            .laws = MethodTraits::Laws::as_normal};
   }
 
   void start(const Prior& prior) override {
@@ -56,14 +57,16 @@ class Ekf final : public Method, public Influence, public Persistent {
   }
 
   Analysis assimilate(const Window& window) override {
-    const Observations& all = observations_ = window.observations;
     const Matrix& observed = observed_ = forecast(window);
     prior_ = {state_, variance_before_inflation(window), departures_};
     observed_variance_ = column_squares(observed);
 
+    const Vector expected = difference(window.observations.values, departures_);
+    const Observations& all = observations_ =
+        normal_errors_.of(window.observations, expected, observed_variance_);
     Matrix whitened = observed;
     for (std::size_t row = 0; row < whitened.rows(); ++row) all.whiten(whitened[row]);
-    Vector scaled = departures_;
+    Vector scaled = window.observations.has_laws() ? difference(all.values, expected) : departures_;
     all.whiten(scaled);
     const MemberSpace space(whitened);
     const Vector weights = space.solve(1, space.project(scaled));
@@ -71,7 +74,7 @@ class Ekf final : public Method, public Influence, public Persistent {
       add(state_, weights[row], root_[row]);
       add(departures_, -weights[row], observed[row]);
     }
-    observer_.depart(all, window.end, state_, departures_);
+    observer_.depart(window.observations, window.end, state_, departures_);
     multiply(space.function([](double value) { return 1 / std::sqrt(1 + value); }), Matrix(root_),
              root_);
     if (root_.rows() > state_.size()) compress();
@@ -178,6 +181,7 @@ class Ekf final : public Method, public Influence, public Persistent {
   double widening_;
   Vector state_;
   Matrix root_;
+  NormalErrors normal_errors_;
   Observations observations_;
   Matrix observed_;
   Forecast prior_;

@@ -22,7 +22,9 @@ class OptimalInterpolation final : public Method, public Influence, public Persi
     observer_.require_derivatives();
   }
 
-  MethodTraits traits() const override { return {.correlated_errors = true, .fixed_prior = true}; }
+  MethodTraits traits() const override {
+    return {.correlated_errors = true, .fixed_prior = true, .laws = MethodTraits::Laws::exact};
+  }
 
   void start(const Prior& prior) override {
     mean_ = climate_.moments(context_, prior).mean;

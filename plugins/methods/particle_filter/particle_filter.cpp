@@ -41,7 +41,8 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     return {.members = settings_.members,
             .correlated_errors = true,
             .weighted_members = true,
-            .max_failed = settings_.forecast.max_failed};
+            .max_failed = settings_.forecast.max_failed,
+            .laws = MethodTraits::Laws::exact};
   }
 
   void start(const Prior& prior) override {
@@ -120,11 +121,11 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
 
   void reweigh(const Observations& all) {
     for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
-      Vector misfit = difference(all.values, observed_[particle]);
-      all.whiten(misfit);
-      weights_[particle] = std::log(weights_[particle]) - dot(misfit, misfit) / 2;
+      weights_[particle] =
+          std::log(weights_[particle]) - all.cost(difference(all.values, observed_[particle]));
     }
     const double highest = std::ranges::max(weights_);
+    if (std::isinf(highest)) throw Diverged("the observations rule out every particle");
     for (double& weight : weights_) weight = std::exp(weight - highest);
     scale(weights_, 1 / sum(weights_));
   }

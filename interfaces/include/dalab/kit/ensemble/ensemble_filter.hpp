@@ -2,6 +2,7 @@
 
 #include "dalab/kit/authoring/bounds.hpp"
 #include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
 #include "dalab/kit/ensemble/ensemble_transform.hpp"
 #include "dalab/kit/ensemble/parameter_update.hpp"
 #include "dalab/kit/space/places.hpp"
@@ -45,7 +46,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
     return {.members = settings_.members,
             .adaptive_inflation = settings_.adaptive.has_value(),
             .member_values = true,
-            .max_failed = settings_.forecast.max_failed};
+            .max_failed = settings_.forecast.max_failed,
+            .laws = MethodTraits::Laws::as_normal};
   }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
@@ -135,6 +137,7 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   Matrix ensemble_;
   Matrix forecast_;
   Matrix observed_;
+  NormalErrors normal_errors_;
   Observations observations_;
   Matrix observed_anomalies_;
   Moments prior_;

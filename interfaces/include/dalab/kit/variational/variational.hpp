@@ -2,8 +2,11 @@
 //
 //   J(v) = v'v / 2 + (y - G(v))' R^-1 (y - G(v)) / 2
 //
+// or the same with the observations' own `cost` where they have a law,
 // over a control variable v, with x = background + U v, and differs from the others only in G.
 #pragma once
+
+#include <utility>
 
 #include "dalab/covariance.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
@@ -51,6 +54,10 @@ class DALAB_API ControlMap {
   /// The gradient of J, right after `cost` gave these departures.
   void gradient(ConstSpan control, ConstSpan departures, Span gradient) const;
 
+  /// At the minimum: lets Fisher's information stand for R^-1 where the errors have a law. Until
+  /// then the weights do that with which the last `gradient` would go down fastest.
+  void take_information(ConstSpan departures);
+
   /// Multiplies by the Gauss-Newton Hessian, I + G' R^-1 G.
   void hessian(ConstSpan in, Span out) const;
 
@@ -66,7 +73,7 @@ class DALAB_API ControlMap {
   /// background + U control
   Vector state(ConstSpan control) const;
 
-  Observations observations() const { return observations_.view(); }
+  Observations observations() const;
   Step step() const { return step_; }
   const Covariance& covariance() const { return *covariance_; }
 
@@ -75,6 +82,10 @@ class DALAB_API ControlMap {
   Step step_;
   Vector background_;
   CovariancePtr covariance_;
+
+  /// Where errors have a law: those of R; and for Laplace's, the last departure and its dual.
+  mutable Vector weighted_std_;
+  mutable std::vector<std::pair<double, double>> duals_;
 };
 
 /// Finds a window's minimum, and keeps its record.
