@@ -260,9 +260,19 @@ class ExperimentReader {
         Kind::observations, group.settings.reading.reads_members() ? "precomputed" : "points");
     exclude(reader, "worst_quality", {"good_quality"});
     exclude(reader, "file", {"true_error_std", "true_error_correlation", "every", "first"});
-    exclude(reader, "error_correlation", {"gross_check"});
+    exclude(reader, "error_correlation", {"gross_check", "hold_out"});
+    const ErrorLaw& law = group.settings.law;
+    for (const char* key : {"error_correlation", "true_error_correlation"}) {
+      if (reader.has(key) && group.settings.has_law())
+        reader.reject(key, "needs normal errors with no 'error_fraction'");
+    }
+    for (const char* key : {"error_std", "true_error_std"}) {
+      if (reader.has(key) && law.kind == ErrorLaw::Kind::poisson)
+        reader.reject(key, "has no meaning for Poisson counts, whose variance is their mean");
+    }
     if (reader.has("file")) return;
-    if (!reader.has("error_std")) reader.reject("error_std", "is needed in [[observations]]");
+    if (!reader.has("error_std") && law.kind != ErrorLaw::Kind::poisson && law.fraction == 0)
+      reader.reject("error_std", "is needed in [[observations]]");
     need_file(reader,
               {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
                "worst_quality", "good_quality", "types", "units", "member_values", "member_files"});

@@ -140,16 +140,38 @@ void TuneSettings::declare(Options& options) {
   options.add("repeats", repeats, "Of the verification on fresh seeds", between(1, 1e5));
 }
 
+void HoldOut::declare(Options& options) {
+  options.add("from", from, "The first time that is held out; else the start");
+  options.add("to", to, "The last; else the end");
+  options.add("from_date", from_date, "In place of `from`: a date");
+  options.add("to_date", to_date, "In place of `to`: a date");
+  options.add("fraction", fraction,
+              "The share of those that is held out, at random for each repeat",
+              {.low = 0, .high = 1, .excludes_low = true});
+}
+
 void GroupSettings::declare(Options& options) {
   options.add("name", name, "Names the group in the results, and keys its noise");
   options.add("error_std", error_std,
               "The error that the methods assume; a list has one for each site", positive);
+  options.choose("distribution", law.kind,
+                 "Of the errors. For \"lognormal\", `error_std` is that of the logarithm, and "
+                 "\"poisson\" has none",
+                 {"normal", "poisson", "lognormal", "laplace", "student"});
+  if (law.kind == ErrorLaw::Kind::student)
+    options.require("degrees_of_freedom", law.degrees, "Of Student's distribution",
+                    {.low = 2, .high = 1e6, .excludes_low = true});
+  if (law.kind != ErrorLaw::Kind::poisson && law.kind != ErrorLaw::Kind::lognormal)
+    options.add("error_fraction", law.fraction,
+                "An error of this times the model's value, whose square is added to `error_std`'s",
+                at_least(0));
   options.add("true_error_std", true_error_std, "The error that is drawn, if it differs",
               at_least(0));
   options.add("error_correlation", error_correlation,
               "What the methods assume, among observations at one time");
   options.add("true_error_correlation", true_error_correlation, "What is drawn, if it differs");
   options.add("gross_check", gross_check, "Rejects observations that are far from the forecast");
+  options.add("hold_out", hold_out, "Observations that no method gets, and that all are scored on");
   options.add("every", every, "The time between observations; else the interval", positive);
   options.add("first", first, "The time from the start to the first; else the interval",
               at_least(0));

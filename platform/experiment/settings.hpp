@@ -4,6 +4,7 @@
 #include <map>
 
 #include "dalab/covariance.hpp"
+#include "dalab/error_law.hpp"
 #include "dalab/grid.hpp"
 #include "dalab/kit/authoring/climate.hpp"
 #include "dalab/kit/files/dates.hpp"
@@ -135,17 +136,32 @@ struct GrossCheck {
   void declare(Options& options);
 };
 
+/// Observations that no method gets, and that all are scored on.
+struct HoldOut {
+  std::optional<double> from;
+  std::optional<double> to;
+  std::string from_date;
+  std::string to_date;
+  double fraction = 1;
+
+  void declare(Options& options);
+};
+
 struct GroupSettings {
   std::string name;
   std::optional<PerVariable> error_std;
   std::optional<PerVariable> true_error_std;
   std::optional<CorrelationSettings> error_correlation;
   std::optional<CorrelationSettings> true_error_correlation;
+  ErrorLaw law;
   std::optional<GrossCheck> gross_check;
+  std::optional<HoldOut> hold_out;
   std::optional<double> every;
   std::optional<double> first;
   std::optional<InputFile> file;
   ObservationFileSettings reading;
+
+  bool has_law() const { return law.kind != ErrorLaw::Kind::normal || law.fraction > 0; }
 
   void declare(Options& options);
 };

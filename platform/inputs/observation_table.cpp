@@ -394,14 +394,21 @@ class TableReader {
     return found == variables_.end() ? std::nullopt : std::optional(Site{{}, found->name});
   }
 
+  std::optional<Site> value_named(const std::string& header) {
+    if (!request_.settings.types.contains(header)) return site_named(header, variables_);
+    const std::string& name = *collector_.variable_of(header, 0);
+    if (const std::optional<Site> site = site_named(name, variables_)) return site;
+    throw OptionError(
+        "types",
+        fmt::format("gives '{}' as '{}', which is no single value of the model", header, name));
+  }
+
   void read_wide() {
     claim_coordinates();
     std::vector<std::pair<std::size_t, Site>> sites;
     for (std::size_t column = 0; column < used_.size(); ++column) {
       const std::string& name = table_.header()[column];
-      const auto site = used_[column] ? std::nullopt
-                        : x_          ? field_named(name)
-                                      : site_named(name, variables_);
+      const auto site = used_[column] ? std::nullopt : x_ ? field_named(name) : value_named(name);
       if (!site) continue;
       sites.emplace_back(column, *site);
       used_[column] = true;

@@ -32,6 +32,13 @@ std::string Entry::setting() const {
   return join(parts);
 }
 
+bool Entry::has_laws() const {
+  for (std::size_t group = 0; group < uses.size(); ++group) {
+    if (uses[group].use == GroupUse::Use::active && world->groups()[group].law()) return true;
+  }
+  return false;
+}
+
 std::size_t Entry::observation_count() const {
   std::size_t count = 0;
   for (std::size_t group = 0; group < uses.size(); ++group) {

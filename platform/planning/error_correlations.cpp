@@ -30,6 +30,12 @@ void DenseCorrelation::whiten_adjoint(Span values) const {
   }
 }
 
+double DenseCorrelation::log_determinant() const {
+  double total = 0;
+  for (std::size_t i = 0; i < factor_.rows(); ++i) total += 2 * std::log(factor_[i][i]);
+  return total;
+}
+
 void DenseCorrelation::colour(Span values) const {
   for (std::size_t i = values.size(); i-- > 0;)
     values[i] = dot(factor_[i].first(i + 1), values.first(i + 1));

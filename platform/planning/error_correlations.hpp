@@ -17,6 +17,8 @@ class DenseCorrelation final : public ErrorCorrelation {
   void whiten(Span values) const override;
   void whiten_adjoint(Span values) const override;
 
+  double log_determinant() const override;
+
   /// Turns independent normal numbers into correlated ones.
   void colour(Span values) const;
 

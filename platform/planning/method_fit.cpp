@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "dalab/kit/files/text.hpp"
+
 namespace dalab::host {
 namespace {
 
@@ -31,11 +33,35 @@ void check_drift(const Entry& entry, const Borrowed& borrowed) {
   }
 }
 
+void check_laws(Entry& entry, Listener& listener) {
+  std::vector<std::string> names;
+  for (std::size_t number = 0; number < entry.uses.size(); ++number) {
+    const ObservationGroup& group = entry.world->groups()[number];
+    if (!group.law() || entry.uses[number].use != GroupUse::Use::active) continue;
+    if (entry.uses[number].error_scale != 1)
+      throw OptionError("observations." + group.name() + ".error_scale",
+                        "needs normal errors with no 'error_fraction'");
+    names.push_back("'" + group.name() + "'");
+  }
+  if (names.empty() || entry.traits.baseline || entry.traits.laws == MethodTraits::Laws::exact)
+    return;
+  if (entry.traits.laws == MethodTraits::Laws::refused)
+    throw OptionError("plugin", fmt::format("is {}, which takes only normal errors of a fixed "
+                                            "size, unlike those of {}",
+                                            entry.plugin(), join(names)));
+  entry.approximation = fmt::format(
+      "{} takes the errors of {} for normal ones, with the mean and the variance that they have "
+      "about its forecast.",
+      entry.label(), join(names));
+  listener.warn(entry.approximation);
+}
+
 }  // namespace
 
 void check_fit(Entry& entry, const Borrowed& borrowed, Listener& listener) {
   check_noise(entry, borrowed, listener);
   check_drift(entry, borrowed);
+  check_laws(entry, listener);
 }
 
 }  // namespace dalab::host

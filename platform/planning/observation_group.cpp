@@ -15,10 +15,14 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
       schedule_(surroundings.schedule),
       last_step_(schedule_.cycles * schedule_.interval) {
   const GroupSettings& settings = section.settings;
+  if (settings.has_law()) law_ = settings.law;
+  const bool needs_no_error =
+      settings.law.kind == ErrorLaw::Kind::poisson || settings.law.fraction > 0;
   if (settings.file) {
     const auto warn = surroundings.services->listener.warner();
-    file_ = read_observations({settings.file->path, settings.reading, !settings.error_std,
-                               *surroundings.model, schedule_, surroundings.calendar, warn});
+    file_ = read_observations({settings.file->path, settings.reading,
+                               !settings.error_std && !needs_no_error, *surroundings.model,
+                               schedule_, surroundings.calendar, warn});
     if (!file_->is_by_number) surroundings.sites = file_->sites;
     for (const Variable& variable : variables_of(*surroundings.model))
       possible_variables_.emplace_back(variable.name);
@@ -65,8 +69,18 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   locations_.reserve(sites_.size());
   for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
   if (settings.error_std) error_std_ = per_site(*settings.error_std, "error_std");
+  error_std_.resize(sites_.size());
+  if (settings.law.kind == ErrorLaw::Kind::lognormal) {  // The error of a logarithm has no unit.
+    if (!settings.error_std)
+      throw OptionError(
+          "distribution",
+          "is \"lognormal\", which needs the logarithm's 'error_std' in the experiment");
+    error_factors.clear();
+  }
   for (std::size_t row = 0; row < error_factors.size(); ++row)
     error_std_[row] *= error_factors[row];
+  if (file_ && law_) check_values();
+  if (settings.hold_out) take_hold_out(*settings.hold_out, surroundings.calendar);
   if (!file_) {
     true_error_std_ =
         settings.true_error_std ? per_site(*settings.true_error_std, "true_error_std") : error_std_;
@@ -82,6 +96,56 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   };
   correlate(correlations_, settings.error_correlation, "error_correlation");
   correlate(true_correlations_, settings.true_error_correlation, "true_error_correlation");
+}
+
+std::string ObservationGroup::objection_to(double value, double error) const {
+  using enum ErrorLaw::Kind;
+  if (std::isnan(value)) return "rules out the truth's value";
+  if (law_->kind == poisson)
+    return value >= 0 && value == std::round(value) ? "" : "is for whole numbers from 0 on";
+  if (law_->kind == lognormal) return value > 0 ? "" : "is for values above 0";
+  return law_->deviation(value, error) > 0 ? "" : "gives it no error; add an 'error_std'";
+}
+
+void ObservationGroup::check_values() const {
+  for (std::size_t row = 0; row < file_->values.size(); ++row) {
+    const std::string objection = objection_to(file_->values[row], error_std_[row]);
+    if (!objection.empty())
+      throw InputError(fmt::format("{}:{}: the value is {}, and the group's distribution {}",
+                                   file_->path, file_->lines[row], file_->values[row], objection));
+  }
+}
+
+void ObservationGroup::take_hold_out(const HoldOut& settings, const Calendar& calendar) {
+  const auto in_steps = [&](const std::string& key, std::optional<double> time,
+                            const std::string& date, double open) {
+    if (time && !date.empty()) throw OptionError(key + "_date", "cannot be given with a time");
+    try {
+      if (!date.empty()) time = calendar.time_of(date);
+    } catch (const std::invalid_argument& error) {
+      throw OptionError(key + "_date", fmt::format("is \"{}\", {}", date, error.what()));
+    }
+    if (!date.empty() && !time) throw OptionError(key + "_date", "is no day of the calendar");
+    return (time.value_or(open) - schedule_.start) / schedule_.dt;
+  };
+  held_from_ = in_steps("hold_out.from", settings.from, settings.from_date, -HUGE_VAL) - 1e-6;
+  held_to_ = in_steps("hold_out.to", settings.to, settings.to_date, HUGE_VAL) + 1e-6;
+  held_fraction_ = settings.fraction;
+  if (std::isinf(held_from_) && std::isinf(held_to_) && held_fraction_ == 1)
+    throw OptionError("hold_out", "needs a period or a 'fraction'");
+  const Step first = next_step(static_cast<Step>(std::ceil(std::clamp(held_from_, 0.0, 2e15))));
+  if (first > last_step_ || static_cast<double>(first) > held_to_)
+    throw OptionError("hold_out", "has a period with no observation in it");
+}
+
+std::vector<bool> ObservationGroup::held_out(Step step, std::uint64_t seed,
+                                             std::uint64_t repeat) const {
+  const auto at = static_cast<double>(step);
+  if (!holds_out() || at < held_from_ || at > held_to_) return {};
+  Random random(seed, "hold out " + name_, repeat, static_cast<std::uint64_t>(step));
+  std::vector<bool> held(rows_at(step).second);
+  for (auto&& own : held) own = random.uniform() < held_fraction_;
+  return held;
 }
 
 void ObservationGroup::check_numbered(std::size_t site) const {
@@ -197,7 +261,15 @@ void ObservationGroup::draw(Step step, ConstSpan truth, Random random, Span valu
       throw std::runtime_error(fmt::format("the truth has no finite value for '{}' at time {:.12g}",
                                            name_, schedule_.time(step)));
     }
-    values[i] += true_error_std_[first + i] * noise.span()[i];
+    if (!law_) {
+      values[i] += true_error_std_[first + i] * noise.span()[i];
+      continue;
+    }
+    values[i] = law_->draw(values[i], true_error_std_[first + i], random);
+    if (const std::string objection = objection_to(values[i], error_std_[first + i]);
+        !objection.empty())
+      throw std::runtime_error(fmt::format("at time {:.12g}, the distribution of '{}' {}",
+                                           schedule_.time(step), name_, objection));
   }
 }
 
@@ -219,6 +291,7 @@ void ObservationGroup::append(Step step, std::size_t group, ConstSpan drawn,
   };
   set.append(step, group, rows(sites_), file_ ? rows(file_->values) : drawn, rows(error_std_),
              rows(locations_), correlations_ ? &correlations_->of(rows(sites_)) : nullptr);
+  if (law_ && count > 0) set.apply(*law_);
 }
 
 }  // namespace dalab::host

@@ -26,6 +26,12 @@ class ObservationGroup {
   const std::optional<ObservationFile>& file() const { return file_; }
   bool is_correlated() const { return correlations_.has_value(); }
 
+  const std::optional<ErrorLaw>& law() const { return law_; }
+  bool holds_out() const { return held_fraction_ > 0; }
+
+  /// For each observation at a step, whether it is held out in a repeat; empty if none is.
+  std::vector<bool> held_out(Step step, std::uint64_t seed, std::uint64_t repeat) const;
+
   /// The sites that are observed at a step.
   SiteNumbers sites_at(Step step) const;
 
@@ -47,6 +53,9 @@ class ObservationGroup {
   /// Returns the factors that bring the errors to the operator's units.
   Vector take_rows(bool errors_are_given, Warn warn);
   void check_numbered(std::size_t site) const;
+  void check_values() const;
+  void take_hold_out(const HoldOut& settings, const Calendar& calendar);
+  std::string objection_to(double value, double error) const;
   Vector per_site(const PerVariable& values, const std::string& key) const;
   std::pair<std::size_t, std::size_t> rows_at(Step step) const;
 
@@ -60,6 +69,10 @@ class ObservationGroup {
   Step first_ = 0;
   Step every_ = 1;
   std::size_t period_ = 1;
+  std::optional<ErrorLaw> law_;
+  double held_from_ = 0;  ///< These two in steps.
+  double held_to_ = 0;
+  double held_fraction_ = 0;
   std::optional<ErrorCorrelations> correlations_;
   std::optional<ErrorCorrelations> true_correlations_;
 

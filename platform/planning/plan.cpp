@@ -179,7 +179,10 @@ class Planner {
       if (use != GroupUse::Use::off &&
           find<MemberValues>(entry.world->groups()[group].observer()) != nullptr)
         return "a group with the members' own values needs the whole ensemble";
+      if (use != GroupUse::Use::off && entry.world->groups()[group].law())
+        return "errors that are not normal need the whole ensemble";
       if (use == GroupUse::Use::passive ||
+          (use != GroupUse::Use::off && entry.world->groups()[group].holds_out()) ||
           (use == GroupUse::Use::active && entry.experiment->groups[group].settings.gross_check)) {
         return "a passive or checked group needs the whole ensemble";
       }
@@ -250,6 +253,8 @@ class Planner {
     if (!wanted.empty() && std::ranges::count(wanted, entry.label()) == 0) return;
     try {
       const Instance instance = entry.make_diagnostic(diagnostic, &method, 0);
+      if (instance.as<Diagnostic>().traits().needs_normal_errors && entry.has_laws())
+        throw MissingCapability("normal errors of a fixed size", MissingCapability::Of::method);
       if (instance.as<Diagnostic>().traits().reads_ensembles && entry.undistributable.empty()) {
         entry.undistributable =
             fmt::format("'{}' reads the whole ensemble", diagnostic.settings.label);

@@ -32,6 +32,7 @@ struct Entry {
   MethodTraits traits;
   std::vector<GroupUse> uses;   ///< For each group.
   std::string undistributable;  ///< Why its runs cannot be distributed; empty if they can.
+  std::string approximation;    ///< What it does in place of such a law, if it does not take it.
   std::size_t first_repeat = 0;
   std::string stem;  ///< Unique, and safe in a file's name.
 
@@ -49,6 +50,9 @@ struct Entry {
 
   /// The swept values that are not the method's own.
   std::string setting() const;
+
+  /// Whether it uses a group whose errors have a law.
+  bool has_laws() const;
 
   /// Of the groups that it does not leave out.
   std::size_t observation_count() const;

@@ -167,6 +167,8 @@ StoredResults to_stored(const Plan& plan, std::span<const Outcome> outcomes,
                   [](const NamedScore& score) { return std::isnan(score.measured.value); });
     row.scores.push_back({"seconds", {.value = outcome.seconds}});
     results.rows.push_back(std::move(row));
+    if (!entry.approximation.empty() && std::ranges::count(results.notes, entry.approximation) == 0)
+      results.notes.push_back(entry.approximation);
   }
   for (const auto& [expected, subject, measured, met, remark] : verdicts) {
     results.expectations.push_back(

@@ -16,7 +16,7 @@ Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const 
       cadence_(entry.cadence()),
       meter_(entry.world->model()),
       nature_(*entry.world, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
-      quality_control_(entry) {}
+      quality_control_(entry, repeat) {}
 
 // A diagnostic may use the method's model too, by way of its gain, so only these calls count.
 template <class Work>
@@ -48,7 +48,7 @@ double Cycler::start() {
   prior_ = entry_.world->prior()->draw(repeat_, truth_at(0, truth));
   stopwatch_.lap(Phase::truth);
 
-  quality_control_.start(*prior_);
+  quality_control_.start(*prior_, *instance_);
   Method& own = part_ ? *part_ : instance_->as<Method>();
   timed([&] { own.start(*prior_); });
   method_ = &own;

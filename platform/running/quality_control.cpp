@@ -1,25 +1,32 @@
 #include "running/quality_control.hpp"
 
+#include <utility>
+
 #include "dalab/kit/authoring/forecaster.hpp"
 
 namespace dalab::host {
 
 using Use = GroupUse::Use;
 
-QualityControl::QualityControl(const Entry& entry) : entry_(entry) {
+QualityControl::QualityControl(const Entry& entry, std::size_t repeat)
+    : entry_(entry), repeat_(repeat) {
   for (std::size_t group = 0; group < entry.uses.size(); ++group) {
     const GroupUse& use = entry.uses[group];
     const bool checked =
         use.use == Use::active && entry.experiment->groups[group].settings.gross_check;
-    forecasts_ = forecasts_ || checked || use.use == Use::passive;
-    is_idle_ = is_idle_ && !checked && use.use == Use::active && use.error_scale == 1;
+    const bool holds_out = use.use != Use::off && entry.world->groups()[group].holds_out();
+    forecasts_ = forecasts_ || checked || holds_out || use.use == Use::passive;
+    is_idle_ = is_idle_ && !checked && !holds_out && use.use == Use::active && use.error_scale == 1;
   }
   for (const char* name : {"time", "group", "site", "value", "departure", "limit"}) list_ << name;
   list_.end_row();
 }
 
-void QualityControl::start(const Prior& prior) {
+void QualityControl::start(const Prior& prior, const Instance& method) {
   if (!forecasts_) return;
+  of_members_.emplace(method.context(),
+                      Forecaster::Setup{method.context().noise(), method.borrowed().model_error,
+                                        entry_.traits.max_failed > 0 ? 1.0 : 0.0});
   if (entry_.traits.borrowed_ensemble) centre_ = to_vector(prior.mean());
   if (entry_.traits.members > 1) {
     states_ = prior_ensemble(prior, entry_.traits.members);
@@ -65,39 +72,51 @@ Moments QualityControl::expect(const Batch& batch) const {
   return expected;
 }
 
-void QualityControl::check(const Observations& all, const Batch& batch, ConstSpan errors,
-                           const GrossCheck& rule) {
-  const Moments expected = expect(batch);
-  const ConstSpan values = batch.of(all.values);
-  struct Part {
-    std::vector<std::size_t> sites;
-    Vector values;
-    Vector errors;
-    std::vector<Location> locations;
-  };
-  Part good;
-  Part bad;
-  for (std::size_t i = 0; i < values.size(); ++i) {
+void QualityControl::check(const Observations& all, const Batch& batch,
+                           std::vector<std::size_t>& some, const Moments& expected) {
+  const GrossCheck& rule = *entry_.experiment->groups[batch.group].settings.gross_check;
+  const double factor = entry_.uses[batch.group].error_scale;
+  std::vector<std::size_t> bad;
+  std::erase_if(some, [&](std::size_t i) {
+    const double value = batch.of(all.values)[i];
     const double spread = expected.variance.empty() ? rule.background_std * rule.background_std
                                                     : expected.variance[i];
-    const double limit = rule.threshold * std::sqrt(errors[i] * errors[i] + spread);
-    const double departure = values[i] - expected.mean[i];
-    Part& part = std::abs(departure) > limit ? bad : good;
-    part.sites.push_back(batch.sites[i]);
-    part.values.push_back(values[i]);
-    part.errors.push_back(errors[i]);
-    part.locations.push_back(batch.of(all.locations)[i]);
-    if (&part == &good) continue;
+    const double error =
+        batch.law != nullptr
+            ? batch.law->deviation(expected.mean[i], batch.of(all.base_std)[i], spread)
+            : batch.of(all.error_std)[i] * factor;
+    const double limit = rule.threshold * std::sqrt(error * error + spread);
+    const double departure = value - expected.mean[i];
+    if (!(std::abs(departure) > limit)) return false;
+    bad.push_back(i);
     ++rejections_;
     rejected_.prior_departures.push_back(departure);
     rejected_.variance.push_back(spread);
     list_ << entry_.world->schedule().time(batch.step) << entry_.world->groups()[batch.group].name()
-          << batch.sites[i] << values[i] << departure << limit;
+          << batch.sites[i] << value << departure << limit;
     list_.end_row();
+    return true;
+  });
+  rejected_.observations.append(all, batch, bad, factor);
+}
+
+void QualityControl::withhold(const Observations& all, const Batch& batch,
+                              std::span<const std::size_t> some, const Moments& expected) {
+  passive_.observations.append(all, batch, some, entry_.uses[batch.group].error_scale);
+  for (const std::size_t i : some) {
+    passive_.prior_departures.push_back(batch.of(all.values)[i] - expected.mean[i]);
+    passive_.variance.push_back(expected.variance.empty() ? NAN : expected.variance[i]);
   }
-  admitted_.append(batch.step, batch.group, good.sites, good.values, good.errors, good.locations);
-  rejected_.observations.append(batch.step, batch.group, bad.sites, bad.values, bad.errors,
-                                bad.locations);
+}
+
+void QualityControl::forecast_to(Step from, Step to) {
+  const World& world = *entry_.world;
+  if (!centre_.empty()) forecast(world.model(), world.schedule(), centre_, from, to);
+  if (states_.rows() == 1) return forecast(world.model(), world.schedule(), states_[0], from, to);
+  of_members_->advance(states_, from, to);
+  if (entry_.traits.max_failed == 0) return;
+  of_members_->check(states_, {});
+  if (of_members_->failed().size() < states_.rows()) drop_rows(of_members_->failed(), states_);
 }
 
 Observations QualityControl::admit(const Observations& all, Step begin) {
@@ -108,34 +127,22 @@ Observations QualityControl::admit(const Observations& all, Step begin) {
   Step now = begin;
   for (const Batch& batch : all.batches) {
     const GroupUse& use = entry_.uses[batch.group];
-    const auto& rule = entry_.experiment->groups[batch.group].settings.gross_check;
     if (use.use == Use::off) continue;
-    Vector errors = to_vector(batch.of(all.error_std));
-    scale(errors, use.error_scale);
-    const auto add_to = [&](ObservationSet& set) {
-      set.append(batch.step, batch.group, batch.sites, batch.of(all.values), errors,
-                 batch.of(all.locations), batch.correlation);
-    };
-    if (use.use == Use::active && !rule) {
-      add_to(admitted_);
-      continue;
+    const std::vector<bool> held =
+        entry_.world->groups()[batch.group].held_out(batch.step, entry_.world->seed(), repeat_);
+    std::vector<std::size_t> used;
+    std::vector<std::size_t> passive;
+    for (std::size_t i = 0; i < batch.sites.size(); ++i)
+      (use.use == Use::passive || (!held.empty() && held[i]) ? passive : used).push_back(i);
+    const bool is_checked =
+        entry_.experiment->groups[batch.group].settings.gross_check && !used.empty();
+    if (is_checked || !passive.empty()) {
+      forecast_to(std::exchange(now, batch.step), batch.step);
+      const Moments expected = expect(batch);
+      withhold(all, batch, passive, expected);
+      if (is_checked) check(all, batch, used, expected);
     }
-    for (std::size_t row = 0; row < states_.rows(); ++row) {
-      forecast(entry_.world->model(), entry_.world->schedule(), states_[row], now, batch.step);
-    }
-    if (!centre_.empty())
-      forecast(entry_.world->model(), entry_.world->schedule(), centre_, now, batch.step);
-    now = batch.step;
-    if (use.use == Use::active) {
-      check(all, batch, errors, *rule);
-      continue;
-    }
-    add_to(passive_.observations);
-    const Moments expected = expect(batch);
-    for (std::size_t i = 0; i < batch.sites.size(); ++i) {
-      passive_.prior_departures.push_back(batch.of(all.values)[i] - expected.mean[i]);
-      passive_.variance.push_back(expected.variance.empty() ? NAN : expected.variance[i]);
-    }
+    admitted_.append(all, batch, used, use.error_scale);
   }
   return admitted_.view();
 }

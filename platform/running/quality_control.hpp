@@ -1,7 +1,10 @@
 // Stands between the observations and one method: it leaves groups out, scales their errors, and
-// withholds those that are passive or fail a gross-error check.
+// withholds those that are passive, are held out, or fail a gross-error check.
 #pragma once
 
+#include <optional>
+
+#include "dalab/kit/authoring/forecaster.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
 #include "planning/plan.hpp"
 #include "storage/checkpoint_archive.hpp"
@@ -14,11 +17,12 @@ namespace dalab::host {
 /// where a group is passive or checked.
 class QualityControl {
  public:
-  explicit QualityControl(const Entry& entry);
+  QualityControl(const Entry& entry, std::size_t repeat);
 
   bool is_idle() const { return is_idle_; }
 
-  void start(const Prior& prior);
+  /// `method` lends it its noise and its model error.
+  void start(const Prior& prior, const Instance& method);
 
   /// Those of `all` that the method is to see. Valid until the next call.
   Observations admit(const Observations& all, Step begin);
@@ -54,9 +58,17 @@ class QualityControl {
   Moments observe(ConstMatrixView states, const Batch& batch) const;
   Moments expect(const Batch& batch) const;
   void take_own_prior(const Estimate& prior, Step end);
-  void check(const Observations& all, const Batch& batch, ConstSpan errors, const GrossCheck& rule);
+  void forecast_to(Step from, Step to);
+  void withhold(const Observations& all, const Batch& batch, std::span<const std::size_t> some,
+                const Moments& expected);
+
+  /// Takes those that fail out of `some`.
+  void check(const Observations& all, const Batch& batch, std::vector<std::size_t>& some,
+             const Moments& expected);
 
   const Entry& entry_;
+  std::size_t repeat_;
+  std::optional<Forecaster> of_members_;
   bool is_idle_ = true;
   bool forecasts_ = false;
   Matrix states_;
