@@ -46,17 +46,27 @@ class HostContext final : public Context {
   ConstSpan shared(std::string_view key, std::size_t size,
                    FunctionRef<void(Span, Random)> compute) const override {
     // Whichever run comes first does the work, so neither its steps nor its time are counted.
+    ConstSpan values;
+    uncounted([&] {
+      values =
+          lent_.services->shared(fmt::format("{} {} {} {}", lent_.seed, lent_.schedule.start,
+                                             lent_.model_fingerprint, key),
+                                 size, [&](Span out) { compute(out, Random(lent_.seed, key)); });
+    });
+    return values;
+  }
+
+  void uncounted(FunctionRef<void()> work) const override {
+    if (lent_.meter == nullptr) return work();
     const auto began = std::chrono::steady_clock::now();
-    const bool counted = lent_.meter != nullptr && lent_.meter->model.set_counting(false);
-    const ConstSpan values = lent_.services->shared(
-        fmt::format("{} {} {} {}", lent_.seed, lent_.schedule.start, lent_.model_fingerprint, key),
-        size, [&](Span out) { compute(out, Random(lent_.seed, key)); });
-    if (lent_.meter == nullptr) return values;
+    const bool counted = lent_.meter->model.set_counting(false);
+    work();
     lent_.meter->model.set_counting(counted);
     lent_.meter->shared_seconds +=
         std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
-    return values;
   }
+
+  bool scores_observations() const override { return lent_.scores_observations; }
 
   const Model& model() const override {
     if (lent_.model == nullptr) throw std::logic_error("a model's context has no model");
@@ -124,6 +134,7 @@ class HostContext final : public Context {
     const auto& configured = *static_cast<const Configured*>(handle);
     Surroundings inner = lent_;
     inner.has_readers = true;
+    inner.scores_observations = false;
     // These speak of the state alone. The priors of estimated parameters are added to a covariance.
     const Kind kind = configured.plugin->kind;
     const bool widens = (kind == Kind::covariance || kind == Kind::observations) &&

@@ -78,6 +78,7 @@ struct Surroundings {
   Vector parameter_drifts;  ///< Their deviations in an interval; empty if none drifts.
 
   bool has_noise = false;
+  bool scores_observations = false;
   const Ranks* ranks = nullptr;
   std::shared_ptr<Borrowed> borrowed;  ///< A nested plugin has its owner's.
 

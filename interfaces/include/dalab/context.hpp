@@ -88,6 +88,12 @@ class DALAB_API Context {
   /// of the prior ensemble, and of what its gain needs.
   virtual bool has_readers() const = 0;
 
+  /// For a method: whether the host wants its record's `log_likelihood` and `observed_variance`.
+  virtual bool scores_observations() const { return false; }
+
+  /// Does work for those, whose steps and time are not held against the method.
+  virtual void uncounted(FunctionRef<void()> work) const { work(); }
+
   /// For a method: the noise that its members take; null if the model has none, or it is off.
   virtual const Stochastic* noise() const { return nullptr; }
 

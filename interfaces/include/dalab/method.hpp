@@ -85,6 +85,14 @@ struct Analysis {
 
   /// Optional: how many members failed in this window, and were dropped or drawn again.
   double failed_members = std::numeric_limits<double>::quiet_NaN();
+
+  /// Optional, where `Context::scores_observations`: the log density of the window's observations,
+  /// given all earlier ones.
+  double log_likelihood = std::numeric_limits<double>::quiet_NaN();
+
+  /// Optional, there too: equally likely values of the observations under a prior that is not
+  /// normal, in rows.
+  ConstMatrixView observed_prior{};
 };
 
 /// A capability of a method whose record has no variances, since each costs a solve.
@@ -95,6 +103,27 @@ class DALAB_API PosteriorVariance {
 
   /// Of one value of the state that the last minimisation varied.
   virtual double variance(std::size_t index) const = 0;
+};
+
+/// A capability of a method whose posterior is more than its record's ensemble at the window's end.
+class DALAB_API PosteriorSamples {
+ public:
+  static constexpr std::string_view name = "samples", phrase = "samples of its posterior";
+  virtual ~PosteriorSamples() = default;
+
+  using Visit = FunctionRef<void(Step step, ConstMatrixView states)>;
+
+  /// Whether the first row is the estimate itself, and the others are drawn about it. If not, all
+  /// rows are equally likely.
+  virtual bool has_centre() const { return false; }
+
+  /// Visits those of the rising `steps` that the last analysis speaks of. These include the
+  /// window's end, and any `smoothed.step`. A method with an ensemble gives its own members, and
+  /// any other `count` of them, which is even, and may be 0 with a centre. A row may be NaN.
+  virtual void sample(std::span<const Step> steps, std::size_t count, Visit visit) const = 0;
+
+  /// With a centre: of the estimated parameters at the window's end, row after row.
+  virtual Vector parameter_covariance() const { return {}; }
 };
 
 /// The derivative K of one analysis with respect to its observations. The analysis is taken where

@@ -47,8 +47,8 @@ using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
           Stochastic, Compilable, Estimable, Variables, Geometry, FieldGrids, Gridded,
           Interpolation, StoredEnsemble, ObservationAdjoint, Moving, MemberValues,
-          PosteriorVariance, GainAdjoint, EnsembleGain, Influence, Recentrable, FlowDependent,
-          Distributable, Persistent>;
+          PosteriorVariance, PosteriorSamples, GainAdjoint, EnsembleGain, Influence, Recentrable,
+          FlowDependent, Distributable, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

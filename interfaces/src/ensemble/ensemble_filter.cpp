@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "dalab/kit/ensemble/likelihood.hpp"
+
 namespace dalab {
 namespace {
 
@@ -136,11 +138,20 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   prior_.compute(forecast, threads);
   prior_observed_.compute(observed_, threads);
 
+  Analysis analysis;
   if (!window.observations.empty()) {
     Window normal = window;
     normal.observations =
         normal_errors_.of(window.observations, prior_observed_.mean, prior_observed_.variance);
     inflation_ = inflation(normal.observations, observed_, prior_observed_);
+    if (context_.scores_observations()) {
+      const Observations& all = normal.observations;
+      analysis.log_likelihood =
+          normal_errors_.log_jacobian() +
+          (places_ ? log_likelihood(all, observed_, prior_observed_.mean, inflation_,
+                                    places_->space(), *localization_)
+                   : log_likelihood(all, observed_, prior_observed_.mean, inflation_));
+    }
     analyse(normal, forecast);
   } else if (keeps_forecast_) {
     ensemble_.assign(forecast);
@@ -155,7 +166,6 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   scale(prior_observed_.variance, inflation_);
   to_departures(window.observations, prior_observed_.mean);
   to_departures(window.observations, posterior_observed_.mean);
-  Analysis analysis;
   analysis.prior = prior_.of(forecast_);
   analysis.posterior = posterior_.of(ensemble_);
   analysis.prior_departures = prior_observed_.mean;

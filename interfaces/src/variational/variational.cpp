@@ -52,6 +52,14 @@ Vector ControlMap::state(ConstSpan control) const {
   return state;
 }
 
+void ControlMap::states(ConstMatrixView controls, std::span<const Step> steps,
+                        PosteriorSamples::Visit visit) const {
+  if (!std::ranges::binary_search(steps, step_)) return;
+  Matrix all;
+  for (std::size_t row = 0; row < controls.rows; ++row) all.append(state(controls[row]));
+  visit(step_, all);
+}
+
 double ControlMap::cost(ConstSpan control, Span departures) {
   const Observations all = observations();
   predict(control, departures);
@@ -182,6 +190,15 @@ bool Minimiser::gauss_newton(ControlMap& map, double cost) {
   return norm(gradient) <= target;
 }
 
+void Minimiser::score(Analysis& analysis, const Context& context) const {
+  if (departures_.empty()) return;
+  analysis.log_likelihood = posterior_->log_likelihood(costs_.back());
+  if (analysis.observed_variance.empty())
+    analysis.observed_variance = posterior_->observed_variance();
+  if (std::isnan(analysis.log_likelihood))
+    context.warn("its window is too large for a dense Hessian, so it has no log-likelihood");
+}
+
 Analysis Minimiser::solve(ControlMap& map) {
   control_.assign(map.control_size(), 0);
   departures_.resize(map.observations().size());
@@ -220,6 +237,7 @@ Analysis Minimiser::solve(ControlMap& map) {
   }
 
   map.take_information(departures_);
+  posterior_.emplace(map, control_);
 
   Analysis analysis;
   analysis.prior.mean = prior_;

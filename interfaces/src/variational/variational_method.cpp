@@ -125,6 +125,8 @@ Analysis VariationalMethod::solve(const Window& window, std::shared_ptr<ControlM
   Analysis analysis = minimiser_.solve(*map_);
   if (bounds_.is_on()) clip(window, analysis);
   if (gives_variance_) add_observed_variance(analysis);
+  if (context_.scores_observations())
+    context_.uncounted([&] { minimiser_.score(analysis, context_); });
   if (flow_ != nullptr) flow_->recentre(analysis);
   return analysis;
 }
@@ -134,6 +136,34 @@ double VariationalMethod::variance(std::size_t index) const {
   unit[index] = 1;
   const Vector row = map_->to_control(unit);
   return dot(row, map_->solve_hessian(row));
+}
+
+void VariationalMethod::sample(std::span<const Step> steps, std::size_t count, Visit visit) const {
+  map_->states(minimiser_.posterior().controls(count, context_.random("samples", 0, 0)), steps,
+               [&](Step step, ConstMatrixView states) {
+                 if (!bounds_.is_on()) return visit(step, states);
+                 Matrix bounded(states);
+                 bounds_.clip(bounded.view());
+                 visit(step, bounded);
+               });
+}
+
+// At the window's end a parameter is its first value, plus any drift among the model errors.
+Vector VariationalMethod::parameter_covariance() const {
+  const std::size_t size = state_.size();
+  const std::size_t errors = context_.has_drift() ? map_->model_errors(control()).size() : 0;
+  Matrix rows;
+  for (std::size_t index = context_.state_size(); index < size; ++index) {
+    Vector gradient(size + errors);
+    for (std::size_t i = index; i < gradient.size(); i += size) gradient[i] = 1;
+    rows.append(map_->to_control(gradient));
+  }
+  Vector covariance;
+  for (std::size_t i = 0; i < rows.rows(); ++i) {
+    const Vector solved = map_->solve_hessian(rows[i]);
+    for (std::size_t j = 0; j < rows.rows(); ++j) covariance.push_back(dot(rows[j], solved));
+  }
+  return covariance;
 }
 
 std::unique_ptr<Gain> VariationalMethod::gain() const {

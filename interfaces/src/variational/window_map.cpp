@@ -1,5 +1,7 @@
 #include "dalab/kit/variational/window_map.hpp"
 
+#include "dalab/kit/authoring/forecaster.hpp"
+
 namespace dalab {
 
 // A leg's last time belongs to the next leg, or to the end, since model error is added in between.
@@ -57,6 +59,28 @@ Vector WindowMap::to_control(ConstSpan gradient) const {
                               error->control_size()));
   }
   return control;
+}
+
+void WindowMap::states(ConstMatrixView controls, std::span<const Step> steps,
+                       PosteriorSamples::Visit visit) const {
+  Matrix all;
+  for (std::size_t row = 0; row < controls.rows; ++row) all.append(state(controls[row]));
+  Forecaster forecaster(context_, Forecaster::Setup{.max_failed = 1});
+  Step now = setup_.begin;
+  std::size_t leg = 0;
+  for (const Step step : steps) {
+    if (step < setup_.begin || step > setup_.end) continue;
+    for (; leg < legs_.size() && leg_end(leg) <= step; ++leg) {
+      forecaster.advance(all, std::exchange(now, leg_end(leg)), leg_end(leg));
+      for (std::size_t row = 0; row < all.rows(); ++row) {
+        add_model_error(controls[row], leg, all[row]);
+        if (leg * all.columns() < setup_.known_errors.size())
+          add(all[row], 1, ConstSpan(setup_.known_errors).subspan(leg * all.columns()));
+      }
+    }
+    forecaster.advance(all, std::exchange(now, step), step);
+    visit(step, all);
+  }
 }
 
 Trajectory WindowMap::relinearized(ConstSpan start) {

@@ -1,8 +1,12 @@
+#include <algorithm>
+
 #include "dalab/covariance.hpp"
 #include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/algebra/low_rank.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "dalab/kit/authoring/observation_set.hpp"
 #include "dalab/kit/ensemble/member_space.hpp"
+#include "dalab/kit/ensemble/parameter_update.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -10,7 +14,7 @@ namespace {
 using namespace dalab;
 
 /// In square-root form: the covariance is S' S, and the tangent model carries each row of S.
-class Ekf final : public Method, public Influence, public Persistent {
+class Ekf final : public Method, public Influence, public PosteriorSamples, public Persistent {
  public:
   using Needs = dalab::Needs<Tangent>;
 
@@ -68,6 +72,10 @@ class Ekf final : public Method, public Influence, public Persistent {
     for (std::size_t row = 0; row < whitened.rows(); ++row) all.whiten(whitened[row]);
     Vector scaled = window.observations.has_laws() ? difference(all.values, expected) : departures_;
     all.whiten(scaled);
+    Analysis analysis;
+    if (context_.scores_observations() && LowRank::serves(whitened.rows(), all.size()))
+      analysis.log_likelihood =
+          all.log_peak() + normal_errors_.log_jacobian() - LowRank(whitened).cost(scaled);
     const MemberSpace space(whitened);
     const Vector weights = space.solve(1, space.project(scaled));
     for (std::size_t row = 0; row < root_.rows(); ++row) {
@@ -80,7 +88,7 @@ class Ekf final : public Method, public Influence, public Persistent {
     if (root_.rows() > state_.size()) compress();
     variance_ = column_squares(root_);
 
-    Analysis analysis;
+    now_ = window.end;
     analysis.prior = {prior_.mean, prior_.variance, {}};
     analysis.posterior = {state_, variance_, {}};
     analysis.prior_departures = prior_.departures;
@@ -92,6 +100,25 @@ class Ekf final : public Method, public Influence, public Persistent {
 
   void influence(ConstMatrixView changes, MatrixView responses) const override {
     kalman_influence(observations_, observed_, 1, changes, responses);
+  }
+
+  bool has_centre() const override { return true; }
+
+  void sample(std::span<const Step> steps, std::size_t count, Visit visit) const override {
+    if (!std::ranges::binary_search(steps, now_)) return;
+    if (draws_.rows() != count)
+      draws_ = balanced_draws(count, root_.rows(), context_.random("samples", 0, 0));
+    Matrix states(1 + count, state_.size());
+    if (count > 0) multiply(draws_, root_, {states[1].data(), count, state_.size()});
+    for (std::size_t row = 0; row <= count; ++row) add(states[row], 1, state_);
+    visit(now_, states);
+  }
+
+  Vector parameter_covariance() const override {
+    const Matrix root = last_columns(root_, context_.state_size());
+    Matrix covariance(root.columns(), root.columns());
+    add_gram(root, covariance);
+    return covariance.flat();
   }
 
   void persist(Archive& archive) override {
@@ -181,6 +208,8 @@ class Ekf final : public Method, public Influence, public Persistent {
   double widening_;
   Vector state_;
   Matrix root_;
+  Step now_ = 0;
+  mutable Matrix draws_;
   NormalErrors normal_errors_;
   Observations observations_;
   Matrix observed_;

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <deque>
 
 #include "dalab/kit/ensemble/transform_filter.hpp"
@@ -9,7 +10,7 @@ using namespace dalab;
 
 /// An LETKF whose transform is also given to the ensembles of the last analyses (Evensen and van
 /// Leeuwen 2000). Those are neither inflated nor relaxed.
-class Enks final : public TransformFilter {
+class Enks final : public TransformFilter, public PosteriorSamples {
  public:
   struct Settings {
     TransformFilter::Settings filter;
@@ -51,7 +52,18 @@ class Enks final : public TransformFilter {
     oldest_.compute(past_.front());
     analysis.smoothed = {window.end - (std::ssize(past_) - 1) * context().schedule().interval,
                          oldest_.mean};
+    oldest_step_ = analysis.smoothed.step;
     return analysis;
+  }
+
+  void sample(std::span<const Step> steps, std::size_t /*count*/, Visit visit) const override {
+    for (std::size_t i = 0; i < past_.size(); ++i) {
+      const Step step = oldest_step_ + static_cast<Step>(i) * context().schedule().interval;
+      if (!std::ranges::binary_search(steps, step)) continue;
+      Matrix members = past_[i];
+      bounds().clip(members.view());
+      visit(step, members);
+    }
   }
 
   void persist(Archive& archive) override {
@@ -80,6 +92,7 @@ class Enks final : public TransformFilter {
   std::int64_t lag_;
   std::deque<Matrix> past_;
   Moments oldest_;
+  Step oldest_step_ = 0;
 };
 
 }  // namespace

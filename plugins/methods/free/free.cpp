@@ -1,5 +1,7 @@
 #include "dalab/kit/authoring/forecaster.hpp"
+#include "dalab/kit/authoring/observation_set.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/likelihood.hpp"
 #include "dalab/plugin.hpp"
 
 namespace {
@@ -56,6 +58,13 @@ class FreeRun final : public Method, public Persistent {
     analysis.prior = analysis.posterior = state_.of(members_ > 1 ? ensemble_.view() : MatrixView());
     analysis.prior_departures = analysis.posterior_departures = departures_;
     analysis.observed_variance = observed_moments_.variance;
+    if (context_.scores_observations() && members_ > 1) {
+      NormalErrors normal;
+      const auto& [mean, variance] = observed_moments_;
+      analysis.log_likelihood =
+          log_likelihood(normal.of(window.observations, mean, variance), observed_, mean, 1);
+      analysis.log_likelihood += normal.log_jacobian();
+    }
     if (forecaster_.setup().max_failed > 0)
       analysis.failed_members = static_cast<double>(failed.size());
     return analysis;

@@ -8,7 +8,10 @@ namespace {
 using namespace dalab;
 
 /// Each analysis starts afresh from the climate's mean and covariance.
-class OptimalInterpolation final : public Method, public Influence, public Persistent {
+class OptimalInterpolation final : public Method,
+                                   public Influence,
+                                   public PosteriorSamples,
+                                   public Persistent {
  public:
   using Settings = Climate;
 
@@ -35,7 +38,18 @@ class OptimalInterpolation final : public Method, public Influence, public Persi
     FirstGuessMap::Guess guess{FirstGuessMap::times_of(window), {}, {}};
     guess.covariances.assign(guess.steps.size(), covariance_);
     while (guess.states.rows() < guess.steps.size()) guess.states.append(mean_);
-    return minimiser_.solve(map_.emplace(observer_, window.observations, std::move(guess)));
+    Analysis analysis =
+        minimiser_.solve(map_.emplace(observer_, window.observations, std::move(guess)));
+    if (context_.scores_observations())
+      context_.uncounted([&] { minimiser_.score(analysis, context_); });
+    return analysis;
+  }
+
+  bool has_centre() const override { return true; }
+
+  void sample(std::span<const Step> steps, std::size_t count, Visit visit) const override {
+    map_->states(minimiser_.posterior().controls(count, context_.random("samples", 0, 0)), steps,
+                 visit);
   }
 
   void influence(ConstMatrixView changes, MatrixView responses) const override {

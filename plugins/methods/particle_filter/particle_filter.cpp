@@ -14,7 +14,10 @@ using namespace dalab;
 
 /// The bootstrap filter. When few particles carry the weight it resamples them, and moves the
 /// copies by a Gaussian kernel (Musso et al. 2001).
-class ParticleFilter final : public Method, public Influence, public Persistent {
+class ParticleFilter final : public Method,
+                             public Influence,
+                             public PosteriorSamples,
+                             public Persistent {
  public:
   struct Settings {
     std::size_t members = 0;
@@ -53,10 +56,19 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
   Analysis assimilate(const Window& window) override {
     const Observations& all = observations_ = window.observations;
     forecaster_.advance(particles_, window, observed_);
-    const double failed = drop_failed();
+    Analysis analysis;
+    analysis.failed_members = drop_failed();
+    const double kept = sum(weights_);
+    if (analysis.failed_members > 0) scale(weights_, 1 / kept);
+    now_ = window.end;
+    parents_ = {};
+    if (context_.scores_observations() && !all.empty()) {
+      observed_prior_ = chosen_rows(observed_, weights_, 1000);
+      analysis.observed_prior = observed_prior_;
+    }
     prior_ = moments_of(particles_);
     const Moments before = moments_of(observed_);
-    reweigh(all);
+    analysis.log_likelihood = std::log(kept) + reweigh(all);
     posterior_ = moments_of(particles_);
     posterior_weights_ = weights_;
     prior_departures_ = difference(all.values, before.mean);
@@ -67,13 +79,12 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
       resample(static_cast<std::uint64_t>(window.cycle));
     }
     // The particles have weights, so they are not given as an ensemble.
-    Analysis analysis;
     analysis.prior = prior_.of({});
     analysis.posterior = posterior_.of({});
     analysis.prior_departures = prior_departures_;
     analysis.posterior_departures = posterior_departures_;
     analysis.observed_variance = observed_variance_;
-    analysis.failed_members = failed;
+
     return analysis;
   }
 
@@ -81,6 +92,12 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     posterior_influence(observations_, observed_,
                         difference(observations_.values, posterior_departures_), posterior_weights_,
                         changes, responses);
+  }
+
+  void sample(std::span<const Step> steps, std::size_t count, Visit visit) const override {
+    if (std::ranges::binary_search(steps, now_))
+      visit(now_,
+            chosen_rows(parents_.rows() > 0 ? parents_ : particles_, posterior_weights_, count));
   }
 
   void persist(Archive& archive) override {
@@ -115,11 +132,11 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
       if (std::exchange(weights_[particle], 0) > 0) ++count;
     }
     if (sum(weights_) == 0) throw Diverged("every particle that had any weight has failed");
-    scale(weights_, 1 / sum(weights_));
     return count;
   }
 
-  void reweigh(const Observations& all) {
+  /// Returns the observations' log density.
+  double reweigh(const Observations& all) {
     for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
       weights_[particle] =
           std::log(weights_[particle]) - all.cost(difference(all.values, observed_[particle]));
@@ -127,7 +144,9 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     const double highest = std::ranges::max(weights_);
     if (std::isinf(highest)) throw Diverged("the observations rule out every particle");
     for (double& weight : weights_) weight = std::exp(weight - highest);
-    scale(weights_, 1 / sum(weights_));
+    const double total = sum(weights_);
+    scale(weights_, 1 / total);
+    return all.log_peak() + highest + std::log(total);
   }
 
   // The root of the weighted covariance; of the plain one if a single particle has all the weight.
@@ -151,27 +170,43 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
     return root;
   }
 
-  // Systematic resampling. The first copy of a particle stays where it is.
+  /// Systematic resampling: the rising numbers of `count` equally likely particles.
+  static std::vector<std::size_t> chosen(ConstSpan weights, std::size_t count, double offset) {
+    std::vector<std::size_t> numbers;
+    std::size_t last = weights.size() - 1;
+    while (weights[last] == 0) --last;
+    std::size_t parent = 0;
+    double below = weights[0];
+    for (std::size_t i = 0; i < count; ++i) {
+      while (below < (static_cast<double>(i) + offset) / static_cast<double>(count) &&
+             parent < last)
+        below += weights[++parent];
+      numbers.push_back(parent);
+    }
+    return numbers;
+  }
+
+  static Matrix chosen_rows(const Matrix& rows, ConstSpan weights, std::size_t count) {
+    Matrix some;
+    for (const std::size_t row : chosen(weights, count, 0.5)) some.append(rows[row]);
+    return some;
+  }
+
+  // The first copy of a particle stays where it is.
   void resample(std::uint64_t cycle) {
     const Matrix root = kernel();
-    const Matrix parents = particles_;
-    const auto count = static_cast<double>(weights_.size());
-    const double offset = context_.random("resampling", cycle, 0).uniform();
+    parents_ = particles_;
+    const auto parents =
+        chosen(weights_, weights_.size(), context_.random("resampling", cycle, 0).uniform());
     Vector noise(root.rows());
-    std::size_t parent = 0;
-    double below = weights_[0];
     for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
-      const std::size_t last = parent;
-      while (below < (static_cast<double>(particle) + offset) / count &&
-             parent + 1 < weights_.size())
-        below += weights_[++parent];
       fill(noise, 0);
-      if (particle > 0 && parent == last)
+      if (particle > 0 && parents[particle] == parents[particle - 1])
         context_.random("kernel", cycle, particle).fill_normal(noise);
       multiply_transposed(root, noise, particles_[particle]);
-      add(particles_[particle], 1, parents[parent]);
+      add(particles_[particle], 1, parents_[parents[particle]]);
     }
-    fill(weights_, 1 / count);
+    fill(weights_, 1 / static_cast<double>(weights_.size()));
   }
 
   Settings settings_;
@@ -180,6 +215,9 @@ class ParticleFilter final : public Method, public Influence, public Persistent 
   Matrix particles_;
   Vector weights_;
   Vector posterior_weights_;  ///< Before any resampling.
+  Matrix parents_;            ///< The same; empty if there was none.
+  Step now_ = 0;
+  Matrix observed_prior_;
   Observations observations_;
   Matrix observed_;
   Moments prior_;

@@ -6,6 +6,7 @@
 // over a control variable v, with x = background + U v, and differs from the others only in G.
 #pragma once
 
+#include <optional>
 #include <utility>
 
 #include "dalab/covariance.hpp"
@@ -13,6 +14,7 @@
 #include "dalab/kit/authoring/bounds.hpp"
 #include "dalab/kit/authoring/observation_set.hpp"
 #include "dalab/kit/variational/minimise.hpp"
+#include "dalab/kit/variational/normal_posterior.hpp"
 
 namespace dalab {
 
@@ -47,6 +49,11 @@ class DALAB_API ControlMap {
 
   /// Under a weak constraint: the error that is added after each interval, one after another.
   virtual Vector model_errors(ConstSpan /*control*/) const { return {}; }
+
+  /// Visits the states that each control gives, at those of the rising `steps` that it can. It
+  /// leaves the linearization as it is.
+  virtual void states(ConstMatrixView controls, std::span<const Step> steps,
+                      PosteriorSamples::Visit visit) const;
 
   /// J, by a call of `predict`. Writes y - G(control).
   double cost(ConstSpan control, Span departures);
@@ -111,6 +118,12 @@ class DALAB_API Minimiser {
 
   ConstSpan control() const { return control_; }
 
+  /// About the last minimum.
+  NormalPosterior& posterior() const { return *posterior_; }
+
+  /// Adds the `log_likelihood` and the `observed_variance` to the last record.
+  void score(Analysis& analysis, const Context& context) const;
+
  private:
   bool gauss_newton(ControlMap& map, double cost);
   void note(const ControlMap& map, ConstSpan control, double cost);
@@ -124,12 +137,14 @@ class DALAB_API Minimiser {
   Vector costs_;
   Matrix iterates_;
   Matrix model_errors_;
+  mutable std::optional<NormalPosterior> posterior_;
 };
 
 /// What a variational method needs around its map: the background and its covariance, the
 /// minimiser, and the capabilities that follow from the Hessian.
 class DALAB_API VariationalMethod : public Method,
                                     public PosteriorVariance,
+                                    public PosteriorSamples,
                                     public GainAdjoint,
                                     public Influence,
                                     public Persistent {
@@ -151,6 +166,9 @@ class DALAB_API VariationalMethod : public Method,
   MethodTraits traits() const override;
   void start(const Prior& prior) override;
   double variance(std::size_t index) const override;
+  bool has_centre() const override { return true; }
+  void sample(std::span<const Step> steps, std::size_t count, Visit visit) const override;
+  Vector parameter_covariance() const override;
   std::unique_ptr<Gain> gain() const override;
   void influence(ConstMatrixView changes, MatrixView responses) const override {
     map_->influence(changes, responses);

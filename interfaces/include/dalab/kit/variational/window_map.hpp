@@ -37,6 +37,8 @@ class DALAB_API WindowMap final : public ControlMap {
   ConstSpan final_state() const override { return final_; }
   Vector model_errors(ConstSpan control) const override;
   Vector to_control(ConstSpan gradient) const override;
+  void states(ConstMatrixView controls, std::span<const Step> steps,
+              PosteriorSamples::Visit visit) const override;
 
   /// By the last `predict`: where the next window's background is taken.
   ConstSpan handover_state() const { return handover_; }
