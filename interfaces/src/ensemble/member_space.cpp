@@ -5,6 +5,7 @@
 
 #include "dalab/errors.hpp"
 #include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/ensemble/ensemble.hpp"
 
 namespace dalab {
 
@@ -68,6 +69,28 @@ double MemberSpace::finite_size_inflation(ConstSpan departures, double certainty
   while (!falls(low) && low > 1e-12) high = std::exchange(low, low / 1.2);
   while (high - low > 1e-12 * high) (falls((low + high) / 2) ? low : high) = (low + high) / 2;
   return high;
+}
+
+Matrix gain_weights(ConstMatrixView anomalies, ConstSpan departures,
+                    const FunctionRef<Random(std::size_t)>* stream) {
+  const std::size_t members = anomalies.rows;
+  const MemberSpace space(anomalies);
+  Matrix noise(members, departures.size());
+  for (std::size_t member = 0; stream != nullptr && member < members; ++member)
+    (*stream)(member).fill_normal(noise[member]);
+  scale(noise.flat(), 1 / std::sqrt(static_cast<double>(members - 1)));
+  Moments of_noise;
+  of_noise.compute(noise);
+
+  Matrix weights;
+  for (std::size_t member = 0; member < members; ++member) {
+    Vector own = difference(departures, of_noise.mean);
+    add(own, 1, noise[member]);
+    add(own, stream != nullptr ? -1 : -0.5, anomalies[member]);
+    weights.append(space.solve(1, space.project(own)));
+    weights[member][member] += 1;
+  }
+  return weights;
 }
 
 void kalman_influence(const Observations& observations, ConstMatrixView anomalies, double factor,

@@ -43,31 +43,16 @@ class Enkf final : public EnsembleFilter, public Influence {
 
  private:
   void update(const Update& update) override {
-    const std::size_t members = update.ensemble.rows;
     Matrix anomalies(update.observed);
     ScaledObservations scaled;
     scaled.assign(update.window.observations, anomalies, update.observed_mean);
-    const MemberSpace space(scaled.anomalies);
-
-    const bool perturbs = form_ == Settings::Form::stochastic;
-    Matrix noise(members, scaled.departures.size());
-    for (std::size_t member = 0; perturbs && member < members; ++member) {
-      context()
-          .random("perturbed observations", static_cast<std::uint64_t>(update.window.cycle), member)
-          .fill_normal(noise[member]);
-    }
-    scale(noise.flat(), 1 / std::sqrt(static_cast<double>(members - 1)));
-    Moments of_noise;
-    of_noise.compute(noise);
-
-    Matrix weights;
-    for (std::size_t member = 0; member < members; ++member) {
-      Vector departures = difference(scaled.departures, of_noise.mean);
-      add(departures, 1, noise[member]);
-      add(departures, perturbs ? -1 : -0.5, scaled.anomalies[member]);
-      weights.append(space.solve(1, space.project(departures)));
-      weights[member][member] += 1;
-    }
+    const auto of_member = [&](std::size_t member) {
+      return context().random("perturbed observations",
+                              static_cast<std::uint64_t>(update.window.cycle), member);
+    };
+    const FunctionRef<Random(std::size_t)> stream = of_member;
+    const Matrix weights = gain_weights(scaled.anomalies, scaled.departures,
+                                        form_ == Settings::Form::stochastic ? &stream : nullptr);
     recombine(weights, update.ensemble, context().threads());
     if (update.update_observed) recombine(weights, update.observed, context().threads());
   }

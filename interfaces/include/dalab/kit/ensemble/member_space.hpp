@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/observations.hpp"
 
@@ -39,6 +40,13 @@ class DALAB_API MemberSpace {
   Matrix vectors_;
   Vector values_;
 };
+
+/// The weights for `recombine` that give each member the gain times a departure of its own. That
+/// is from observations with the noise of `stream(member)` (Burgers et al. 1998); or with no
+/// stream, the mean's departure less half the member's anomaly (Sakov and Oke 2008). `anomalies`
+/// and `departures` are as in `ScaledObservations`.
+DALAB_API Matrix gain_weights(ConstMatrixView anomalies, ConstSpan departures,
+                              const FunctionRef<Random(std::size_t member)>* stream);
 
 /// `Influence` for the Kalman gain of a prior whose covariance among the observations is
 /// `factor` Y'Y. The rows Y of `anomalies` are not whitened.

@@ -1,0 +1,198 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "dalab/dalab.hpp"
+#include "dalab/kit/authoring/limits.hpp"
+#include "dalab/kit/ensemble/iterative_smoother.hpp"
+#include "dalab/kit/ensemble/likelihood.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
+
+namespace {
+
+using namespace dalab;
+
+struct EsmdaSettings {
+  enum class Mode { smoother, inversion };
+  enum class Form { square_root, stochastic };
+
+  IterativeSmoother::Settings smoother{.members = 0,
+                                       .overlap = {},
+                                       .inflation = 1,
+                                       .forecast = {.model_error = {}, .max_failed = 0.2},
+                                       .bounds = {}};
+  std::optional<std::int64_t> window;
+  Mode mode = Mode::smoother;
+  Form form = Form::square_root;
+  std::optional<std::size_t> iterations;
+  Vector factors;
+  double step = 1;
+  std::optional<Localization> localization;
+
+  void declare(Options& options) {
+    options.require("members", smoother.members, "The size of the ensemble", between(2, 1e6));
+    options.add("iterations", iterations, "How often it uses the observations; else 4 times",
+                between(1, 1e4));
+    options.choose("mode", mode,
+                   "Samples the posterior; or, as ensemble Kalman inversion, seeks the best fit",
+                   {"smoother", "inversion"});
+    if (mode == Mode::smoother) {
+      options.add("factors", factors,
+                  "On the errors' variance, for each iteration; their inverses sum to 1. Else they "
+                  "are equal",
+                  at_least(1));
+    } else {
+      options.add("step", step, "Each iteration divides the errors' variance by this", positive);
+    }
+    options.choose("update", form, "By a square root, or with perturbed observations",
+                   {"square-root", "stochastic"});
+    options.add("window", window, "Its length, in intervals; else the whole run", between(1, 1e9));
+    options.add("inflation", smoother.inflation, "Multiplies the prior covariance of each window",
+                positive);
+    options.add("localization", localization, "As for 'letkf', with the square-root update");
+    Bounds::declare(options, smoother.bounds);
+    smoother.forecast.declare(options);
+  }
+
+  IterativeSmoother::Settings with_window(const Schedule& schedule) const {
+    IterativeSmoother::Settings own = smoother;
+    own.overlap.window = own.overlap.shift =
+        window.value_or(std::max<std::int64_t>(schedule.cycles, 1));
+    return own;
+  }
+
+  Vector all_factors() const {
+    const std::size_t count = iterations.value_or(factors.empty() ? 4 : factors.size());
+    if (factors.empty())
+      return Vector(count, mode == Mode::smoother ? static_cast<double>(count) : 1 / step);
+    if (count != factors.size())
+      throw OptionError("factors", "must have one for each of the 'iterations'");
+    double total = 0;
+    for (const double factor : factors) total += 1 / factor;
+    if (std::abs(total - 1) > 1e-3)
+      throw OptionError("factors",
+                        fmt::format("have inverses that sum to {:.4g}, and not to 1", total));
+    return factors;
+  }
+};
+
+/// The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013). With factors
+/// whose inverses sum to more than 1 it is ensemble Kalman inversion (Iglesias et al. 2013).
+class Esmda final : public IterativeSmoother {
+ public:
+  using Settings = EsmdaSettings;
+
+  Esmda(const Settings& settings, Context& context)
+      : IterativeSmoother(settings.with_window(context.schedule()), context),
+        settings_(settings),
+        factors_(settings.all_factors()) {
+    if (settings.mode == Settings::Mode::inversion)
+      context.warn(
+          "an inversion's members close in on the best fit, so their spread is no uncertainty");
+    if (settings.form == Settings::Form::stochastic) {
+      limit_dense(settings.smoother.members, "members", "members", "the square-root update");
+      if (settings.localization) throw OptionError("localization", "needs the square-root update");
+    }
+    if (!settings.localization) return;
+    places_.emplace(context.model(), "localization");
+    if (context.state_size() < context.model().size())
+      parameter_update_.emplace(*places_, *settings.localization, context.threads());
+  }
+
+  /// Only the global smoother's posterior gives its gain.
+  const Component* provider(std::string_view capability) const override {
+    const bool lacks_gain = settings_.mode == Settings::Mode::inversion || places_;
+    return capability == Influence::name && lacks_gain ? nullptr : this;
+  }
+
+  MethodTraits traits() const override {
+    MethodTraits own = IterativeSmoother::traits();
+    own.correlated_errors = !places_;
+    return own;
+  }
+
+ private:
+  // The likelihood is the product of its powers, so its integral is that of the passes' integrals.
+  Iterated iterate(const Window& window) override {
+    const bool scores =
+        context().scores_observations() && settings_.mode == Settings::Mode::smoother;
+    double total = scores ? 0 : NAN;
+    for (std::size_t pass = 0; pass < factors_.size(); ++pass) {
+      const Pass& last = pass == 0 ? prior_pass : posterior_pass;
+      const Observations normal = normal_errors(window, last);
+      Vector errors = to_vector(normal.error_std);
+      scale(errors, std::sqrt(factors_[pass]));
+      Observations tempered = normal;
+      tempered.error_std = errors;
+      if (scores)
+        total += density(tempered, last) - tempered.log_peak() +
+                 (normal.log_peak() + log_jacobian()) / factors_[pass];
+
+      const auto cycle = static_cast<std::uint64_t>(window.cycle);
+      update(tempered, last, [&](std::size_t member) {
+        return context().random(fmt::format("perturbed observations {}", pass), cycle, member);
+      });
+      refill(context().random(fmt::format("redrawing {}", pass), cycle, 0));
+      note_iterate();
+      run(window, posterior_pass);
+    }
+    return {.log_likelihood = total};
+  }
+
+  double density(const Observations& all, const Pass& pass) const {
+    const ConstSpan mean = pass.of_observed.mean;
+    return places_ ? log_likelihood(all, pass.observed, mean, 1, places_->space(),
+                                    *settings_.localization)
+                   : log_likelihood(all, pass.observed, mean, 1);
+  }
+
+  void update(const Observations& all, const Pass& pass, FunctionRef<Random(std::size_t)> stream) {
+    Matrix anomalies = pass.observed;
+    ScaledObservations scaled;
+    scaled.assign(all, anomalies, pass.of_observed.mean);
+    if (places_) return update_locally(all, pass, scaled);
+    if (settings_.form == Settings::Form::stochastic)
+      return recombine(gain_weights(scaled.anomalies, scaled.departures, &stream), ensemble,
+                       context().threads());
+    EnsembleTransform(ensemble.columns(), context().threads()).analyse(ensemble, scaled);
+  }
+
+  // Each model error is analysed as a state is.
+  void update_locally(const Observations& all, const Pass& pass, const ScaledObservations& scaled) {
+    const std::size_t size = context().model().size();
+    if (!local_)
+      local_.emplace(places_->space(), places_->locations(), *settings_.localization,
+                     context().threads());
+    if (!local_->reach(all.locations).observations.empty())
+      context().warn(Localization::out_of_reach);
+    const bool has_own_update =
+        parameter_update_ && !parameter_update_->weights(all.locations).empty();
+    Matrix states(ensemble.rows(), size);
+    for (std::size_t first = 0; first < ensemble.columns(); first += size) {
+      for (std::size_t row = 0; row < states.rows(); ++row)
+        copy(ensemble[row].subspan(first, size), states[row]);
+      Matrix parameters = last_columns(states, context().state_size());
+      Matrix values = places_->values(states);
+      local_->analyse(values, scaled);
+      places_->states(values, states);
+      if (has_own_update) {
+        parameter_update_->analyse(parameters, all, pass.observed, pass.of_observed.mean, 1, {});
+        set_last_columns(parameters, states);
+      }
+      for (std::size_t row = 0; row < states.rows(); ++row)
+        copy(states[row], ensemble[row].subspan(first));
+    }
+  }
+
+  Settings settings_;
+  Vector factors_;
+  std::optional<Places> places_;
+  std::optional<EnsembleTransform> local_;
+  std::optional<ParameterUpdate> parameter_update_;
+};
+
+}  // namespace
+
+DALAB_PLUGIN(Esmda, "esmda",
+             "The ensemble smoother with multiple data assimilation, to calibrate a black box");
