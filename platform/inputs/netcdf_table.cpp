@@ -179,7 +179,7 @@ Vector NetcdfRows::flags(const std::string& variable) const {
 void NetcdfRows::add(const std::string& heading, const std::vector<std::string>& cells) {
   header_.push_back(heading);
   std::string& column = columns_.emplace_back();
-  for (const std::string& cell : cells) column.append(cell.c_str()) += '\0';
+  for (const std::string& cell : cells) column.append(cell, 0, cell.find('\0')) += '\0';
 }
 
 void NetcdfRows::add(const std::string& heading, ConstSpan numbers) {

@@ -300,7 +300,7 @@ class SourceReader {
       return std::ranges::count(listed_, name) > 0 && cf::axis_of(file_, name) == axis;
     });
     if (claimed.size() == 1) return claimed[0];
-    const std::string usual = called({axis == cf::Axis::lon ? "longitude" : "latitude", key});
+    std::string usual = called({axis == cf::Axis::lon ? "longitude" : "latitude", key});
     const cf::Axis own = cf::axis_of(file_, usual);
     if (!usual.empty() && own != cf::Axis::rotated_lon && own != cf::Axis::rotated_lat)
       return usual;
@@ -420,7 +420,7 @@ class SourceReader {
 
   std::string add_levels() {
     if (source_.format == Format::roms && keys_.level.empty()) return add_roms_levels();
-    const std::string name = level_variable();
+    std::string name = level_variable();
     if (name.empty()) return {};
     take("levels", name);
     FieldGrid::Vertical vertical = cf::vertical_of(file_, name);

@@ -58,13 +58,13 @@ TEST_CASE("Compiled derivatives have the same bits with a cold or warm cache, on
   const std::ptrdiff_t compiled = compiled_in(box);
   CHECK(compiled == 4);  // The value, alone and in lanes; the tangent; and the adjoint.
   REQUIRE(run_with(box, "", "warm", "--threads 1").status == 0);
-  CHECK(differing_results(box / "cold", box / "warm") == std::vector<std::string>());
+  CHECK(differing_results(box / "cold", box / "warm").empty());
   CHECK_THAT(file_text(box / "warm/inputs.txt"), says("derivatives: compiled"));
 
   for (const auto& file : std::filesystem::directory_iterator(box / "cache"))
     std::filesystem::resize_file(file, file.path().extension() == ".so" ? 0 : file.file_size() - 9);
   REQUIRE(run_with(box, "", "damaged").status == 0);
-  CHECK(differing_results(box / "cold", box / "damaged") == std::vector<std::string>());
+  CHECK(differing_results(box / "cold", box / "damaged").empty());
 
   REQUIRE(run_with(box, "", "other", "--set model.forcing=0").status == 0);
   CHECK(compiled_in(box) == compiled);

@@ -20,9 +20,8 @@ class Group {
   Group(Expressions& all, std::span<One> members)
       : all_(all), members_(members), regions_(all.shapes[members[0].shape].slots) {
     for (const One& one : members) {
-      const std::span<Id> slots = all.slots_of(one);
-      for (std::size_t s = 0; s < slots.size(); ++s) {
-        if (Graph::is_node(slots[s])) slots[s] = all.places[slots[s]];
+      for (Id& slot : all.slots_of(one)) {
+        if (Graph::is_node(slot)) slot = all.places[slot];
       }
     }
   }
