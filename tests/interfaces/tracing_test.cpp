@@ -64,9 +64,14 @@ TEST_CASE("A function that looks at the state is left to the tape, with the reas
                                                 {"value_of", "takes the plain value"},
                                                 {"isnan", "takes the plain value"},
                                                 {"doubles", "gives other values"},
+                                                {"far", "gives other values"},
                                                 {"unrolled", "too many different expressions"}}));
   const std::string model = model_of("awkward", "how = '" + how + "'");
   CHECK_THAT(check_against_tape(model, 2), says("tape, since") && says(reason));
+}
+
+TEST_CASE("A fill value on the side that is not taken spoils no derivative") {
+  CHECK_THAT(check_against_tape(model_of("awkward", "how = 'filled'"), 2), says("compiled"));
 }
 
 TEST_CASE("A function of a plain time is right at every time, whatever it does there") {

@@ -1,6 +1,8 @@
 #include "dalab/kit/authoring/stepped_model.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <numbers>
 
 #include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
@@ -228,8 +230,11 @@ void SteppedModel::choose(Path path, const Schedule& schedule,
   };
   ad::CompiledFunction::Setup setup{Vector(size_), {schedule.start}, tell};
   initial_state(setup.state);
-  for (Step step = 1; step < std::min<Step>(schedule.cycles * schedule.interval, 3); ++step)
-    setup.times.push_back(schedule.time(step));
+  // The golden ratio spreads them over the run, and over the phases of any cycle in it.
+  const auto steps = static_cast<double>(schedule.cycles * schedule.interval);
+  for (int trial = 1; trial < std::min(steps, size_ > 10000 ? 3.0 : 12.0); ++trial)
+    setup.times.push_back(
+        schedule.time(static_cast<Step>(steps * std::fmod(trial * std::numbers::phi, 1))));
   if (path == Path::compiled) {
     setup.is_demanded = true;
     setup.on_failure = [](const std::string& reason) {
@@ -243,7 +248,7 @@ void SteppedModel::choose(Path path, const Schedule& schedule,
     compiled_ = compiled.get();
     path_ = compiled->has_value() ? "compiled, with the function itself"
             : compiled->is_traced_by_time()
-                ? "compiled, and traced again for each time, which is a plain double"
+                ? "compiled, and traced again for each time, whose plain value it uses"
                 : "compiled";
   } catch (const ad::Untraceable& error) {
     const std::string reason = error.what();

@@ -117,16 +117,29 @@ Graph CompiledFunction::traced_at(double time) const {
   }
 }
 
-// The author may have written other code for doubles than for the other scalar types.
+// The author may have written other code for doubles than for the other scalar types, which may act
+// only far from the start.
 void CompiledFunction::verify() const {
-  Vector x = setup_.state;
   Random random(1, "trace");
+  Vector x = setup_.state;
   for (double& value : x) value += 0.01 * random.uniform() * (value == 0 ? 1 : value);
+  verify_at(x, true);
+  for (const double width : {1.0, 10.0}) {
+    for (int trial = 0; trial < (x.size() > 1000 ? 1 : 8); ++trial) {
+      x = setup_.state;
+      for (double& value : x) value += width * random.normal() * (value == 0 ? 1 : value);
+      verify_at(x, false);
+    }
+  }
+}
+
+void CompiledFunction::verify_at(ConstSpan x, bool must_serve) const {
   Vector expected(x.size());
   Vector found(x.size());
   try {
     plain_->value(x, setup_.times[0], expected);
   } catch (const std::exception& error) {
+    if (!must_serve) return;
     throw Untraceable(std::string("throws for doubles, and not when it is traced: ") +
                       error.what());
   }
@@ -195,8 +208,8 @@ std::shared_ptr<const Vector> CompiledFunction::constants_at(Form form, const Co
   }
   if (!constants)
     setup_.on_failure(
-        "does other operations at some times than at the start, which matters at those times "
-        "alone");
+        "at some times does other operations than at the start, or has another ad::Linear, or "
+        "coefficients that were all equal there, which matters at those times alone");
   auto kept = constants ? std::make_shared<const Vector>(std::move(*constants)) : nullptr;
   lock.lock();
   kept_bytes_ += 1000 + sizeof(double) * own.constants.size();

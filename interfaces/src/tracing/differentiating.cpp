@@ -252,9 +252,12 @@ class Sweep {
       if (varies(b)) pass(b, {{graph_.add(op, a, w, calculus_.number(0)), is_negative}, true});
       if (varies(c)) pass(c, {{graph_.add(op, a, calculus_.number(0), w), is_negative}, true});
     } else if (op == Op::multiply) {
-      // The state itself, and a constant, are finite.
-      scaled(a, weight.is_masked && Graph::is_node(b) ? Op::times : op, b);
-      scaled(b, weight.is_masked && Graph::is_node(a) ? Op::times : op, a);
+      // Only the state itself is finite: a constant may be a fill value.
+      const auto how = [&, is_masked = weight.is_masked](Id by) {
+        return is_masked && Graph::region(by) != Region::state ? Op::times : Op::multiply;
+      };
+      scaled(a, how(b), b);
+      scaled(b, how(a), a);
     } else if (op == Op::divide && Graph::region(b) == Region::constant && !weight.is_masked) {
       pass(a, {{graph_.add(op, w, b), is_negative}});
     } else {

@@ -62,6 +62,7 @@ class DALAB_API CompiledFunction final : public Function {
   bool run(Form form, double time, std::array<const double*, 3> in,
            std::array<double*, 2> out) const;
   void verify() const;
+  void verify_at(ConstSpan x, bool must_serve) const;
 
   std::shared_ptr<const Function> plain_;
   Setup setup_;

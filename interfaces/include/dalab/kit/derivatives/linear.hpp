@@ -32,6 +32,9 @@ class DALAB_API Linear {
   /// `in` and `out` do not overlap.
   void compute(ConstSpan in, Span out, bool is_transposed) const;
 
+  /// Whether it has its functions.
+  explicit operator bool() const { return maps_ != nullptr; }
+
   bool operator==(const Linear&) const = default;
 
  private:
