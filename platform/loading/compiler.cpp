@@ -125,6 +125,7 @@ void build(const fs::path& source, Words more, const fs::path& result, Listener&
     warnings = run(compiler_for(language_of(source)), more, source, {});
   }
   if (!warnings.empty()) listener.error(warnings);
+  toolchain::seal(scratch.path() / "built");
   rename(scratch.path() / "built", result);
 }
 
@@ -199,11 +200,11 @@ Plugin load_source(const fs::path& source, Listener& listener) {
     compile(source, library, listener);
   } else if (users_words().empty()) {
     library = cached + ".so";
-    if (!exists(library)) compile(source, library, listener);
+    if (!toolchain::is_sealed(library)) compile(source, library, listener);
   } else {
     // What the user links may change in ways that no key would show, so only the object is kept.
     const fs::path object = cached + ".o";
-    if (!exists(object)) {
+    if (!toolchain::is_sealed(object)) {
       listener.note("Building " + source.filename().string());
       build(source, {"-c", absolute(source)}, object, listener);
     }

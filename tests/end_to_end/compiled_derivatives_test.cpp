@@ -62,7 +62,8 @@ TEST_CASE("Compiled derivatives have the same bits with a cold or warm cache, on
   CHECK_THAT(file_text(box / "warm/inputs.txt"), says("derivatives: compiled"));
 
   for (const auto& file : std::filesystem::directory_iterator(box / "cache"))
-    std::filesystem::resize_file(file, file.path().extension() == ".so" ? 0 : file.file_size() - 9);
+    std::filesystem::resize_file(file,
+                                 file.path().extension() == ".so" ? 6000 : file.file_size() - 9);
   REQUIRE(run_with(box, "", "damaged").status == 0);
   CHECK(differing_results(box / "cold", box / "damaged").empty());
 

@@ -74,12 +74,14 @@ NativeCode load_native(const std::string& source) {
   const std::scoped_lock lock(native_mutex);
   NativeCode& code = loaded[name];
   const fs::path cache = toolchain::cache_folder();
-  if (code == nullptr && !cache.empty()) code = open_native(cache / name);
+  if (code == nullptr && !cache.empty() && toolchain::is_sealed(cache / name))
+    code = open_native(cache / name);
   if (code != nullptr) return code;
   const TemporaryFolder scratch(cache.empty() ? fs::temp_directory_path() : cache);
   if (!(std::ofstream(scratch.path() / "traced.cpp") << source << std::flush))
     throw Untraceable("cannot be written to " + scratch.path().string());
   run_compiler({"-shared", scratch.path() / "traced.cpp", "-o", scratch.path() / name});
+  toolchain::seal(scratch.path() / name);
   code = open_native(scratch.path() / name);
   if (code == nullptr)
     throw Untraceable("is compiled, but cannot be loaded from " +

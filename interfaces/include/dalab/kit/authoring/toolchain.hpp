@@ -18,4 +18,10 @@ DALAB_API std::filesystem::path cache_folder();
 /// A name for the cache, which no other text has.
 DALAB_API std::string fingerprint(const std::string& text);
 
+/// Adds a checksum to the end of a library or an object, where no loader looks.
+DALAB_API void seal(const std::filesystem::path& file);
+
+/// Whether the file is there, and still has the content that it was sealed with.
+DALAB_API bool is_sealed(const std::filesystem::path& file);
+
 }  // namespace dalab::toolchain
