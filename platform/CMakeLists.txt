@@ -14,7 +14,7 @@ target_link_libraries(dalab_host_needs INTERFACE dalab::dalab fmt::fmt Boost::he
 add_library(dalab_host STATIC)
 set(all_sources ${sources})
 dalab_compile_part(dalab_host 3
-  "/statistics/(divergence|members|scores|series)|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records" dalab_host_needs)
+  "/statistics/(cloud|divergence|members|scores|series)|/nature_run|/observation_group|/counting_model|/netcdf_writer|/records" dalab_host_needs)
 list(REMOVE_ITEM all_sources ${sources})
 set_source_files_properties(${all_sources} PROPERTIES UNITY_GROUP hot)
 target_sources(dalab_host PRIVATE ${sources})
