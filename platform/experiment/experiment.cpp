@@ -66,6 +66,15 @@ class ExperimentReader {
       table("tune", false, experiment.tuning.emplace(),
             [](OptionReader& reader, auto& tune) { tune.settings.declare(reader); });
     }
+    if (top_.claim("forecast") != nullptr) {
+      table("forecast", false, experiment.forecast.emplace(),
+            [](OptionReader& reader, auto& forecast) { forecast.settings.declare(reader); });
+    }
+    top_.add("scores", experiment.scores, "");
+    experiment.source.place = document_.place;
+    for (const char* key : {"scores", "output"}) {
+      if (const Node* given = document_.find(key)) experiment.source.set(key, *given);
+    }
     top_.add("divergence", experiment.divergence, "");
     top_.add("output", experiment.output, "");
     experiment.resolved = top_.finish();

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "config/option_reader.hpp"
+#include "experiment/fit_settings.hpp"
 #include "experiment/settings.hpp"
 
 namespace dalab::host {
@@ -28,7 +29,10 @@ struct Experiment {
   std::vector<Section<DiagnosticSettings>> diagnostics;
   std::vector<Section<Expectation>> expectations;
   std::optional<Section<TuneSettings>> tuning;
+  std::optional<Section<ForecastSettings>> forecast;
+  ScoreSettings scores;
   OutputSettings output;
+  Node source;  ///< For the places of errors.
   DivergenceSettings divergence;
   Node resolved;  ///< Every value used.
 };

@@ -1,6 +1,7 @@
 #include "experiment/keys.hpp"
 
 #include "experiment/experiment.hpp"
+#include "experiment/fit_settings.hpp"
 
 namespace dalab::host {
 namespace {
@@ -54,6 +55,8 @@ std::vector<std::pair<std::string, Entries>> experiment_keys() {
           {"`[sweep]`",
            {key("\"DOTTED.KEY\"", "a list",
                 "The values of a key, named as for --set; every combination is run")}},
+          {"`[forecast]`", keys_of<ForecastSettings>()},
+          {"`[scores]`", keys_of<ScoreSettings>()},
           {"`[tune]`", keys_of<TuneSettings>()},
           {"`[[expect]]`", keys_of<Expectation>()},
           {"`[divergence]`", keys_of<DivergenceSettings>()},

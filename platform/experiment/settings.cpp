@@ -216,6 +216,15 @@ void OutputSettings::declare(Options& options) {
   options.add(
       "export", exports,
       "Writes the first repeat's truth and observations, and an experiment that reads them");
+  options.add("fit", fit,
+              "Writes estimates and their bands in time, for the report; by default in a small run "
+              "with no truth or with a [forecast]");
+  options.add("every", every,
+              "The time between the states of a fit, a forecast and a smoother's trajectory; else "
+              "the interval, or less in a short fit",
+              positive);
+  options.add("samples", samples, "How many stand for a posterior that is no ensemble",
+              between(10, 1e6));
 }
 
 void DivergenceSettings::declare(Options& options) {

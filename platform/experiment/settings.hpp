@@ -218,6 +218,11 @@ struct OutputSettings {
   bool derived_fields = false;
   bool best_of = true;
   bool exports = false;
+  std::optional<bool> fit;
+  std::optional<double> every;
+  std::size_t samples = 500;
+
+  std::size_t even_samples() const { return (samples + 1) / 2 * 2; }
 
   void declare(Options& options);
 };

@@ -65,18 +65,26 @@ double Entry::bytes(std::size_t ranks) const {
                                                 : static_cast<double>(observation_count()) /
                                                       static_cast<double>(cadence().analyses());
   const auto members = static_cast<double>(traits.members);
+  const double samples =
+      !needs_samples() ? 0
+      : traits.members > 0 && !traits.weighted_members && !traits.borrowed_ensemble
+          ? members
+          : static_cast<double>(experiment->output.samples);
   const double copies = ranks > 1 ? 2 / static_cast<double>(ranks) : diagnostics.empty() ? 1 : 2;
   return 1.25 * bytes_per_value * (values + observations) +
-         sizeof(double) *
-             (copies * members * (values + observations) + traits.further_states * values);
+         sizeof(double) * (copies * members * (values + observations) +
+                           (traits.further_states + 3 * samples) * values);
 }
 
-Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter* meter) const {
+Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter* meter,
+                            const Ranks* ranks) const {
   Surroundings lent =
       world->surroundings(label(), fmt::format("method {}/", method->settings.stream), repeat);
   lent.threads = threads;
   lent.meter = meter;
   if (meter != nullptr) lent.model = &meter->model;
+  lent.ranks = ranks;
+  lent.scores_observations = scores_observations;
   lent.has_noise = method->settings.model_noise.value_or(true);
   lent.has_readers = meter == nullptr || !diagnostics.empty();
   return {*method->plugin, lent};

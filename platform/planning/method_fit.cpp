@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "dalab/kit/files/text.hpp"
 
 namespace dalab::host {
@@ -62,6 +64,52 @@ void check_fit(Entry& entry, const Borrowed& borrowed, Listener& listener) {
   check_noise(entry, borrowed, listener);
   check_drift(entry, borrowed);
   check_laws(entry, listener);
+  const auto* together = find<EnsembleStep>(entry.world->model());
+  entry.shares_forecasts = borrowed.noise && entry.traits.members > 1 &&
+                           !entry.traits.borrowed_ensemble && together != nullptr &&
+                           together->is_costly() && together->members_at_once() > 0;
+}
+
+void choose_outputs(Entry& entry) {
+  const Experiment& experiment = *entry.experiment;
+  const World& world = *entry.world;
+  const Schedule& schedule = world.schedule();
+  const Step steps = schedule.cycles * schedule.interval + world.lead();
+  const auto* together = find<EnsembleStep>(world.model());
+  const bool is_costly = together != nullptr && together->is_costly();
+  const bool is_small = world.state_size() <= 100 && entry.observation_count() <= 50'000 &&
+                        static_cast<double>(steps) * static_cast<double>(world.state_size()) <= 2e5;
+  const bool holds_out = std::ranges::any_of(world.groups(), &ObservationGroup::holds_out);
+  const bool has_data = entry.observation_count() > 0;
+
+  const std::string_view ranking = experiment.scores.ranking();
+  entry.scores_observations = experiment.scores.of_observations.value_or(
+      !ranking.empty() || holds_out || (!experiment.truth && is_small && has_data));
+  if (!ranking.empty() && !(entry.scores_observations && has_data))
+    throw OptionError("scores.rank_by", "needs observations, and 'of_observations'");
+  if (ranking.starts_with("held_out") && !holds_out &&
+      std::ranges::count(entry.uses, GroupUse::Use::passive, &GroupUse::use) == 0)
+    throw OptionError("scores.rank_by", "needs a group with 'hold_out', or one that is passive");
+
+  entry.draws_fit = experiment.output.fit.value_or(
+      experiment.output.fields && is_small && steps > 0 && (!experiment.truth || world.lead() > 0));
+  if (entry.draws_fit && !experiment.output.fields)
+    throw OptionError("output.fit", "needs 'fields'");
+
+  Step& stride = entry.output_stride = schedule.interval;
+  if (experiment.output.every) {
+    stride = schedule.steps(*experiment.output.every, "output.every");
+    if (schedule.interval % stride != 0)
+      throw OptionError("output.every", "must go evenly into the interval");
+    if (steps / stride > 10'000'000)
+      throw OptionError("output.every", "would give over 10,000,000 times");
+  } else if (entry.draws_fit && !is_costly) {
+    for (Step parts = 2; parts * steps <= 300 * schedule.interval &&
+                         parts <= std::min<Step>(schedule.interval, 300);
+         ++parts) {
+      if (schedule.interval % parts == 0) stride = schedule.interval / parts;
+    }
+  }
 }
 
 }  // namespace dalab::host

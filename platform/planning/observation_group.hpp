@@ -32,6 +32,9 @@ class ObservationGroup {
   /// For each observation at a step, whether it is held out in a repeat; empty if none is.
   std::vector<bool> held_out(Step step, std::uint64_t seed, std::uint64_t repeat) const;
 
+  /// All that are ever observed, some perhaps many times.
+  SiteNumbers sites() const { return sites_; }
+
   /// The sites that are observed at a step.
   SiteNumbers sites_at(Step step) const;
 

@@ -146,10 +146,16 @@ class Planner {
       const Method& method = instance.as<Method>();
       entry.traits = method.traits();
       if (entry.traits.shift < 1) throw std::runtime_error("the method's shift must be at least 1");
+      const bool takes_noise =
+          instance.borrowed().model_error != nullptr ||
+          (instance.borrowed().noise && entry.method->settings.model_noise.value_or(true) &&
+           find<Stochastic>(entry.world->model()) != nullptr);
       if (const PriorSource* prior = entry.world->prior())
-        prior->check_members(entry.traits.members);
+        prior->check_members(entry.traits.members, takes_noise);
       assign_uses(entry);
       check_fit(entry, instance.borrowed(), services_.listener);
+      if (entry.world->groups().size() == entry.experiment->groups.size())
+        attempt(entry.experiment->source, problems_, [&] { choose_outputs(entry); });
       entry.undistributable = objection_to_distribution(entry, method);
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
@@ -187,7 +193,9 @@ class Planner {
         return "a passive or checked group needs the whole ensemble";
       }
     }
-    return {};
+    return entry.needs_samples()
+               ? "a fit, a forecast and scores against observations need the whole ensemble"
+               : "";
   }
 
   void check_memory(const Entry& entry) const {
@@ -323,6 +331,11 @@ class Planner {
     const Experiment& experiment = *plan_.experiment;
     std::vector<std::string> methods = labels_of(experiment.methods);
     const std::vector<std::string> diagnostics = labels_of(experiment.diagnostics);
+    if (experiment.forecast && methods.empty())
+      problems_.add(experiment.forecast->source.place, "[forecast] needs a [[method]]");
+    if (experiment.forecast && std::ranges::count(diagnostics, "hindcast") > 0)
+      problems_.add(experiment.forecast->source.place,
+                    "with [forecast], no diagnostic can be called \"hindcast\"");
     for (const auto& diagnostic : experiment.diagnostics) {
       for (const std::string& label : diagnostic.settings.methods) {
         check_label(diagnostic.source, "methods", label, methods, "method");
@@ -339,12 +352,13 @@ class Planner {
     for (const auto& [expected, plugin, source, sound, nested] : experiment.expectations) {
       if (!studies_.contains(expected.label))
         check_label(source, "label", expected.label, methods, "method");
-      check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
+      if (!experiment.forecast || expected.diagnostic != "hindcast")
+        check_label(source, "diagnostic", expected.diagnostic, diagnostics, "diagnostic");
       check_point(source, expected);
       // A diagnostic's metrics are known only once it has run.
       const bool has_metrics = !diagnostics.empty() ||
                                !experiment.model.settings.estimates.empty() ||
-                               !experiment.model.settings.starts.empty();
+                               !experiment.model.settings.starts.empty() || experiment.forecast;
       if (!sound || has_metrics || is_score(expected.metric)) continue;
       problems_.add(source.place_of("metric"),
                     fmt::format("there is no score '{}'{}", expected.metric,

@@ -33,6 +33,11 @@ struct Entry {
   std::vector<GroupUse> uses;   ///< For each group.
   std::string undistributable;  ///< Why its runs cannot be distributed; empty if they can.
   std::string approximation;    ///< What it does in place of such a law, if it does not take it.
+  bool shares_forecasts =
+      false;  ///< If they cannot: whether ranks can still share its members' runs.
+  bool scores_observations = false;
+  bool draws_fit = false;
+  Step output_stride = 1;
   std::size_t first_repeat = 0;
   std::string stem;  ///< Unique, and safe in a file's name.
 
@@ -51,6 +56,9 @@ struct Entry {
   /// The swept values that are not the method's own.
   std::string setting() const;
 
+  /// Whether the host needs more of its posterior than the record gives.
+  bool needs_samples() const { return scores_observations || draws_fit || world->lead() > 0; }
+
   /// Whether it uses a group whose errors have a law.
   bool has_laws() const;
 
@@ -68,7 +76,7 @@ struct Entry {
   /// `threads` replace the command's. A run has a `meter`, and its method no other readers than the
   /// entry's diagnostics.
   Instance make_method(std::uint64_t repeat, const Threads* threads = nullptr,
-                       Meter* meter = nullptr) const;
+                       Meter* meter = nullptr, const Ranks* ranks = nullptr) const;
   Instance make_diagnostic(const Section<DiagnosticSettings>& diagnostic, const Method* reads,
                            std::uint64_t repeat, const Threads* threads = nullptr,
                            Meter* meter = nullptr) const;

@@ -19,10 +19,16 @@ class PriorSource {
   bool needs_truth() const { return about_truth_; }
 
   /// Throws an `OptionError` about `members` if it cannot give an ensemble of that size.
-  void check_members(std::size_t members) const;
+  /// `is_spread_later` says that the members take noise.
+  void check_members(std::size_t members, bool is_spread_later = false) const;
 
   /// How many members its files have; 0 if they are drawn, or of a free run.
   std::size_t members_read() const { return free_run_ ? 0 : count_; }
+
+  /// That many members, or all that it has.
+  std::size_t at_most(std::size_t members) const {
+    return count_ > 0 && count_ < members ? count_ : members;
+  }
 
   /// `truth` is the true state at the start, if that is needed. The result does not outlive this.
   std::unique_ptr<Prior> draw(std::uint64_t repeat, ConstSpan truth);

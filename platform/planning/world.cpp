@@ -40,6 +40,20 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   lent_.model = &plain_model();
   lent_.model_name = model.plugin->plugin->name;
   lent_.model_fingerprint = model.plugin->fingerprint;
+  if (const auto& forecast = experiment.forecast; forecast && forecast->sound) {
+    attempt(forecast->source, problems, [&] {
+      const Step lead = schedule().steps(forecast->settings.lead, "lead");
+      if (lead > 1'000'000 * std::min<Step>(schedule().interval, 1'000'000))
+        throw OptionError("lead", "may be at most 1,000,000 intervals");
+      if (forecast->settings.hindcasts && lead > 1000 * schedule().interval)
+        throw OptionError("lead", "may be at most 1000 intervals for 'hindcasts'");
+      if (forecast->settings.hindcasts && (experiment.groups.empty() || schedule().cycles == 0))
+        throw OptionError("hindcasts", "need cycles, and observations to score them");
+      if (find<StoredEnsemble>(plain_model()) != nullptr)
+        throw OptionError("lead", "needs a model that can step, and not only its files");
+      lead_ = lead;
+    });
+  }
   const Surroundings plain = augment(model, problems);
   attempt(model.source, problems, [&] {
     choose_path(augmented_ ? *augmented_
@@ -47,7 +61,7 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
                            : model_->as<Model>(),
                 model.settings.derivatives);
     for (const InputSeries& input : recipe_->inputs())
-      input.check(0, schedule().cycles * schedule().interval);
+      input.check(0, schedule().cycles * schedule().interval + lead_);
   });
   if (model.settings.derivatives == ModelSettings::Derivatives::finite_differences) {
     attempt(model.source, problems, [&] {

@@ -33,6 +33,7 @@ class World {
   /// As the experiment has done for its own model; for one that is made from that.
   void choose_path(Model& model, ModelSettings::Derivatives wanted) const;
   const Schedule& schedule() const { return lent_.schedule; }
+  Step lead() const { return lead_; }  ///< Of the forecast; 0 if there is none.
   const Calendar& calendar() const { return lent_.calendar; }
   const std::deque<ObservationGroup>& groups() const { return groups_; }
   const TruthSource* truth() const { return truth_.get(); }
@@ -48,6 +49,7 @@ class World {
   void add_group(const Section<GroupSettings>& section, const Surroundings& plain, bool has_truth);
 
   Surroundings lent_;
+  Step lead_ = 0;
   std::unique_ptr<Instance> model_;
   std::optional<ModelRecipe> recipe_;
   std::unique_ptr<Model> driven_;
