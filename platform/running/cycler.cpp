@@ -33,9 +33,11 @@ double Cycler::timed(Work work) {
 double Cycler::start() {
   stopwatch_.lap(Phase::setup);
   meter_.model.set_counting(false);
-  instance_ = std::make_unique<Instance>(entry_.make_method(repeat_, nullptr, &meter_));
+  instance_ = std::make_unique<Instance>(entry_.make_method(
+      repeat_, nullptr, &meter_, entry_.undistributable.empty() ? nullptr : team_));
   instance_->prepare();
-  if (team_ != nullptr) part_ = require<Distributable>(method()).distribute(*team_);
+  if (team_ != nullptr && entry_.undistributable.empty())
+    part_ = require<Distributable>(method()).distribute(*team_);
   const double seconds = stopwatch_.lap(Phase::setup) - std::exchange(meter_.shared_seconds, 0);
 
   if (const auto* compilable =
@@ -69,6 +71,7 @@ double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
   check_record(analysis_, window_, entry_.world->model().size());
   show_starts();
+  analysed_step_ = window_.end;
   ++analyses_;
   quality_control_.conclude(analysis_, window_.end);
   if (!quality_control_.is_idle()) stopwatch_.lap(Phase::screening);

@@ -12,7 +12,7 @@ namespace dalab::host {
 /// saved state they can be made again.
 class Cycler {
  public:
-  /// With a `team` it has this rank's part of the method.
+  /// With a `team` it has this rank's part of the method; or the whole, whose forecasts are shared.
   Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
          Stopwatch& stopwatch);
 
@@ -31,7 +31,8 @@ class Cycler {
   /// These are of the last analysis.
   const Window& window() const { return window_; }
   const Analysis& analysis() const { return analysis_; }
-  bool counts() const;  ///< Whether it is after the burn-in.
+  Step analysed_step() const { return analysed_step_; }  ///< It outlasts `open_window`.
+  bool counts() const;                                   ///< Whether it is after the burn-in.
   Cycle cycle() const;
 
   /// Empty if there is none; `buffer` then has NaN, unless the experiment has no truth at all.
@@ -39,6 +40,12 @@ class Cycler {
 
   /// As it was constructed, and so not this rank's part.
   const Method& method() const { return instance_->as<Method>(); }
+  const Instance& instance() const { return *instance_; }
+
+  /// The last window's, and any step's, before any are withheld.
+  Observations all_observations() const { return observations_.view(); }
+  ObservationSet observations_at(Step step) const { return nature_.observations_at(step); }
+
   const Prior& prior() const { return *prior_; }
   QualityControl& quality_control() { return quality_control_; }
   CountingModel& model() { return meter_.model; }
@@ -66,6 +73,7 @@ class Cycler {
   std::size_t analyses_ = 0;
   ObservationSet observations_;
   Window window_;
+  Step analysed_step_ = 0;
   Analysis analysis_;
   std::array<Vector, 4> started_;  ///< What `show_starts` has replaced in that.
 };

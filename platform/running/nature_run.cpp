@@ -134,6 +134,23 @@ void Nature::advance(std::int64_t cycle, ObservationSet& observations) {
   }
 }
 
+ObservationSet Nature::observations_at(Step step) const {
+  ObservationSet set;
+  Vector truth;
+  for (std::size_t number = 0; number < world_.groups().size(); ++number) {
+    const ObservationGroup& group = world_.groups()[number];
+    Vector drawn(group.is_drawn() ? group.sites_at(step).size() : 0);
+    if (!drawn.empty()) {
+      if (truth.empty()) state(step, truth = Vector(world_.state_size()));
+      group.draw(step, truth,
+                 Random(world_.seed(), group.stream(), repeat_, static_cast<std::uint64_t>(step)),
+                 drawn);
+    }
+    if (!group.sites_at(step).empty()) group.append(step, number, drawn, set);
+  }
+  return set;
+}
+
 void Nature::persist(Archive& archive) {
   archive.keep("cycle", cycle_);
   archive.keep("recent", Span(recent_.flat()));

@@ -69,6 +69,9 @@ class Nature final : public Truth {
   /// With the true values of estimated parameters, or NaN where those are unknown.
   bool state(Step step, Span state) const override;
 
+  /// Those of any step at which `state` may be asked for, up to the run's end.
+  ObservationSet observations_at(Step step) const;
+
   /// Between two cycles. Once restored, it computes the truth for itself.
   void persist(Archive& archive);
 

@@ -13,12 +13,25 @@ using Type = NetcdfWriter::Type;
 
 std::size_t largest_variable(const Entry& entry) {
   const std::size_t analyses = entry.cadence().analyses();
-  if (!entry.experiment->output.fields) return analyses;
+  const World& world = *entry.world;
+  const auto times = [&](Step steps) {
+    return static_cast<std::size_t>(steps / entry.output_stride + 2);
+  };
+  const Step last = world.schedule().cycles * world.schedule().interval;
+  const std::size_t of_fit = std::max(
+      {times(world.lead() +
+             (entry.experiment->output.fields && entry.traits.reach > 0 ? last : 0)) *
+           world.model().size(),
+       entry.draws_fit ? 100 * (times(last + world.lead()) + entry.observation_count()) : 0,
+       entry.scores_observations ? times(last) : 0,
+       world.unknowns().size() *
+           std::max({entry.traits.members, entry.experiment->output.samples, std::size_t{4000}})});
+  if (!entry.experiment->output.fields) return std::max(analyses, of_fit);
   std::size_t size = entry.world->model().size();
   for (const ModelFields::Field& field : entry.world->fields().all())
     size = std::max(size, field.grid ? field.grid->points() * field.grid->levels() : 0);
-  return std::max(std::max(analyses, entry.traits.members + 1000) * size,
-                  entry.observation_count());
+  return std::max(
+      {std::max(analyses, entry.traits.members + 1000) * size, entry.observation_count(), of_fit});
 }
 
 // NetCDF fills the whole file at once. This is at least its size.
@@ -65,6 +78,9 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
                  const std::string& checksums)
     : entry_(entry),
       fields_(entry.experiment->output.fields),
+      is_transformed_(
+          std::ranges::any_of(entry.world->unknowns(),
+                              [](const Unknown& unknown) { return !unknown.prior.is_normal(); })),
       draft_(folder.draft(run_file_name(entry.stem, repeat))),
       file_(draft_.path(), largest_variable(entry)) {
   check_room(entry, draft_.path());
@@ -122,6 +138,40 @@ void RunFile::put(const std::string& name, const std::vector<int>& dimensions,
   if (!values.empty()) file_.append(file_.variable(name, dimensions, description, type), values);
 }
 
+void RunFile::put_states(const std::string& name, const std::vector<int>& dimensions,
+                         const char* description, ConstSpan states) {
+  if (!is_transformed_) return put(name, dimensions, description, states);
+  const std::size_t size = entry_.world->model().size();
+  Vector shown = to_vector(states);
+  to_user_units(entry_.world->unknowns(), {shown.data(), shown.size() / size, size});
+  put(name, dimensions, description, shown);
+}
+
+void RunFile::add_score(const std::string& name, double value) {
+  file_.append(file_.variable(name, {time_}, "the score " + name), value);
+}
+
+void RunFile::add_rows(const std::string& name, std::initializer_list<Along> dimensions,
+                       const char* description, ConstSpan values) {
+  std::vector<int> own;
+  for (const Along& along : dimensions) own.push_back(file_.dimension(along.name, along.size));
+  put(name, own, description, values);
+}
+
+void RunFile::add_times(const std::string& name, std::span<const Step> steps) {
+  const World& world = *entry_.world;
+  Vector times;
+  for (const Step step : steps) times.push_back(world.schedule().time(step));
+  add_rows(name, {{name, times.size()}}, "time, in the model's unit", times);
+  if (!world.calendar().is_declared()) return;
+  describe_as_dates(file_, file_.find(name), world.calendar());
+  for (double& time : times) time = world.calendar().seconds_at(time);
+  const std::string dates = name.substr(0, name.rfind('_')) + "_date";
+  add_rows(dates, {{name, times.size()}}, "date", times);
+  file_.attribute(file_.find(dates), "units", "seconds since 1970-01-01 00:00:00");
+  file_.attribute(file_.find(dates), "calendar", std::string(world.calendar().for_files().name()));
+}
+
 void RunFile::describe_state() {
   const Model& model = entry_.world->model();
   state_ = file_.dimension("state", model.size());
@@ -160,7 +210,8 @@ void RunFile::add(const Window& window, const Analysis& analysis, const CycleSco
     if (series_[i] >= 0) file_.append(series_[i], scores[i]);
   }
   for (std::size_t i = 0; i < parameters_.size(); ++i) {
-    file_.append(parameters_[i], analysis.posterior.mean[entry_.world->state_size() + i]);
+    file_.append(parameters_[i], entry_.world->unknowns()[i].prior.value(
+                                     analysis.posterior.mean[entry_.world->state_size() + i]));
   }
   if (fields_) {
     add_fields(analysis, truth);
@@ -183,12 +234,19 @@ void RunFile::add_time() {
 
 void RunFile::add_fields(const Analysis& analysis, ConstSpan truth) {
   const std::vector<int> grid{time_, state_};
-  put("truth", grid, "true state", truth);
-  put("analysis_mean", grid, "posterior mean", analysis.posterior.mean);
-  put("forecast_mean", grid, "prior mean", analysis.prior.mean);
-  put("analysis_variance", grid, "posterior variance", analysis.posterior.variance);
+  put_states("truth", grid, "true state", truth);
+  put_states("analysis_mean", grid, "posterior mean", analysis.posterior.mean);
+  put_states("forecast_mean", grid, "prior mean", analysis.prior.mean);
+  Vector variance = is_transformed_ ? to_vector(analysis.posterior.variance) : Vector();
+  for (std::size_t i = entry_.world->state_size(); i < variance.size(); ++i) {
+    const ParameterPrior& prior = entry_.world->unknowns()[i - entry_.world->state_size()].prior;
+    variance[i] =
+        std::pow(prior.deviation_at(analysis.posterior.mean[i], std::sqrt(variance[i])), 2);
+  }
+  put("analysis_variance", grid, "posterior variance",
+      is_transformed_ ? variance : analysis.posterior.variance);
   if (analysis.smoothed.mean.empty()) return;
-  put("smoothed_mean", grid, "posterior mean at smoothed_time", analysis.smoothed.mean);
+  put_states("smoothed_mean", grid, "posterior mean at smoothed_time", analysis.smoothed.mean);
   put("smoothed_time", {time_}, "time of the smoothed estimate",
       std::array{entry_.world->schedule().time(analysis.smoothed.step)});
 }
@@ -308,7 +366,8 @@ void RunFile::add_observations(const Withheld& part, ConstSpan variances, Usage 
 }
 
 void RunFile::add_last_member(ConstSpan member, std::size_t members) {
-  put("final_ensemble", {file_.dimension("member", members), state_}, "the last analysis", member);
+  put_states("final_ensemble", {file_.dimension("member", members), state_}, "the last analysis",
+             member);
 }
 
 void RunFile::add_last_path(const Analysis::Minimisation& path) {
@@ -316,7 +375,7 @@ void RunFile::add_last_path(const Analysis::Minimisation& path) {
   const int iterate = file_.dimension("iterate", path.costs.size());
   put("final_costs", {iterate}, "of the last minimisation", path.costs);
   if (path.iterates.rows != path.costs.size()) return;
-  put("final_iterates", {iterate, state_}, "of the last minimisation", path.iterates.flat());
+  put_states("final_iterates", {iterate, state_}, "of the last minimisation", path.iterates.flat());
 }
 
 void RunFile::replay(RecordReader& journal, std::size_t analyses) {

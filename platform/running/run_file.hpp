@@ -24,6 +24,24 @@ class RunFile {
   enum class Usage : std::uint8_t { used, passive, rejected };
   void add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage);
 
+  /// A further series in time, which gets a value for every analysis.
+  void add_score(const std::string& name, double value);
+
+  /// These make a dimension and its coordinate.
+  void add_times(const std::string& name, std::span<const Step> steps);
+  void add_labels(const std::string& name, std::span<const std::string> texts) {
+    file_.labels(name, texts);
+  }
+
+  struct Along {
+    std::string name;
+    std::size_t size;
+  };
+
+  /// Adds whole rows to a variable, which is made if it is new.
+  void add_rows(const std::string& name, std::initializer_list<Along> dimensions,
+                const char* description, ConstSpan values);
+
   /// These are kept of the last analysis only.
   void add_last_member(ConstSpan member, std::size_t members);
   void add_last_path(const Analysis::Minimisation& path);
@@ -37,6 +55,8 @@ class RunFile {
  private:
   void put(const std::string& name, const std::vector<int>& dimensions, const char* description,
            ConstSpan values, NetcdfWriter::Type type = NetcdfWriter::Type::real);
+  void put_states(const std::string& name, const std::vector<int>& dimensions,
+                  const char* description, ConstSpan states);
   void describe_state();
   void add_time();
   void add_fields(const Analysis& analysis, ConstSpan truth);
@@ -48,6 +68,7 @@ class RunFile {
   const Entry& entry_;
 
   bool fields_;
+  bool is_transformed_;  ///< Whether any unknown's z is not its value.
 
   Draft draft_;
   NetcdfWriter file_;

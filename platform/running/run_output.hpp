@@ -19,6 +19,7 @@ class RunOutput {
 
   /// Only on the rank that writes.
   RunFile& file() { return *file_; }
+  RunFile* any_file() { return file_ ? &*file_ : nullptr; }
 
  private:
   void add_last(const Analysis& analysis, const Prior& prior, Members& members);

@@ -41,6 +41,7 @@ bool is_distributed(const Entry& entry, std::size_t runs, Runtime& runtime) {
   const bool wanted =
       runtime.distribution == Distribution::always || runs < runtime.ranks->count() ||
       entry.bytes() * static_cast<double>(runtime.ranks->local_count()) > usable_memory();
+  if (entry.shares_forecasts) return wanted;
   if (wanted && !entry.undistributable.empty()) {
     runtime.services.listener.warn(fmt::format("each run of '{}' stays on one rank, since {}",
                                                entry.label(), entry.undistributable));
