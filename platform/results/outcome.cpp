@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "results/diagnostic_report.hpp"
+#include "results/hindcast_report.hpp"
 
 namespace dalab::host {
 namespace {
@@ -88,9 +89,23 @@ void add_estimates(const Runs& good, Outcome& outcome) {
       total += own->measured.value;
       variances += own->measured.se * own->measured.se;
     }
-    outcome.metrics.push_back(
-        {"estimate", first.name, {total / count, std::sqrt(variances / count)}});
+    const double mean = total / count;
+    if (first.name.ends_with(".covered") && count > 1) variances = mean * (1 - mean);
+    outcome.metrics.push_back({"estimate", first.name, {mean, std::sqrt(variances / count)}});
   }
+}
+
+void add_hindcasts(const Runs& good, Outcome& outcome, ResultFolder& folder) {
+  const Entry& entry = *outcome.entry;
+  const auto& forecast = entry.experiment->forecast;
+  if (!forecast || !forecast->settings.hindcasts || entry.method == nullptr ||
+      entry.first_repeat > 0)
+    return;
+  std::vector<const SampleStore*> stores;
+  for (const RunResult* run : good) stores.push_back(&run->hindcasts);
+  DiagnosticReport report("hindcast", entry.stem + ".hindcast", outcome, folder);
+  report_hindcasts(SamplePool(stores, entry.shares_data()), entry.world->schedule(), report);
+  report.write_tables();
 }
 
 void add_diagnostics(const Runs& good, Outcome& outcome, ResultFolder& folder, Listener& listener) {
@@ -143,6 +158,7 @@ std::vector<Outcome> conclude(std::span<const Entry> entries, const RunResults& 
     outcome.scores = pooled_scores(SamplePool(stores, entries[i].shares_data()));
     outcome.scores.push_back({"rejected", {.value = static_cast<double>(outcome.rejected)}});
     add_estimates(good, outcome);
+    add_hindcasts(good, outcome, folder);
     add_diagnostics(good, outcome, folder, listener);
   }
   return outcomes;

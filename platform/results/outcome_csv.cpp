@@ -26,8 +26,9 @@ std::string scores_csv(const Plan& plan, std::span<const Outcome> outcomes) {
   const std::size_t general = names.size() - 1;  // The last is a count, with no standard error.
   for (const Outcome& outcome : outcomes) {
     for (const auto& [name, measured] : outcome.scores) {
-      if (!std::isnan(measured.value) && std::ranges::count(names, name) == 0)
-        names.push_back(name);
+      if (std::isnan(measured.value) || std::ranges::count(names, name) > 0) continue;
+      names.push_back(name);
+      if (std::ranges::count(further_score_names, name) > 0) names.push_back(name + "_se");
     }
   }
   Csv csv;

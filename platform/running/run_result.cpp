@@ -37,6 +37,10 @@ void RunResult::persist_all(CheckpointArchive& archive) {
     archive.keep("value", estimates[i].measured.value);
     archive.keep("se", estimates[i].measured.se);
   }
+  bool has_hindcasts = !hindcasts.names().empty();
+  if (!archive.within("result").lacks("has hindcasts"))
+    archive.keep("has hindcasts", has_hindcasts);
+  if (has_hindcasts) hindcasts.persist(archive.within("hindcasts"));
   scores.persist(archive.within("scores"));
   for (std::size_t i = 0; i < diagnostics.size(); ++i)
     diagnostics[i].persist(archive.within("samples " + std::to_string(i)));

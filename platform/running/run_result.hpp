@@ -30,6 +30,7 @@ struct RunResult : Ending {
   SampleStore scores;
   Vector rank_histogram;
   std::vector<SampleStore> diagnostics;
+  SampleStore hindcasts;
 
   /// The last estimates of parameters, each with its posterior deviation.
   std::vector<NamedScore> estimates;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "dalab/kit/algebra/vectors.hpp"
+#include "statistics/cloud.hpp"
 
 namespace dalab::host {
 namespace {
@@ -88,7 +89,14 @@ std::vector<std::string> score_names() {
 
 bool is_score(std::string_view name) {
   if (name.ends_with("_se")) name.remove_suffix(3);
-  return name == "seconds" || std::ranges::count(score_names(), name.substr(0, name.find('.'))) > 0;
+  return name == "seconds" || std::ranges::count(further_score_names, name) > 0 ||
+         std::ranges::count(score_names(), name.substr(0, name.find('.'))) > 0;
+}
+
+double loss_of(std::string_view name, double score) {
+  if (name == "log_likelihood") return -score;
+  return name.find("coverage") != std::string_view::npos ? std::abs(score - (1 - 2 * interval_tail))
+                                                         : score;
 }
 
 std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
@@ -110,6 +118,12 @@ std::vector<NamedScore> pooled_scores(const SamplePool& pool) {
                     })});
   for (const char* name : {"model_steps", "tangent_steps", "adjoint_steps"})
     scores.push_back({name, pool.mean(name)});
+  for (const std::string_view name : further_score_names) {
+    const auto value = [&](ConstSpan means) {
+      return name.ends_with("rmse") ? std::sqrt(means[0]) : means[0];
+    };
+    if (pool.weight(name) > 0) scores.push_back({std::string(name), pool.combine({{name}}, value)});
+  }
   for (const std::string_view name : pool.series()) {
     if (name.find('.') != std::string_view::npos && is_score(name)) {
       scores.push_back({std::string(name), pool.mean(name)});

@@ -39,6 +39,14 @@ struct CycleScores : std::array<double, series_names.size()> {
   double operator()(Score score) const { return (*this)[static_cast<std::size_t>(score)]; }
 };
 
+/// The columns of scores.csv that only some experiments have.
+constexpr std::array<std::string_view, 7> further_score_names{
+    "log_likelihood", "crps_observed",     "coverage_observed", "held_out_rmse",
+    "held_out_crps",  "held_out_coverage", "failed_members"};
+
+/// What is the lower, the better a score is.
+double loss_of(std::string_view name, double score);
+
 struct NamedScore {
   std::string name;
   Measured measured;
