@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "messages/interruption.hpp"
+#include "running/fit.hpp"
 #include "running/parameter_estimates.hpp"
 #include "running/restarts.hpp"
 #include "running/run_warnings.hpp"
@@ -48,11 +49,11 @@ class Run {
         team_(ranks != nullptr ? std::make_unique<RankTeam>(*ranks, stopwatch_) : nullptr),
         cycler_(entry, repeat, source, team_.get(), stopwatch_),
         output_(shared.folder, entry, repeat, shared.checksums, leads()),
-        members_(world_.model(), team_.get(), entry.traits.members),
+        members_(world_.model(), is_distributed() ? team_.get() : nullptr, entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
         warnings_(entry, shared.services.listener),
-        estimates_(entry, shared.services.listener, result_.estimates),
+        estimates_(entry, leads() ? &shared.services.listener : nullptr, result_.estimates),
         next_checkpoint_(shared.checkpoint_seconds) {}
 
   RunResult execute() {
@@ -90,12 +91,14 @@ class Run {
 
  private:
   bool leads() const { return !team_ || team_->rank() == 0; }
+  bool is_distributed() const { return team_ && entry_.undistributable.empty(); }
   Listener& listener() const { return shared_.services.listener; }
 
   void start() {
     cycler_.model().set_interruptible(!team_);
     result_.seconds += cycler_.start();
     diagnostics_.emplace(entry_, cycler_.method(), repeat_);
+    fit_.emplace(entry_, repeat_, cycler_, result_, output_.any_file(), listener());
     result_.diagnostics.resize(entry_.diagnostics.size());
     unresumable_ = cycler_.is_persistent() ? diagnostics_->unresumable() : entry_.plugin();
     stopwatch_.lap(Phase::setup);
@@ -121,6 +124,8 @@ class Run {
     cycler_.quality_control().persist_rejections(archive.within("rejections"));
     archive.within("tallies").keep("ranks", scorer_.rank_histogram());
     archive.keep("steps", Span(steps_));
+    if (!archive.lacks("failed members")) archive.keep("failed members", failed_members_);
+    fit_->persist(archive.within("fit"));
   }
 
   void cycle() {
@@ -143,10 +148,15 @@ class Run {
     }
     output_.add(cycler_, members_, scores, truth_);
     members_.release();
-    if (leads()) estimates_.watch(cycler_);
+    if (!std::isnan(analysis.failed_members)) {
+      failed_members_ += analysis.failed_members;
+      if (cycler_.is_done()) result_.scores.add("failed_members", failed_members_);
+    }
+    fit_->add();
+    estimates_.watch(cycler_, truth_);
     if (cycler_.is_done()) {
       settle_estimates();
-      estimates_.judge(cycler_.prior(), truth_);
+      if (leads()) estimates_.conclude(truth_, output_.file());
     }
     stopwatch_.lap(Phase::output);
 
@@ -213,7 +223,7 @@ class Run {
     result_.scores.add("adjoint_steps", steps_[CountingModel::adjoint_steps]);
   }
 
-  void settle_estimates() { estimates_.settle(cycler_, team_ != nullptr); }
+  void settle_estimates() { estimates_.settle(cycler_, members_); }
 
   const Entry& entry_;
   const World& world_;
@@ -231,10 +241,12 @@ class Run {
   RunWarnings warnings_;
   ParameterEstimates estimates_;
   std::optional<DiagnosticSet> diagnostics_;
+  std::optional<Fit> fit_;
   std::optional<Restarts> restarts_;
   std::string unresumable_;  ///< The plugin that cannot save its state.
   double next_checkpoint_;
   std::array<double, 3> steps_{};
+  double failed_members_ = 0;
   Vector truth_;
   Vector earlier_truth_;
   double reported_ = 0;
