@@ -10,6 +10,7 @@
 #include "messages/interruption.hpp"
 #include "planning/description.hpp"
 #include "report/page.hpp"
+#include "results/fit_record.hpp"
 #include "results/timing.hpp"
 #include "running/export.hpp"
 #include "running/resume_check.hpp"
@@ -26,7 +27,9 @@ std::vector<Entry> best_entries(const Plan& plan, std::span<const Outcome> outco
   std::vector<double> scores;
   for (const Outcome& outcome : outcomes) {
     const Entry& entry = *outcome.entry;
-    const double score = outcome.score("rmse_analysis").value;
+    const std::string_view ranking = entry.experiment->scores.ranking();
+    const double score =
+        loss_of(ranking, outcome.score(ranking.empty() ? "rmse_analysis" : ranking).value);
     if (outcome.status != Status::ok || std::isnan(score)) continue;
     const auto rival = std::ranges::find_if(entries, [&](const Entry& other) {
       return other.world == entry.world && other.label() == entry.label();
@@ -76,6 +79,9 @@ RunSummary run_and_write(const Plan& plan, const Tuned* tuned, Runtime& runtime,
     results.notes.push_back(tuning_verdict(results.rows));
     summary.tuned = tuned->toml;
   }
+  if (const std::string forecast = plan.experiment->forecast ? forecast_csv(results.rows) : "";
+      !forecast.empty())
+    folder.write("forecast.csv", forecast);
   summary.rankings = rank(results.rows);
   folder.write("differences.csv", to_csv(summary.rankings));
   folder.write("summary.toml", to_text(results));
@@ -94,6 +100,7 @@ RunSummary run_and_write(const Plan& plan, const Tuned* tuned, Runtime& runtime,
 std::vector<std::string> planned_files(const Plan& plan) {
   std::vector<std::string> names{"experiment.toml", "scores.csv",   "metrics.csv", "timing.csv",
                                  "differences.csv", "summary.toml", "report.html", "inputs.txt"};
+  if (plan.experiment->forecast) names.emplace_back("forecast.csv");
   for (const Entry& entry : plan.entries) {
     for (std::size_t repeat = 0; repeat < entry.repeats(); ++repeat)
       std::ranges::move(output_names(entry, repeat), std::back_inserter(names));

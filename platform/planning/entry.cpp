@@ -27,7 +27,14 @@ bool Entry::is_meant_by(const Expectation& expected) const {
 std::string Entry::setting() const {
   std::vector<std::string> parts;
   for (const auto& [key, value] : swept) {
-    if (!key.starts_with("method.")) parts.push_back(key + " = " + value.value_text());
+    // These keys leave data from files as they are, so a score against those can choose among them.
+    const bool is_rival =
+        !experiment->truth && !experiment->scores.ranking().empty() &&
+        (key.starts_with("model.") || key.starts_with("prior.") ||
+         (key.starts_with("observations.") &&
+          (key.ends_with(".error_std") || key.ends_with(".error_fraction") ||
+           key.ends_with(".degrees_of_freedom") || key.ends_with(".distribution"))));
+    if (!key.starts_with("method.") && !is_rival) parts.push_back(key + " = " + value.value_text());
   }
   return join(parts);
 }

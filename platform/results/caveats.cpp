@@ -12,6 +12,13 @@ namespace {
 using Obstacle = Comparison::Obstacle;
 
 const char* caveat_of(const Comparison& pair) {
+  if (!pair.other->ranked_by.empty()) {
+    return pair.obstacle == Obstacle::none
+               ? nullptr
+               : "Scores against other observations, or of forecasts over other windows, are not "
+                 "comparable. "
+                 "A score of held-out observations compares any methods.";
+  }
   if (pair.obstacle == Obstacle::other_observations) {
     return "Without a truth, methods that have other observations are not comparable. To compare a "
            "denial, give its group use = \"passive\" in place of \"off\".";
@@ -34,7 +41,7 @@ const char* caveat_of(const Comparison& pair) {
 void add_edges(const StoredRow& best, const Ranking& ranking, std::vector<std::string>& lines) {
   if (!best.is_ok || std::isnan(best.score(best.main_score()).value)) return;
   for (const auto& [key, value] : best.swept) {
-    if (!key.starts_with("method.") || !value.is_number()) continue;
+    if (best.setting.find(key + " = ") != std::string::npos || !value.is_number()) continue;
     bool has_lower = false;
     bool has_higher = false;
     for (const StoredRow* row : ranking.rows) {

@@ -13,7 +13,7 @@ namespace {
 
 using Obstacle = Comparison::Obstacle;
 
-double own_score(const StoredRow& row) { return row.score(row.main_score()).value; }
+double own_score(const StoredRow& row) { return row.loss(); }
 bool has_truth(const StoredRow& row) { return row.main_score() == "rmse_analysis"; }
 
 /// One repeat's records, each read once as far as memory allows.
@@ -48,14 +48,17 @@ struct Differences {
     }
     std::optional<PairedDepartures> paired;
     const bool has_fields = !run.departures.empty() && !other.departures.empty();
-    if (has_fields) {
+    if (!pair.other->ranked_by.empty()) {
+      if (are_alike(*pair.row, *pair.other)) paired = pair_losses(run, other);
+    } else if (has_fields) {
       paired = pair_observations(run, other);
     } else if (are_alike(*pair.row, *pair.other) && run.cycles == other.cycles &&
                !run.observation_counts.empty()) {
       paired = pair_windows(run, other);
     }
     if (!paired) {
-      pair.obstacle = has_fields ? Obstacle::other_observations : Obstacle::no_fields;
+      pair.obstacle = has_fields || !pair.other->ranked_by.empty() ? Obstacle::other_observations
+                                                                   : Obstacle::no_fields;
       return;
     }
     main.push_back(std::move(paired->excess));
@@ -69,8 +72,12 @@ struct Differences {
     pair.repeats = main.size();
     pair.times = main[0].size();
     // a - b = (a² - b²) / (a + b), so each series' mean becomes a difference of root mean squares.
-    const double both =
-        std::sqrt(totals.count) * (std::sqrt(totals.squares) + std::sqrt(totals.other_squares));
+    const std::string& name = pair.other->ranked_by;
+    const double both = name == "log_likelihood" ? static_cast<double>(pair.repeats)
+                        : !name.empty() && !name.ends_with("rmse")
+                            ? totals.count
+                            : std::sqrt(totals.count) *
+                                  (std::sqrt(totals.squares) + std::sqrt(totals.other_squares));
     for (Vector& series : main) {
       if (both > 0) scale(series, static_cast<double>(pair.repeats * series.size()) / both);
     }
@@ -109,7 +116,8 @@ void order(std::vector<const StoredRow*>& rows) {
     });
   };
   sort_by(own_score);
-  if (std::ranges::all_of(rows, [&](const StoredRow* row) { return are_alike(*row, *rows[0]); }))
+  if (!rows[0]->ranked_by.empty() ||
+      std::ranges::all_of(rows, [&](const StoredRow* row) { return are_alike(*row, *rows[0]); }))
     return;
   const StoredRow* reference = std::ranges::min(rows, {}, [](const StoredRow* row) {
     return std::tuple(!row->is_ok, std::isnan(own_score(*row)),
@@ -135,7 +143,12 @@ Comparison compare_rows(const StoredRow& row, const StoredRow& other) {
 }
 
 bool are_alike(const StoredRow& row, const StoredRow& other) {
-  if (row.shift != other.shift) return false;
+  if (row.ranked_by != other.ranked_by) return false;
+  if (row.ranked_by.starts_with("held_out"))
+    return std::ranges::equal(row.uses, other.uses,
+                              [](char a, char b) { return (a == 'p') == (b == 'p'); });
+  // A likelihood is of all the observations together, however they are cut into windows.
+  if (row.shift != other.shift && row.ranked_by != "log_likelihood") return false;
   if (has_truth(row) || has_truth(other)) return true;
   return !row.uses.empty() && row.uses == other.uses && !(row.score("rejected").value > 0) &&
          !(other.score("rejected").value > 0);

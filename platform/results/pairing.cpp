@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <tuple>
+#include <utility>
 
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "running/run_file.hpp"
+#include "statistics/cloud.hpp"
 
 namespace dalab::host {
 namespace {
@@ -51,7 +53,25 @@ RunRecord::RunRecord(const StoredRow& row, std::size_t repeat) : burn_in(row.bur
   is_ok = file.text("status") == "ok";
   if (!is_ok) return;
   cycles = file.values("cycle");
-  if (row.main_score() == "rmse_analysis") {
+  if (const std::string& name = row.ranked_by; !name.empty()) {
+    const bool is_held_out = name.starts_with("held_out");
+    if (is_held_out) cycles = file.values("held_out_cycle");
+    losses = file.values(name);
+    observation_counts = file.values(is_held_out ? "held_out_count" : "observations_used");
+    if (losses.size() != cycles.size() || observation_counts.size() != cycles.size()) is_ok = false;
+    const double nominal = 1 - 2 * interval_tail;
+    for (std::size_t i = 0; is_ok && i < losses.size(); ++i) {
+      double& count = observation_counts[i];
+      if (!is_held_out && !is_scored(cycles[i], burn_in)) count = 0;
+      const double own = losses[i];
+      losses[i] = count == 0                 ? 0
+                  : name == "log_likelihood" ? -own
+                  : name.ends_with("rmse")   ? count * own * own
+                  : name.find("crps") != std::string::npos
+                      ? count * own
+                      : count * (own - nominal) * std::copysign(1, row.score(name).value - nominal);
+    }
+  } else if (row.main_score() == "rmse_analysis") {
     analysis_errors = file.values("rmse_analysis");
     forecast_errors = file.values("rmse_forecast");
   } else {
@@ -89,6 +109,28 @@ std::optional<PairedDepartures> pair_observations(const RunRecord& run, const Ru
     paired.squares += a.square;
     paired.other_squares += b.square;
     paired.count += 1;
+  }
+  return paired;
+}
+
+std::optional<PairedDepartures> pair_losses(const RunRecord& run, const RunRecord& other) {
+  PairedDepartures paired{{}, sum(run.losses), sum(other.losses), sum(run.observation_counts)};
+  if (paired.count != sum(other.observation_counts)) return {};
+  double excess = 0;
+  double count = 0;
+  for (std::size_t i = 0, j = 0; i < run.cycles.size() && j < other.cycles.size();) {
+    const double own = run.cycles[i];
+    const double others = other.cycles[j];
+    if (own <= others) {
+      excess += run.losses[i];
+      count += run.observation_counts[i++];
+    }
+    if (others <= own) {
+      excess -= other.losses[j];
+      count += other.observation_counts[j++];
+    }
+    if (own == others && std::exchange(count, 0) > 0)
+      paired.excess.push_back(std::exchange(excess, 0));
   }
   return paired;
 }

@@ -30,6 +30,10 @@ struct RunRecord {
   Vector forecast_departures;  ///< These three with none; the last only with `[output] fields`.
   Vector observation_counts;
   std::vector<Departure> departures;
+
+  /// In place of all those, for a row that is `ranked_by` another score: each analysis's sum of
+  /// losses over `observation_counts` observations; for an RMSE, of squares.
+  Vector losses;
 };
 
 /// One run's score less the other's, at each scored analysis that both have.
@@ -46,6 +50,10 @@ struct PairedDepartures {
 /// Of each observation that both forecast from an analysis of the same time, whether it was used,
 /// passive or rejected, unless neither used it. Nothing if the two have other observations.
 std::optional<PairedDepartures> pair_observations(const RunRecord& run, const RunRecord& other);
+
+/// The same of their `losses`, between the analyses that both have. Nothing if they count other
+/// observations.
+std::optional<PairedDepartures> pair_losses(const RunRecord& run, const RunRecord& other);
 
 /// The same from the scores alone, for runs that are known to have used the same observations in
 /// the same windows.

@@ -69,6 +69,7 @@ Node row_node(const StoredRow& row) {
   node.set("shift", Node::of_integer(row.shift));
   node.set("uses", Node::of_text(row.uses));
   node.set("shares_data", Node::of_flag(row.shares_data));
+  if (!row.ranked_by.empty()) node.set("ranked_by", Node::of_text(row.ranked_by));
   Node& swept = node.set("swept", {});
   for (const auto& [key, value] : row.swept) swept.set(key, value);
   Node& scores = node.set("scores", {});
@@ -119,6 +120,7 @@ StoredRow row_of(const Node& node, const std::filesystem::path& folder) {
   }
   row.shift = field(node, "shift").integer;
   row.uses = field(node, "uses").text;
+  if (const Node* name = node.find("ranked_by")) row.ranked_by = name->text;
   row.shares_data = field(node, "shares_data").integer != 0;
   return row;
 }
@@ -131,6 +133,7 @@ Measured StoredRow::score(std::string_view name) const {
 }
 
 std::string StoredRow::main_score() const {
+  if (!ranked_by.empty()) return ranked_by;
   return std::isnan(score("rmse_analysis").value) ? "departure_forecast" : "rmse_analysis";
 }
 
@@ -161,6 +164,7 @@ StoredResults to_stored(const Plan& plan, std::span<const Outcome> outcomes,
                   outcome.remarks,
                   outcome.figures};
     row.shift = entry.traits.shift;
+    row.ranked_by = entry.experiment->scores.ranking();
     for (const GroupUse& use : entry.uses) row.uses += "ap-"[static_cast<std::size_t>(use.use)];
     row.shares_data = entry.shares_data();
     std::erase_if(row.scores,

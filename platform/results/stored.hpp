@@ -28,9 +28,14 @@ struct StoredRow {
   std::string uses{};        ///< For each group: 'a' if active, 'p' if passive, '-' if off.
   bool shares_data = false;  ///< As `Entry`'s.
 
+  std::string ranked_by{};  ///< As `ScoreSettings::ranking`.
+
   Measured score(std::string_view name) const;
 
-  /// "rmse_analysis" or, with no truth, "departure_forecast".
+  /// Of the main score: the lower, the better.
+  double loss() const { return loss_of(main_score(), score(main_score()).value); }
+
+  /// What it is ranked by; else "rmse_analysis" or, with no truth, "departure_forecast".
   std::string main_score() const;
 
   std::filesystem::path run_file(std::size_t number) const;
