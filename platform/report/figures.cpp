@@ -27,6 +27,7 @@ Figures unless_empty(std::initializer_list<Node> figures) {
 }
 
 std::string score_label(const StoredRow& row) {
+  if (!row.ranked_by.empty()) return row.ranked_by;
   return row.main_score() == "rmse_analysis" ? "analysis RMSE" : "forecast departure";
 }
 
@@ -76,12 +77,17 @@ void add_sweep(Rows rows, Figures& figures) {
   const StoredRow& best = **std::ranges::min_element(
       rows, {}, [](const StoredRow* row) { return row->main_score() != "rmse_analysis"; });
   const std::string score = best.main_score();
+  const auto is_better = [&](const StoredRow& row, double than) {
+    const double own = row.score(score).value;
+    return row.is_ok && !std::isnan(own) && !(loss_of(score, own) >= loss_of(score, than));
+  };
+
   for (const Axis& axis : axes) {
     Means least;
     least.values = least.se = Vector(axis.places.size(), NAN);
     for (const StoredRow* row : rows) {
       const std::size_t at = axis.place_of(*row);
-      if (!row->is_ok || row->score(score).value >= least.values[at]) continue;
+      if (!is_better(*row, least.values[at])) continue;
       least.values[at] = row->score(score).value;
       least.se[at] = row->score(score).se;
     }
@@ -97,14 +103,16 @@ void add_sweep(Rows rows, Figures& figures) {
       fill(least.flat(), NAN);
       for (const StoredRow* row : rows) {
         double& cell = least[axes[b].place_of(*row)][axes[a].place_of(*row)];
-        if (row->is_ok) cell = std::fmin(cell, row->score(score).value);
+        if (is_better(*row, cell)) cell = row->score(score).value;
       }
-      Node& map = figures.emplace_back(
-          drawn(Chart(fmt::format("{}: the best score; blank where it diverged", best.label),
-                      axes[a].name, axes[b].name)
-                    .categories(axes[a].texts)
-                    .colours(score_label(best), sequence(least.columns()), sequence(least.rows()),
-                             least)));
+      Node& map = figures.emplace_back(drawn(
+          Chart(fmt::format("{}: {} and {}{}; blank where it diverged", best.label, axes[a].name,
+                            axes[b].name, axes.size() > 2 ? ", at the best of the other keys" : ""),
+                axes[a].name, axes[b].name)
+              .categories(axes[a].texts)
+              .colours(score_label(best), sequence(least.columns()), sequence(least.rows()),
+                       least)));
+      map.set("is_loss", Node::of_flag(score != "log_likelihood"));
       Node& names = map.set("rows", Node::array());
       for (const std::string& text : axes[b].texts) names.children.push_back(Node::of_text(text));
     }

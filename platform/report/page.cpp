@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <iterator>
+#include <utility>
 
 #include "report/assets.hpp"
 #include "report/figures.hpp"
+#include "report/fit_figures.hpp"
 #include "report/maps.hpp"
 #include "results/caveats.hpp"
 #include "results/tables.hpp"
@@ -105,6 +108,15 @@ class Page {
     body_ += "</div>\n";
     if (left_out > 0)
       paragraph(fmt::format("{} of these figures are left out, to keep the page small.", left_out));
+  }
+
+  /// Puts what `content` writes before all that the page has so far.
+  void at_the_top(FunctionRef<void()> content) {
+    const std::string body = std::exchange(body_, {});
+    std::vector<Node> later = std::exchange(figures_.children, {});
+    content();
+    body_ += body;
+    std::ranges::move(later, std::back_inserter(figures_.children));
   }
 
   void maps(Figures all) {
@@ -227,6 +239,22 @@ std::vector<const StoredRow*> add_rankings(std::span<const StoredRow> rows, Page
   return chosen;
 }
 
+void add_fit(Rows chosen, Page& page) {
+  const FitFigures fit = fit_figures(chosen);
+  const auto write = [&] {
+    page.figures("The fit, first repeat", fit.observed);
+    if (!fit.observed.empty())
+      page.paragraph(
+          "A band is of the quantity itself, without the observations' errors. A filter's "
+          "estimate uses the data up to its time, and a smoother's those of its window. "
+          "Up to six methods are drawn, and up to four sites of a variable.");
+    page.figures("Parameters", fit.parameters);
+    page.figures("What is not observed", fit.unobserved);
+    page.figures("Residuals", fit.residuals);
+  };
+  fit.observed.empty() ? write() : page.at_the_top(write);
+}
+
 void add_diagnostics(std::span<const StoredRow> rows, Page& page) {
   std::vector<std::string> diagnostics;
   std::vector<std::string> remarks;
@@ -239,7 +267,8 @@ void add_diagnostics(std::span<const StoredRow> rows, Page& page) {
     }
   }
   for (const std::string& diagnostic : diagnostics)
-    page.figures("Diagnostic: " + diagnostic, diagnostic_figures(rows, diagnostic));
+    page.figures(diagnostic == "hindcast" ? "Hindcasts" : "Diagnostic: " + diagnostic,
+                 diagnostic_figures(rows, diagnostic));
   const std::vector<Row> metrics = metric_rows(rows);
   if (metrics.size() == 1 && remarks.empty()) return;
   page.heading("Metrics");
@@ -268,6 +297,7 @@ std::string report_page(std::span<const StoredResults> results) {
     for (const std::string& note : own.notes) page.paragraph(note);
   }
   if (!chosen.empty() && !plotting_library().empty()) {
+    add_fit(chosen, page);
     page.figures("Error and spread in time", time_figures(chosen));
     std::vector<std::string> notes;
     Figures maps = variable_maps(chosen, notes);

@@ -3,9 +3,11 @@
 
 /**
  * @typedef {(number|null)[]} Numbers
- * @typedef {{name: string, x: Numbers, y: Numbers, se: Numbers, colours?: Numbers[]}} Curve
+ * @typedef {{name: string, x: Numbers, y: Numbers, se: Numbers, colours?: Numbers[],
+ *            role?: string, method?: string, low?: Numbers, high?: Numbers}} Curve
  * @typedef {{style: string, title: string, x_label: string, y_label: string, log_x: boolean,
- *            log_y: boolean, categories: string[], rows?: string[], curves: Curve[]}} Figure
+ *            log_y: boolean, categories: string[], rows?: string[], curves: Curve[],
+ *            is_loss?: boolean, dates?: boolean, forecast_from?: number}} Figure
  * @typedef {Record<string, unknown>} Spec
  */
 
@@ -31,6 +33,30 @@ function plain(text) {
 }
 
 /**
+ * Breaks a long name into lines, so that it takes no room from the plot. It is escaped too.
+ * @param {string} text
+ * @param {number} width
+ */
+function wrapped(text, width) {
+  const lines = text.match(new RegExp(`.{1,${width}}(?:[ .,]|$)|.{${width}}`, "gs")) ?? [];
+  return lines.map(plain).join("<br>");
+}
+
+// All heat maps of sweeps have one scale. A few poor settings would otherwise take most of it.
+const sweepScale = (() => {
+  const maps = data.figures.filter((figure) => figure.rows);
+  const values = maps.flatMap((figure) => (figure.curves[0].colours ?? []).flat())
+                     .filter((value) => value !== null)
+                     .sort((a, b) => maps[0].is_loss ? a - b : b - a);
+  const best = values[0];
+  const usual = Math.abs(values[Math.floor(values.length / 2)] - best);
+  const whole = Math.abs(values[values.length - 1] - best);
+  const reach = usual > 0 ? Math.min(whole, 5 * usual) : whole;
+  return maps[0]?.is_loss ? {zmin: best, zmax: best + reach} :
+                            {zmin: best - reach, zmax: best, reversescale: true};
+})();
+
+/**
  * A method has one look in all figures, unless one figure shows it at several settings.
  * @param {string[]} names
  */
@@ -51,13 +77,13 @@ function heatMap(figure) {
   const [curve] = figure.curves;
   const values =
       (curve.colours ?? []).flat().filter((value) => value !== null).sort((a, b) => a - b);
-  const signed = values[0] < 0 && values[values.length - 1] > 0;
+  const signed = !figure.rows && values[0] < 0 && values[values.length - 1] > 0;
   const reach = Math.max(-values[Math.floor(values.length * 0.001)],
                          values[Math.floor(values.length * 0.999)]);
   return [{
     type: "heatmap",
-    x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
-    y: figure.rows?.map(plain) ?? curve.y,
+    x: figure.categories.length > 0 ? figure.categories.map((name) => wrapped(name, 16)) : curve.x,
+    y: figure.rows?.map((name) => wrapped(name, 16)) ?? curve.y,
     z: curve.colours,
     colorbar: {
       title: {text: plain(curve.name), side: "right"},
@@ -66,7 +92,8 @@ function heatMap(figure) {
       outlinewidth: 0
     },
     ...(figure.style === "map" && !curve.colours?.flat().includes(null) && {zsmooth: "best"}),
-    ...(figure.rows && {texttemplate: "%{z:.3g}", hoverongaps: false, xgap: 1, ygap: 1}),
+    ...(figure.rows &&
+        {texttemplate: "%{z:.3g}", hoverongaps: false, xgap: 1, ygap: 1, ...sweepScale}),
     ...(signed ? {colorscale: DIVERGING, zmid: 0} : {colorscale: "Viridis"}),
     ...(signed && reach > 0 && {zmin: -reach, zmax: reach}),
   }];
@@ -83,7 +110,7 @@ function ranking(figure) {
              type: "scatter",
              mode: "markers",
              x: [curve.y[i]],
-             y: [plain(figure.categories[i])],
+             y: [wrapped(figure.categories[i], 32)],
              marker: {color: look.color, symbol: look.symbol, size: 9},
              error_x: {array: [curve.se[i]], color: look.color, thickness: 1.5},
              hoverinfo: "x+y",
@@ -107,8 +134,9 @@ function curves(figure) {
       mode: figure.style !== "lines" ? "markers" :
           few                        ? "lines+markers" :
                                        "lines",
-      name: plain(curve.name),
-      x: figure.categories.length > 0 ? figure.categories.map(plain) : curve.x,
+      name: wrapped(curve.name, 64),
+      x: figure.categories.length > 0 ? figure.categories.map((name) => wrapped(name, 20)) :
+                                        curve.x,
       y: curve.y,
       line: {color: look.color, dash: look.dash, width: 1.7},
       marker: {color: look.color, symbol: look.symbol, size: curve.y.length === 1 ? 11 : 6},
@@ -121,6 +149,61 @@ function curves(figure) {
       },
     };
   });
+}
+
+/**
+ * @param {Figure} figure
+ * @returns {Spec[]}
+ */
+function fit(figure) {
+  const ofMethods =
+      figure.curves.filter((curve) => curve.role === "estimate" || curve.role === "residual");
+  const all = looks(ofMethods.map((curve) => curve.method ?? ""));
+  return figure.curves.flatMap((curve) => {
+    const look = all[ofMethods.indexOf(curve)] ?? {color: "#1a1a1a", dash: "dot", symbol: "circle"};
+    const shared = {type: "scatter", x: curve.x, legendgroup: curve.name};
+    const isLine = curve.role === "estimate" || curve.role === "truth";
+    const edge = {...shared, mode: "lines", line: {width: 0}, showlegend: false, hoverinfo: "skip"};
+    const band = [
+      {...edge, y: curve.low},
+      {...edge, y: curve.high, fill: "tonexty", fillcolor: look.color + "30"}
+    ];
+    return [
+      ...(curve.low?.some((value) => value !== null) ? band : []), {
+        ...shared,
+        name: wrapped(curve.name, 64),
+        y: curve.y,
+        mode: isLine ? "lines" : "markers",
+        line: {color: look.color, dash: look.dash, width: curve.y.length > 500 ? 1.1 : 1.8},
+        marker: {
+          color: curve.role === "withheld" ? "#777" : look.color,
+          symbol: curve.role === "withheld" ? "circle-open" : look.symbol,
+          size: curve.y.length > 300 ? 3 : 6
+        },
+      }
+    ];
+  });
+}
+
+/**
+ * @param {number} x
+ * @returns {Spec}
+ */
+function forecastMark(x) {
+  const top = {x, xref: "x", yref: "paper"};
+  return {
+    shapes: [{
+      type: "line",
+      x0: x,
+      x1: x,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line: {color: "#888", dash: "dash", width: 1}
+    }],
+    annotations:
+        [{...top, y: 1, text: "forecast", showarrow: false, xanchor: "center", yanchor: "bottom"}],
+  };
 }
 
 /**
@@ -165,27 +248,34 @@ function draw(element, figure) {
   const xs = figure.curves.flatMap((curve) => curve.x);
   const ys = figure.curves.flatMap((curve) => curve.y);
   const names = isRanking || isMap ? [] : figure.curves.map((curve) => curve.name);
-  const showlegend = names.length > 1 ||
+  const isFit = figure.style === "fit";
+  const isWide =
+      isFit && (xs.length > 300 * names.length || element.parentElement?.children.length === 1);
+  if (isWide) element.style.gridColumn = "1 / -1";
+  const showlegend = isFit || names.length > 1 ||
       names.some((name) => labelOf.has(name) && !figure.title.startsWith(labelOf.get(name) ?? ""));
   // A legend with long names would leave no room beside it.
   const below = showlegend && names.some((name) => name.length > 22);
   const layout = {
     title: {
-      text: plain(figure.title)
-                .replace(/^(.{35,62}) (?=.{12})/,
-                         (line) => figure.title.length > 66 ? line + "<br>" : line),
+      text: figure.title.length > 66 ? wrapped(figure.title, 62) : plain(figure.title),
       font: {size: 14},
       x: 0.02,
       xanchor: "left"
     },
     font: {family: "system-ui, sans-serif", size: 12, color: "#1a1a1a"},
-    height: isRanking ? 130 + 24 * ys.length :
-        below         ? 350 + 20 * names.length :
-                        Math.max(figure.categories.length > 8 ? 440 : 340, 110 + 20 * names.length),
+    height: isRanking ? 130 +
+            ys.length *
+                (10 +
+                 14 *
+                     Math.max(...figure.categories.map(
+                         (name) => wrapped(name, 32).split("<br>").length))) :
+        below ? 350 + 20 * names.length :
+                Math.max(figure.categories.length > 8 ? 440 : 340, 110 + 20 * names.length),
     margin: {l: 60, r: 16, t: 52, b: 48},
     showlegend,
     ...(below && {legend: {x: 0, y: 0, yref: "container", yanchor: "bottom"}}),
-    xaxis: isRanking ? axis(figure.y_label, true, false, ys) :
+    xaxis: isRanking ? axis(figure.y_label, ys.every((y) => y !== null && y > 0), false, ys) :
                        axis(figure.x_label, figure.log_x, figure.categories.length > 0, xs),
     yaxis: isRanking ? {...axis("", false, true, []), autorange: "reversed"} :
                        axis(figure.y_label, figure.log_y, figure.rows !== undefined, ys),
@@ -194,7 +284,12 @@ function draw(element, figure) {
     Object.assign(layout.xaxis, {dtick: 60, ticksuffix: "°", zeroline: false});
     Object.assign(layout.yaxis, {dtick: 30, ticksuffix: "°", zeroline: false});
   }
-  const traces = isRanking ? ranking(figure) : isMap ? heatMap(figure) : curves(figure);
+  if (figure.dates) Object.assign(layout.xaxis, {type: "date"});
+  if (figure.forecast_from !== undefined) Object.assign(layout, forecastMark(figure.forecast_from));
+  const traces = isFit ? fit(figure) :
+      isRanking        ? ranking(figure) :
+      isMap            ? heatMap(figure) :
+                         curves(figure);
   return Plotly.newPlot(element, traces, layout, {
     responsive: true,
     displaylogo: false,

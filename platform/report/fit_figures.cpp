@@ -1,0 +1,227 @@
+#include "report/fit_figures.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+
+#include "dalab/kit/files/calendar.hpp"
+#include "dalab/kit/files/text.hpp"
+#include "results/fit_record.hpp"
+
+namespace dalab::host {
+namespace {
+
+constexpr std::size_t most_fits = 6;
+constexpr std::size_t most_fit_points = 2500;
+constexpr std::size_t most_parameters = 24;
+
+/// A figure whose curves each have a role: "estimate", "truth", "used", "withheld" or "residual".
+class FitFigure {
+ public:
+  FitFigure(const std::string& title, const std::string& x_label, const std::string& y_label) {
+    for (const auto& [key, text] : {std::pair<const char*, std::string>("style", "fit"),
+                                    {"title", title},
+                                    {"x_label", x_label},
+                                    {"y_label", y_label}})
+      node.set(key, Node::of_text(text));
+    node.set("categories", Node::array());
+    node.set("curves", Node::array());
+  }
+
+  void add(const std::string& name, const char* role, ConstSpan x, ConstSpan y, ConstSpan low = {},
+           ConstSpan high = {}) {
+    if (x.empty()) return;
+    const std::size_t stride = (x.size() + most_fit_points - 1) / most_fit_points;
+    Node& curve = node.find("curves")->children.emplace_back();
+    curve.set("name", Node::of_text(stride > 1 ? fmt::format("{} (1 in {})", name, stride) : name));
+    curve.set("method", Node::of_text(name));
+    curve.set("role", Node::of_text(role));
+    for (const auto& [key, values] : {std::pair("x", x), {"y", y}, {"low", low}, {"high", high}}) {
+      Node& list = curve.set(key, Node::array());
+      for (std::size_t i = 0; i < values.size(); i += stride)
+        list.children.push_back(Node::of_number(
+            parse_number(fmt::format("{:.{}g}", values[i], values.data() == x.data() ? 11 : 6))
+                .value_or(NAN)));
+    }
+  }
+
+  Node node;
+};
+
+struct Data {
+  Vector times;
+  Vector values;
+  Vector departures;  ///< From the forecast.
+};
+
+struct FitRun {
+  explicit FitRun(const StoredRow& own) : row(&own), file(own.run_file(0)), fit(file) {}
+
+  bool has_dates() const { return fit.dates.size() > 1 && cf::Calendar(fit.calendar).is_real(); }
+
+  /// The axis's places: the times, or milliseconds since 1970.
+  Vector places(ConstSpan times) const {
+    Vector all = to_vector(times);
+    if (!has_dates()) return all;
+    const double rate = (fit.dates.back() - fit.dates[0]) / (fit.times.back() - fit.times[0]);
+    for (double& time : all) time = 1000 * (fit.dates[0] + rate * (time - fit.times[0]));
+    return all;
+  }
+
+  /// Those of a series that were used, and the rest.
+  std::array<Data, 2> data(std::size_t series) const {
+    const Vector times = file.values("observation_time");
+    const Vector groups = file.values("observation_group");
+    const Vector sites = file.values("observation_site");
+    const Vector values = file.values("observation_value");
+    const Vector departures = file.values("forecast_departure");
+    const Vector usages = file.values("observation_usage");
+    std::array<Data, 2> both;
+    for (std::size_t i = 0; i < times.size(); ++i) {
+      if (groups.at(i) != fit.groups[series] || sites.at(i) != fit.sites[series]) continue;
+      Data& own = both[usages.at(i) == 0 ? 0 : 1];
+      own.times.push_back(times[i]);
+      own.values.push_back(values.at(i));
+      own.departures.push_back(departures.at(i));
+    }
+    return both;
+  }
+
+  const StoredRow* row;
+  NetcdfReader file;
+  FitRecord fit;
+};
+
+using FitRuns = std::vector<std::unique_ptr<FitRun>>;
+
+FitFigure in_time(const FitRun& run, const std::string& title, const std::string& y_label) {
+  FitFigure figure(title, run.has_dates() ? "" : "time", y_label);
+  figure.node.set("dates", Node::of_flag(run.has_dates()));
+  return figure;
+}
+
+FitFigure estimates_of(const FitRuns& runs, std::size_t series) {
+  const FitRun& first = *runs[0];
+  const std::string& name = first.fit.names[series];
+  FitFigure figure = in_time(first, name + ": estimate and 90% band", name);
+  if (first.fit.times.back() > first.fit.last_analysis)
+    figure.node.set("forecast_from",
+                    Node::of_number(first.places(std::array{first.fit.last_analysis})[0]));
+  for (const auto& run : runs) {
+    const FitRecord& fit = run->fit;
+    figure.add(run->row->title, "estimate", first.places(fit.times), fit.means[series],
+               fit.lows[series], fit.highs[series]);
+  }
+  return figure;
+}
+
+// A filter's analysis has seen the observation, so its forecast tells more.
+Node residuals_of(const FitRuns& runs, std::size_t series) {
+  FitFigure figure = in_time(
+      *runs[0],
+      runs[0]->fit.names[series] + ": the data less a smoother's fit, or a filter's forecast",
+      "residual");
+  for (const auto& run : runs) {
+    Vector times;
+    Vector residuals;
+    for (const Data& data : run->data(series)) {
+      times.insert(times.end(), data.times.begin(), data.times.end());
+      for (std::size_t i = 0; i < data.times.size(); ++i) {
+        const auto at = static_cast<std::size_t>(
+            std::ranges::lower_bound(run->fit.times, data.times[i]) - run->fit.times.begin());
+        const bool smooths = run->file.has("trajectory_time") && at < run->fit.times.size();
+        residuals.push_back(smooths ? data.values[i] - run->fit.means[series][at]
+                                    : data.departures[i]);
+      }
+    }
+    figure.add(run->row->title, "residual", runs[0]->places(times), residuals);
+  }
+  return figure.node;
+}
+
+void add_series(const FitRuns& runs, FitFigures& figures) {
+  const FitRun& first = *runs[0];
+  const std::vector<std::string> estimated =
+      first.file.has("estimated") ? first.file.texts("estimated") : std::vector<std::string>();
+  const Vector truth = first.file.values("truth");
+  const Vector analyses = first.file.values("time");
+  for (std::size_t series = 0; series < first.fit.names.size(); ++series) {
+    FitFigure figure = estimates_of(runs, series);
+    if (first.fit.groups[series] >= 0) {
+      const auto [used, withheld] = first.data(series);
+      figure.add("data", "used", first.places(used.times), used.values);
+      figure.add("data not used", "withheld", first.places(withheld.times), withheld.values);
+      figures.observed.push_back(figure.node);
+      figures.residuals.push_back(residuals_of(runs, series));
+      continue;
+    }
+    const bool changes = std::ranges::any_of(runs, [&](const auto& run) {
+      const auto [least, most] = std::ranges::minmax(run->fit.means[series]);
+      return most - least > 1e-9 * std::abs(most);
+    });
+    if (!changes && std::ranges::count(estimated, first.fit.names[series]) > 0) continue;
+    Vector true_values;
+    for (auto i = static_cast<std::size_t>(first.fit.sites[series]); i < truth.size();
+         i += truth.size() / analyses.size())
+      true_values.push_back(truth[i]);
+    if (true_values.size() == analyses.size())
+      figure.add("truth", "truth", first.places(analyses), true_values);
+    figures.unobserved.push_back(figure.node);
+  }
+}
+
+/// From percentiles. Those of a formula give it by their differences; those of samples are rough,
+/// and take a wider span.
+void add_density(FitFigure& figure, const std::string& name, const char* role, ConstSpan quantiles,
+                 std::size_t span) {
+  Vector x;
+  Vector density;
+  for (std::size_t k = 0; k < quantiles.size(); ++k) {
+    const std::size_t reach =
+        std::max<std::size_t>(1, std::min({span, k, quantiles.size() - 1 - k}));
+    const std::size_t low = k - std::min(k, reach);
+    const std::size_t high = std::min(k + reach, quantiles.size() - 1);
+    x.push_back((quantiles[low] + 2 * quantiles[k] + quantiles[high]) / 4);
+    density.push_back(static_cast<double>(high - low) / 100 / (quantiles[high] - quantiles[low]));
+  }
+  if (std::isfinite(sum(x))) figure.add(name, role, x, density);
+}
+
+void add_parameters(Rows rows, Figures& figures) {
+  const NetcdfReader first(rows[0]->run_file(0));
+  if (!first.has("prior_quantiles")) return;
+  const std::vector<std::string> names = first.texts("estimated");
+  for (std::size_t i = 0; i < std::min(names.size(), most_parameters); ++i) {
+    FitFigure figure(names[i] + ": prior and posterior, from 1% to 99%", names[i], "density");
+    add_density(figure, "prior", "truth", first.section("prior_quantiles", "estimated", i), 1);
+    for (const StoredRow* row : rows) {
+      const NetcdfReader file(row->run_file(0));
+      if (file.has("posterior_quantiles") && file.texts("estimated") == names)
+        add_density(figure, row->title, "estimate",
+                    file.section("posterior_quantiles", "estimated", i), 12);
+    }
+    figures.push_back(figure.node);
+  }
+}
+
+}  // namespace
+
+FitFigures fit_figures(Rows rows) {
+  FitFigures figures;
+  FitRuns runs;
+  std::vector<const StoredRow*> sound;
+  for (const StoredRow* row : rows) {
+    auto run = std::make_unique<FitRun>(*row);
+    if (run->file.text("status") != "ok" || sound.size() == most_fits) continue;
+    sound.push_back(row);
+    if (!run->fit.names.empty() && (runs.empty() || run->fit.names == runs[0]->fit.names))
+      runs.push_back(std::move(run));
+  }
+  if (!runs.empty()) add_series(runs, figures);
+  if (!sound.empty()) add_parameters(sound, figures.parameters);
+  return figures;
+}
+
+}  // namespace dalab::host
