@@ -93,6 +93,10 @@ class HostContext final : public Context {
   bool has_truth() const override { return lent_.has_truth; }
   const Method* method() const override { return lent_.method; }
 
+  bool is_transformed(std::size_t index) const override {
+    return index >= state_size() && lent_.is_transformed.at(index - state_size());
+  }
+
   bool has_drift() const override { return !lent_.parameter_drifts.empty(); }
   const Ranks* ranks() const override { return lent_.ranks; }
   const Borrowed& borrowed() const { return *lent_.borrowed; }

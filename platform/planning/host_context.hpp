@@ -75,7 +75,8 @@ struct Surroundings {
   /// Where parameters are estimated: the model without them, and their prior deviations.
   const Model* plain_model = nullptr;
   Vector parameter_deviations;
-  Vector parameter_drifts;  ///< Their deviations in an interval; empty if none drifts.
+  std::vector<bool> is_transformed;  ///< For each of them.
+  Vector parameter_drifts;           ///< Their deviations in an interval; empty if none drifts.
 
   bool has_noise = false;
   bool scores_observations = false;

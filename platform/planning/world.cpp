@@ -110,6 +110,7 @@ Surroundings World::augment(const Section<ModelSettings>& model, Problems& probl
       lent_.model_fingerprint +=
           fmt::format(" {} {}", unknown.prior.mean(), unknown.prior.value(0.5));
     lent_.parameter_deviations.push_back(unknown.prior.deviation());
+    lent_.is_transformed.push_back(!unknown.prior.is_normal());
     lent_.parameter_drifts.push_back(unknown.drift);
   }
   if (norm(lent_.parameter_drifts) == 0) lent_.parameter_drifts.clear();

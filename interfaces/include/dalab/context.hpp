@@ -72,7 +72,10 @@ class DALAB_API Context {
   /// take no model error, and enter no norm or score of the state.
   virtual std::size_t state_size() const { return model().size(); }
 
-  /// Whether any of those drifts.
+  /// Whether the value at that place is a normal number that the host turns into a parameter.
+  virtual bool is_transformed(std::size_t /*index*/) const { return false; }
+
+  /// Whether any parameter drifts.
   virtual bool has_drift() const { return false; }
 
   /// The experiment's `start_date`, as "2024-01-31T06:00:00"; empty if it has none.

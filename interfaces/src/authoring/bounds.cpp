@@ -23,6 +23,11 @@ Bounds::Bounds(const std::optional<Settings>& settings, const Context& context)
   set(*settings, context.model(), [&](const PerVariable& given, const char* key, double open) {
     return given.expand(context, key, open, open);
   });
+  for (std::size_t i = state_size_; i < low_.size(); ++i) {
+    if (context.is_transformed(i) && (std::isfinite(low_[i]) || std::isfinite(high_[i])))
+      throw OptionError("bounds",
+                        "cannot hold a parameter whose prior is not normal; that has its own");
+  }
 }
 
 Bounds::Bounds(const std::optional<Settings>& settings, const Model& model)
@@ -51,6 +56,13 @@ void Bounds::set(const Settings& settings, const Model& model, Expand expand) {
     }
   }
   if (!binds) throw OptionError("bounds", "needs 'low' or 'high', since the model has none");
+}
+
+bool Bounds::excludes(ConstSpan state) const {
+  for (std::size_t i = 0; i < low_.size(); ++i) {
+    if (state[i] < low_[i] || state[i] > high_[i]) return true;
+  }
+  return false;
 }
 
 std::size_t Bounds::clip(MatrixView states, std::span<const std::uint32_t> places) const {

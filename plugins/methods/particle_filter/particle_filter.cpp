@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "dalab/kit/algebra/dense.hpp"
+#include "dalab/kit/authoring/bounds.hpp"
 #include "dalab/kit/authoring/forecaster.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
@@ -23,6 +24,7 @@ class ParticleFilter final : public Method,
     std::size_t members = 0;
     double resample_below = 0.5;
     double bandwidth = 1;
+    std::optional<Bounds::Settings> bounds;
     Forecaster::Settings forecast{.model_error = {}, .max_failed = 0.5};
 
     void declare(Options& options) {
@@ -31,12 +33,18 @@ class ParticleFilter final : public Method,
                   "The effective fraction of particles at which it resamples", between(0, 1));
       options.add("bandwidth", bandwidth, "Of the kernel, as a multiple of Scott's rule",
                   at_least(0));
+      options.add(
+          "bounds", bounds,
+          "A particle beyond these or the model's own has no weight; {} for the latter alone");
       forecast.declare(options);
     }
   };
 
   ParticleFilter(const Settings& settings, Context& context)
-      : settings_(settings), context_(context), forecaster_(context, settings.forecast) {
+      : settings_(settings),
+        context_(context),
+        forecaster_(context, settings.forecast),
+        bounds_(settings.bounds, context) {
     limit_dense(context.model().size(), "plugin", "values", "'letkf'");
   }
 
@@ -59,6 +67,7 @@ class ParticleFilter final : public Method,
     Analysis analysis;
     analysis.failed_members = drop_failed();
     const double kept = sum(weights_);
+    if (kept == 0) throw Diverged("every particle that had any weight has failed");
     if (analysis.failed_members > 0) scale(weights_, 1 / kept);
     now_ = window.end;
     parents_ = {};
@@ -121,17 +130,20 @@ class ParticleFilter final : public Method,
   /// Until the next resampling, a particle that has failed is a copy of another, with no weight.
   /// Returns how many have lost their weight.
   double drop_failed() {
+    double count = 0;
+    for (std::size_t particle = 0; bounds_.is_on() && particle < weights_.size(); ++particle) {
+      if (bounds_.excludes(particles_[particle]) && std::exchange(weights_[particle], 0) > 0)
+        ++count;
+    }
     const auto failed = forecaster_.failed();
-    if (failed.empty()) return 0;
     std::size_t sound = 0;
     while (sound < failed.size() && failed[sound] == sound) ++sound;
-    double count = 0;
     for (const std::size_t particle : failed) {
       copy(particles_[sound], particles_[particle]);
       copy(observed_[sound], observed_[particle]);
       if (std::exchange(weights_[particle], 0) > 0) ++count;
     }
-    if (sum(weights_) == 0) throw Diverged("every particle that had any weight has failed");
+
     return count;
   }
 
@@ -212,6 +224,7 @@ class ParticleFilter final : public Method,
   Settings settings_;
   const Context& context_;
   Forecaster forecaster_;
+  Bounds bounds_;
   Matrix particles_;
   Vector weights_;
   Vector posterior_weights_;  ///< Before any resampling.

@@ -33,6 +33,8 @@ class DALAB_API Bounds {
   std::size_t clip(MatrixView states, std::span<const std::uint32_t> places = {}) const;
   std::size_t clip(Span state) const { return clip({state.data(), 1, state.size()}, {}); }
 
+  bool excludes(ConstSpan state) const;
+
  private:
   using Expand = FunctionRef<Vector(const PerVariable& given, const char* key, double open)>;
   void set(const Settings& settings, const Model& model, Expand expand);
