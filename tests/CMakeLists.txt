@@ -65,7 +65,7 @@ target_link_libraries(references PUBLIC dalab_host Eigen3::Eigen)
 
 file(GLOB sources CONFIGURE_DEPENDS
   support/main.cpp support/sandbox.cpp support/kalman.cpp
-  interfaces/*.cpp platform/*.cpp plugins/*.cpp combinations/*.cpp files/*.cpp end_to_end/*.cpp)
+  interfaces/*.cpp platform/*.cpp plugins/*.cpp combinations/*.cpp files/*.cpp fitting/*.cpp end_to_end/*.cpp)
 # The reference values are of each term, which only the model's own code can give.
 list(APPEND sources ${PROJECT_SOURCE_DIR}/plugins/models/qg3/dynamics.cpp
   ${PROJECT_SOURCE_DIR}/plugins/models/qg3/planet.cpp ${PROJECT_SOURCE_DIR}/plugins/models/qg3/sphere.cpp)

@@ -178,4 +178,22 @@ TEST_CASE("A run that cannot be distributed stays on one rank, and the user is t
   CHECK_THAT(reply.out, says("stays on one rank, since 'efso' reads the whole ensemble"));
 }
 
+TEST_CASE("A distributed filter's members take the same noise and model errors") {
+  check_same_bits(fmt::format(R"([model]
+plugin = '{}'
+[time]
+interval = 2
+cycles = 5
+[truth]
+[[observations]]
+error_std = 1
+[[method]]
+plugin = "letkf"
+members = 7
+localization.radius = 2
+model_error = {{ plugin = "correlated", std = 0.5, length_scale = 0.5 }})",
+                              build_path("test_plugins/walker.so")),
+                  {3}, true);
+}
+
 }  // namespace dalab::test

@@ -29,8 +29,15 @@ std::string negative_control(const std::string& text) {
 
 Reply run(const fs::path& file, const std::string& arguments = "") {
   const Sandbox box;
+  fs::path own = file;
+  if (file_text(file).starts_with("# Needs ")) {  // A public file, beside it.
+    const fs::path data = source_path("../shared/data/real-series");
+    if (!exists(data)) return {};
+    for (const fs::path& folder : {file.parent_path(), data}) fs::copy(folder, box / "");
+    own = box / file.filename();
+  }
   return shell(
-      fmt::format("{}run '{}' --out '{}' {}", program(), file.string(), box / "out", arguments));
+      fmt::format("{}run '{}' --out '{}' {}", program(), own.string(), box / "out", arguments));
 }
 
 }  // namespace
