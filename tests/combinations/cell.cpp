@@ -17,32 +17,54 @@ constexpr double exact_tolerance = 1e-8;
 constexpr double difference_tolerance =
     1e-6;  // The reference's derivatives are finite differences.
 constexpr double sampled_tolerance = 0.12;
+constexpr double student_tolerance = 1e-4;  // A million degrees of freedom are not quite normal.
 
 const std::map<std::string, bool> takes_lead{
     {"desroziers", false}, {"efso", true},         {"efsr", true},      {"forecast_error", true},
     {"fso", true},         {"innovations", false}, {"quadrature", true}};
 
 // Columns of scores.csv that are no estimate of the reference's. Any other must agree with it.
-const std::set<std::string> bookkeeping{"label",          "plugin",        "status",
-                                        "status_cycle",   "repeats",       "repeats_diverged",
-                                        "repeats_failed", "seconds",       "model_steps",
-                                        "tangent_steps",  "adjoint_steps", "iterations",
-                                        "derivatives",    "crps_analysis"};
+const std::set<std::string> bookkeeping{"label",
+                                        "plugin",
+                                        "status",
+                                        "status_cycle",
+                                        "repeats",
+                                        "repeats_diverged",
+                                        "repeats_failed",
+                                        "seconds",
+                                        "model_steps",
+                                        "tangent_steps",
+                                        "adjoint_steps",
+                                        "iterations",
+                                        "derivatives",
+                                        "crps_analysis",
+                                        "failed_members",
+                                        "crps_observed",
+                                        "coverage_observed",
+                                        "held_out_rmse",
+                                        "held_out_crps",
+                                        "held_out_coverage"};
 
 // A filter that every diagnostic accepts, so that none is refused for want of a method; and a free
 // run, which keeps the parameters that the members drew.
 std::string witnesses(const Scenario& scenario) {
+  const std::string divergence = fmt::format("[divergence]\nrmse = {}\n", 1e3 * scenario.unit());
+  const bool draws =
+      scenario.form.members > 0 && (scenario.has(model_error) || scenario.has(drift));
+  if (draws) return divergence;  // Many repeats are costly.
   std::string text;
   for (const char* plugin : {"letkf", "free"}) {
     text += fmt::format("[[method]]\nlabel = 'witness-{0}'\nplugin = '{0}'\nmembers = {1}\n",
                         plugin, Scenario::file_members);
   }
-  text += "[[method]]\nlabel = 'witness-3dvar'\nplugin = '3dvar'\n";
+  text += "[[method]]\nlabel = 'witness-3dvar'\nplugin = '" +
+          std::string(scenario.has(drift) ? "4dvar" : "3dvar") + "'\n";
   for (const auto& [plugin, has_lead] : takes_lead) {
+    if (scenario.has(student) && plugin != "forecast_error") continue;
     text += fmt::format("[[diagnostic]]\nplugin = '{}'\n", plugin);
     if (has_lead) text += fmt::format("lead = {}\n", Scenario::lead);
   }
-  return text + fmt::format("[divergence]\nrmse = {}\n", 1e3 * scenario.unit());
+  return text + divergence;
 }
 
 Vector divided(ConstSpan values, double by) {
@@ -63,7 +85,11 @@ Given given_by(const Scenario& scenario, const Sandbox& box) {
   }
   if (form.chooses_inflation) given.inflations = box.field("m", "inflation");
   if (form.background == Form::Background::climate) {
-    Workbench bench(Scenario{form, Features(scenario.features).reset(parameter)}.world(), box / "");
+    Workbench bench(
+        Scenario{form,
+                 Features(scenario.features).reset(parameter).reset(bounded_prior).reset(drift)}
+            .world(),
+        box / "");
     const Climate climate{.samples = 100, .spacing_steps = 1, .spinup_steps = 0};
     const Context& context = bench.context();
     given.climate_mean = divided(climate.moments(context).mean, unit);
@@ -78,7 +104,7 @@ Given given_by(const Scenario& scenario, const Sandbox& box) {
 int dimension_of(const std::string& name) {
   const auto has = [&](const char* part) { return name.find(part) != std::string::npos; };
   if (has("ratio") || has("cost") || has("inflation") || has("rejected") || has("dfs") ||
-      has("chi"))
+      has("chi") || has("likelihood"))
     return 0;
   return has("variance") || has("change") || has("impact") || has("sensitivity") ? 2 : 1;
 }
@@ -92,6 +118,7 @@ class Comparison {
 
   Cell run() {
     fields();
+    forecast();
     scores();
     metrics();
     return cell_;
@@ -103,6 +130,7 @@ class Comparison {
   void compare(const std::string& name, double found, double right, double tolerance) {
     found /= std::pow(scenario_.unit(), dimension_of(name));
     ++cell_.compared;
+    if (scenario_.has(student)) tolerance = student_tolerance;
     if (is_sampled()) tolerance = sampled_tolerance;
     if (std::abs(found - right) <= tolerance * std::max(1.0, std::abs(right))) return;
     cell_.faults.push_back(fmt::format("{} is {:.10g}, and not {:.10g}", name, found, right));
@@ -127,13 +155,36 @@ class Comparison {
     }
   }
 
+  void forecast() {
+    const ConstSpan right = reference_.forecast_ends;
+    const int repeats = right.empty() ? 0 : std::max(scenario_.form.sampled_repeats, 1);
+    Vector mean(right.size());
+    for (int repeat = 0; repeat < repeats; ++repeat) {
+      const Vector all = box_.field("m", "final_forecast_mean", repeat);
+      add(Span(mean).first(mean.size() / 2), 1.0 / repeats, ConstSpan(all).first(mean.size() / 2));
+      add(Span(mean).last(mean.size() / 2), 1.0 / repeats, ConstSpan(all).last(mean.size() / 2));
+    }
+    for (std::size_t i = 0; i < right.size(); ++i)
+      compare(fmt::format("forecast[{}]", i), mean[i], right[i], exact_tolerance);
+  }
+
+  // A density is for a unit of each observation.
+  double in_units(const std::string& column, double score) const {
+    if (column != "log_likelihood") return score;
+    const auto used = std::ranges::count_if(scenario_.observations(), [](const auto& own) {
+      return !own.is_passive && !own.is_outlier;
+    });
+    return score + static_cast<double>(used) * std::log(scenario_.unit());
+  }
+
   void scores() {
     if (box_.cell("m", "status") != "ok") cell_.faults.push_back(box_.cell("m", "status"));
     const std::vector<Record> rows = csv_records(box_ / "out/scores.csv");
     for (const auto& [column, text] : rows.at(0)) {
       if (text.empty() || column.ends_with("_se") || bookkeeping.contains(column)) continue;
       if (reference_.scores.contains(column)) {
-        compare(column, std::stod(text), reference_.scores.at(column), exact_tolerance);
+        compare(column, in_units(column, std::stod(text)), reference_.scores.at(column),
+                exact_tolerance);
       } else {
         cell_.faults.push_back("the reference does not say what " + column + " means");
       }

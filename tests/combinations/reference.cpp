@@ -65,6 +65,14 @@ class Cycling {
     result_.scores["rejected"] =
         scenario_.has(gross_check) ? std::max(form_.sampled_repeats, 1) : 0;
     result_.metrics = metrics_.all();
+    result_.scores["log_likelihood"] = log_likelihood_;
+    for (Step later = 0; scenario_.has(test::forecast) && later <= Scenario::lead;
+         later += Scenario::lead) {
+      const bool stays = form_.background == Background::climate && !form_.assimilates;
+      const Vector4d mean = own_.mean(end_ + (stays ? 0 : later));
+      Vector& ends = result_.forecast_ends;
+      ends.insert(ends.end(), mean.data(), mean.data() + (scenario_.has(parameter) ? 4 : 3));
+    }
     return result_;
   }
 
@@ -94,7 +102,9 @@ class Cycling {
 
   /// Makes the window's prior, and returns the variance at its end before inflation.
   VectorXd forecast(double factor, bool has_data) {
-    const double noise = scenario_.has(model_error) ? Scenario::model_error_deviation : 0;
+    Vector4d noise =
+        Vector4d::Constant(scenario_.has(model_error) ? Scenario::model_error_deviation : 0);
+    noise[3] = scenario_.has(drift) ? Scenario::drift_deviation : 0;
     const double widening = has_data ? std::sqrt(factor) : 1;
     if (form_.background == Background::carried) {
       Trajectories plain = own_;
@@ -109,10 +119,10 @@ class Cycling {
       }
       return plain.variance(end_);
     }
-    side_.advance(begin_, end_, 0, Vector4d::Ones());
+    side_.advance(begin_, end_, Vector4d::Zero(), Vector4d::Ones());
     VectorXd variance = side_.variance(end_);
     side_.widen(begin_, widening);
-    own_.advance(begin_, end_, 0, Vector4d::Ones());
+    own_.advance(begin_, end_, Vector4d::Zero(), Vector4d::Ones());
     for (Step step = 0; step <= end_; ++step) {
       const auto at = static_cast<std::size_t>(step);
       own_.roots[at] = background_root(step);
@@ -185,6 +195,7 @@ class Cycling {
     scores_.add("cost_initial", weighed.dot(used.departures(prior)) / 2);
     scores_.add("cost_final", weighed.dot(used.departures(own_)) / 2);
     if (used.all.empty()) return;
+    log_likelihood_ += used.log_density(prior);
     result_.parameter = own_.mean(end_)[3];
     result_.parameter_deviation = std::sqrt(own_.variance(end_)[3]);
   }
@@ -276,6 +287,7 @@ class Cycling {
   Step begin_ = 0;
   Step start_ = 0;  ///< Before `begin_` where windows overlap.
   Step end_ = 0;
+  double log_likelihood_ = 0;
   Means scores_;
   Means metrics_;
   Reference result_;

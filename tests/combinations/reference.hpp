@@ -20,6 +20,9 @@ struct Given {
 struct Reference {
   /// The run file's variables, of the state and any parameter.
   std::map<std::string, Vector> fields;
+  /// The forecast's first state and its last.
+  Vector forecast_ends;
+
   /// Columns of scores.csv.
   std::map<std::string, double> scores;
   /// "DIAGNOSTIC METRIC". Each derivative is a finite difference of an analysis that is made again.

@@ -29,6 +29,7 @@ std::vector<Form> described_forms() {
        .halves_the_gain = true},
       {.plugin = "enkf_n", .members = few, .chooses_inflation = true},
       {.plugin = "enks", .keys = "lag = 2\nrotate = true\n", .members = few, .lag = 2},
+      {.plugin = "esmda", .keys = "iterations = 3\n", .members = few, .window = 2},
       {.plugin = "free", .members = few, .assimilates = false},
       {.plugin = "ienks", .keys = "rotate = true\n", .members = few, .window = 2},
       {.plugin = "oi", .keys = short_run, .background = climate},
@@ -82,6 +83,14 @@ std::vector<Form> all_forms() {
   return forms;
 }
 
+Form with_draws(Form form, const Features& features) {
+  if (form.members == 0 || form.sampled_repeats > 0 || !(features[model_error] || features[drift]))
+    return form;
+  form.members = 100;
+  form.sampled_repeats = 16;
+  return form;
+}
+
 std::array<double, 4> Scenario::stepped(const std::array<double, 4>& x) {
   return {0.8 * x[0] + 0.6 * x[1] + x[3], -0.6 * x[0] + 0.8 * x[1],
           0.2 * x[0] + 0.9 * x[2] + 0.5 * x[3], x[3]};
@@ -115,7 +124,7 @@ std::vector<Scenario::Observation> Scenario::observations() const {
       const double noise = error * std::sin(static_cast<double>(7 * step) + 2.0 * index);
       const bool is_outlier = has(gross_check) && step == 4 && index == 1;
       all.push_back({step, index, truth(step)[index] + noise + (is_outlier ? 1000 : 0), error,
-                     has(passive) && index == 2, is_outlier});
+                     (has(passive) || has(held_out)) && index == 2, is_outlier});
     }
   }
   return all;
@@ -128,7 +137,23 @@ std::vector<std::pair<std::string, std::string>> Scenario::files() const {
     groups[own.index / 2] += fmt::format("{},{},{:.17e},{:.17e}\n", own.step, own.index,
                                          unit() * own.value, unit() * own.error);
   }
-  return {{"a.csv", groups[0]}, {"b.csv", groups[1]}, {"members.csv", members_file(unit())}};
+  return {{"a.csv", groups[0]},
+          {"b.csv", groups[1]},
+          {"members.csv", members_file(unit())},
+          {"leak.csv", "time,leak\n0,7\n1,7\n"}};
+}
+
+// Bounds this far away leave a normal prior, which the methods then get by way of its transform.
+std::string Scenario::estimate() const {
+  const double deviation = unit() * prior_deviations[3];
+  std::string keys =
+      fmt::format("mean = {:.17e}, std = {:.17e}", unit() * prior_mean[3], deviation);
+  if (has(bounded_prior))
+    keys += fmt::format(", distribution = 'bounded', low = {:.17e}", -100 * unit());
+  if (has(drift))
+    keys += fmt::format(", drift = {:.17e}", unit() * drift_deviation / std::sqrt(interval) /
+                                                 (has(bounded_prior) ? deviation : 1));
+  return "estimate.push = { " + keys + " }\n";
 }
 
 std::string Scenario::world() const {
@@ -139,18 +164,22 @@ std::string Scenario::world() const {
       "repeats = {}\n[model]\nplugin = '{}'\nunit = {:.17e}\npush = {:.17e}\n{}\n"
       "[time]\ninterval = {}\ncycles = {}\n[truth]\ninitial = {}\n[prior]\n{}\n"
       "[[observations]]\nname = 'a'\nfile = 'a.csv'\n{}{}\n"
-      "[[observations]]\nname = 'b'\nfile = 'b.csv'\n",
+      "[[observations]]\nname = 'b'\nfile = 'b.csv'\n{}",
       std::max(form.sampled_repeats, 1), build_path("test_plugins/pushed.so"), unit(),
       unit() * true_start[3],
-      when(parameter, fmt::format("estimate.push = {{ mean = {:.17e}, std = {:.17e} }}",
-                                  unit() * prior_mean[3], unit() * prior_deviations[3])),
+      when(parameter, estimate()) +
+          when(inputs,
+               "refill = 7\ninputs.leak = { file = 'leak.csv', column = 'leak', gaps = 'hold' }\n"),
       interval, cycles, state_list(true_start, unit()),
       form.sampled_repeats == 0 ? "file = 'members.csv'"
                                 : "mean = " + state_list(prior_mean, unit()) +
                                       "\nstd = " + state_list(prior_deviations, unit()),
       when(correlated,
            fmt::format("error_correlation.length_scale = {:.17e}\n", -1 / std::log(correlation))),
-      when(gross_check, "gross_check.threshold = 30"));
+      when(gross_check, "gross_check.threshold = 30\n") +
+          when(student, "distribution = 'student'\ndegrees_of_freedom = 1e6\n"),
+      when(held_out, "hold_out.from = 0\n") +
+          when(forecast, fmt::format("[forecast]\nlead = {}\n", lead)));
 }
 
 std::string Scenario::method() const {

@@ -26,6 +26,12 @@ enum Feature : std::uint8_t {
   localized,
   tiny_units,
   huge_units,
+  inputs,
+  bounded_prior,
+  drift,
+  student,
+  held_out,
+  forecast,
   feature_count
 };
 
@@ -42,7 +48,13 @@ constexpr std::array<const char*, feature_count> feature_names{"asynchronous obs
                                                                "observations at the start",
                                                                "localization",
                                                                "units of 1e-12",
-                                                               "units of 1e12"};
+                                                               "units of 1e12",
+                                                               "inputs",
+                                                               "a bounded prior",
+                                                               "a drifting parameter",
+                                                               "errors that are not normal",
+                                                               "held-out observations",
+                                                               "a forecast"};
 
 using Features = std::bitset<feature_count>;
 
@@ -77,6 +89,9 @@ std::set<std::string> plugins_of(Kind kind);
 /// One or more for each method plugin. One that is not described here is taken for a Kalman filter.
 std::vector<Form> all_forms();
 
+/// An ensemble draws its model errors, and is then right only in the mean of many runs.
+Form with_draws(Form form, const Features& features);
+
 struct Scenario {
   const Form& form;
   Features features;
@@ -93,6 +108,7 @@ struct Scenario {
   static constexpr std::array prior_deviations{1.0, 1.5, 0.5, 0.4};
   static constexpr std::array true_start{0.3, -1.0, 1.0, 0.3};
   static constexpr double model_error_deviation = 0.3;
+  static constexpr double drift_deviation = 0.1;  // In an interval.
 
   struct Observation {
     Step step;
@@ -103,7 +119,9 @@ struct Scenario {
     bool is_outlier;
   };
 
-  bool has(Feature feature) const { return features[feature]; }
+  bool has(Feature feature) const {
+    return features[feature] || (feature == parameter && (has(bounded_prior) || has(drift)));
+  }
   bool is_hybrid() const { return has(hybrid) || form.background == Form::Background::evolving; }
   double unit() const { return has(tiny_units) ? 1e-12 : has(huge_units) ? 1e12 : 1; }
   std::int64_t shift() const { return std::max<std::int64_t>(form.window, 1); }
@@ -120,6 +138,7 @@ struct Scenario {
   std::vector<std::pair<std::string, std::string>> files() const;
   /// All of the experiment but its methods and diagnostics; and the method, with the label "m".
   std::string world() const;
+  std::string estimate() const;
   std::string method() const;
 
   std::string title() const;

@@ -92,7 +92,8 @@ TEST_CASE("Every method, with any two features, is the Kalman smoother or is ref
   long compared = 0;
   for (const Form& form : all_forms()) {
     for (const Features& features : all_features()) {
-      const Scenario scenario{form, features};
+      const Form drawing = with_draws(form, features);
+      const Scenario scenario{drawing, features};
       INFO(scenario.title());
       const Cell cell = run_cell(scenario);
       CAPTURE(cell.faults);

@@ -3,6 +3,7 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
+#include <numbers>
 
 #include "combinations/scenario.hpp"
 
@@ -30,8 +31,8 @@ struct Trajectories {
   }
 
   /// Each step multiplies the deviations by `widening`, and each interval adds `noise` to the
-  /// state.
-  void advance(Step from, Step to, double noise, const Eigen::Vector4d& widening) {
+  /// state and the parameter.
+  void advance(Step from, Step to, const Eigen::Vector4d& noise, const Eigen::Vector4d& widening) {
     means.resize(static_cast<std::size_t>(from) + 1);
     roots.resize(means.size());
     for (Step step = from + 1; step <= to; ++step) {
@@ -39,10 +40,10 @@ struct Trajectories {
       Eigen::MatrixXd root = roots.back();
       for (auto column : root.colwise()) column = widening.cwiseProduct(stepped(column));
       roots.push_back(root);
-      if (noise == 0 || step % Scenario::interval != 0) continue;
+      if (noise.isZero() || step % Scenario::interval != 0) continue;
       for (auto& each : roots)
-        each.conservativeResizeLike(Eigen::MatrixXd::Zero(4, root.cols() + 3));
-      roots.back().topRightCorner(3, 3).diagonal().setConstant(noise);
+        each.conservativeResizeLike(Eigen::MatrixXd::Zero(4, root.cols() + 4));
+      roots.back().rightCols(4).diagonal() = noise;
     }
   }
 
@@ -69,6 +70,22 @@ struct Data {
     return values;
   }
 
+  Eigen::MatrixXd root_in(const Trajectories& estimate) const {
+    Eigen::MatrixXd observed(std::ssize(all), estimate.roots[0].cols());
+    for (Eigen::Index i = 0; const Scenario::Observation& own : all)
+      observed.row(i++) = estimate.roots[static_cast<std::size_t>(own.step)].row(
+          static_cast<Eigen::Index>(own.index));
+    return observed;
+  }
+
+  double log_density(const Trajectories& prior) const {
+    const Eigen::MatrixXd covariance =
+        root_in(prior) * root_in(prior).transpose() + inverse(inverse_covariance());
+    const Eigen::MatrixXd root = (2 * std::numbers::pi * covariance).llt().matrixL();
+    return -departures(prior).dot(inverse(covariance) * departures(prior)) / 2 -
+           root.diagonal().array().log().sum();
+  }
+
   Eigen::MatrixXd inverse_covariance() const {
     Eigen::MatrixXd covariance = Eigen::MatrixXd::Zero(std::ssize(all), std::ssize(all));
     for (std::size_t i = 0; i < all.size(); ++i) {
@@ -88,10 +105,7 @@ struct Data {
 inline void Trajectories::update(const Data& data, bool halves_the_gain) {
   if (data.all.empty()) return;
   const Eigen::Index size = roots[0].cols();
-  Eigen::MatrixXd observed(std::ssize(data.all), size);
-  for (Eigen::Index i = 0; const Scenario::Observation& own : data.all)
-    observed.row(i++) =
-        roots[static_cast<std::size_t>(own.step)].row(static_cast<Eigen::Index>(own.index));
+  const Eigen::MatrixXd observed = data.root_in(*this);
   const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(size, size);
   const Eigen::MatrixXd weighed = observed.transpose() * data.inverse_covariance();
   const Eigen::MatrixXd covariance = inverse(identity + weighed * observed);
