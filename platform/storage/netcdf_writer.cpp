@@ -149,9 +149,9 @@ int NetcdfWriter::labels(const std::string& name, std::span<const std::string> t
   const int id = variable(name, {along, dimension(name + "_letters", width)}, "name of the " + name,
                           Type::text);
   attribute(id, "_Encoding", "utf-8");
-  for (const std::string& text : texts) {
-    variables_.back().text += text + std::string(width - text.size(), '\0');
-  }
+  std::string& letters = variables_[static_cast<std::size_t>(id)].text;
+  for (const std::string& text : texts) letters += text + std::string(width - text.size(), '\0');
+  definitions_.emplace_back("letters " + name, to_numbers(letters)).second.push_back(id);
   return along;
 }
 
@@ -247,6 +247,8 @@ void NetcdfWriter::replay(RecordReader& journal) {
              variables);
     } else if (kind == "text") {
       attribute(static_cast<int>(last), name, to_text(content));
+    } else if (kind == "letters") {
+      variables_.at(static_cast<std::size_t>(last)).text = to_text(content);
     } else if (kind == "integer") {
       attribute(static_cast<int>(last), name, static_cast<int>(all[0]));
     } else {
