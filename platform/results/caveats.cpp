@@ -15,9 +15,9 @@ const char* caveat_of(const Comparison& pair) {
   if (!pair.other->ranked_by.empty()) {
     return pair.obstacle == Obstacle::none
                ? nullptr
-               : "Scores against other observations, or of forecasts over other windows, are not "
-                 "comparable. "
-                 "A score of held-out observations compares any methods.";
+               : "Methods are not comparable if their scores are of other observations, as when a "
+                 "window straddles the burn-in; nor, but for the likelihood and held-out scores, "
+                 "if their windows differ.";
   }
   if (pair.obstacle == Obstacle::other_observations) {
     return "Without a truth, methods that have other observations are not comparable. To compare a "

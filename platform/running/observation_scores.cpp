@@ -72,6 +72,8 @@ ObservationScores::Sums ObservationScores::judge_forecast() const {
   Sums sums;
   if (analysis.observed_variance.empty()) return sums;
   const Cloud given{{}, Matrix(analysis.observed_prior)};
+  const double earlier =
+      std::isnan(analysis.earlier_inflation) ? 1 : analysis.earlier_inflation / analysis.inflation;
   Vector standard;
   for (std::size_t k = 0; all.has_laws() && k < 250; ++k)
     standard.push_back(normal_quantile((static_cast<double>(k) + 0.5) / 250));
@@ -80,7 +82,7 @@ ObservationScores::Sums ObservationScores::judge_forecast() const {
                   batch.group);
     for (std::size_t i = 0, j = batch.offset; i < batch.sites.size(); ++i, ++j) {
       const double departure = analysis.prior_departures[j];
-      const double spread = std::sqrt(analysis.observed_variance[j]);
+      const double spread = std::sqrt(earlier * analysis.observed_variance[j]);
       if (batch.law == nullptr && given.draws.rows() == 0) {
         sums.add(departure, judge_normal(departure, std::hypot(spread, all.error_std[j])));
         continue;

@@ -173,12 +173,20 @@ void ParameterEstimates::settle(const Cycler& cycler, const Members& members) {
   to_user_units(unknowns_, samples_);
   estimates_.clear();
   add_starts(cycler);
+  // A later window has the prior's deviation for a starting value, and no observation of it.
+  const Analysis::Smoothed& smoothed = cycler.analysis().smoothed;
+  const bool has_left_the_start =
+      (smoothed.mean.empty() ? cycler.analysed_step() : smoothed.step) > 0;
   quantiles_.resize(unknowns_.size(), percentiles);
   for (std::size_t i = 0; i < unknowns_.size(); ++i) {
     const double variance = !posterior.variance.empty() ? posterior.variance[first_ + i]
                             : is_normal                 ? covariance[i][i]
                                                         : NAN;
-    add_estimate(i, posterior.mean[first_ + i], std::sqrt(variance), is_normal);
+    const bool is_forgotten = unknowns_[i].start && has_left_the_start && covariance.rows() > 0 &&
+                              posterior.variance.empty();
+    for (std::size_t row = 0; is_forgotten && row < samples_.rows(); ++row) samples_[row][i] = NAN;
+    add_estimate(i, posterior.mean[first_ + i], is_forgotten ? NAN : std::sqrt(variance),
+                 is_normal);
   }
   if (samples_.rows() < 2 || unknowns_.size() > 20) return;
   const Matrix all = correlations();

@@ -90,6 +90,9 @@ struct Analysis {
   /// given all earlier ones.
   double log_likelihood = std::numeric_limits<double>::quiet_NaN();
 
+  /// Optional, there too: where `inflation` follows this window's observations, what it was before.
+  double earlier_inflation = std::numeric_limits<double>::quiet_NaN();
+
   /// Optional, there too: equally likely values of the observations under a prior that is not
   /// normal, in rows.
   ConstMatrixView observed_prior{};

@@ -143,14 +143,17 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
     Window normal = window;
     normal.observations =
         normal_errors_.of(window.observations, prior_observed_.mean, prior_observed_.variance);
+    // A score must not use an inflation that has seen what it scores.
+    const double known = analysis.earlier_inflation =
+        settings_.adaptive ? inflation_ : settings_.inflation;
     inflation_ = inflation(normal.observations, observed_, prior_observed_);
     if (context_.scores_observations()) {
       const Observations& all = normal.observations;
       analysis.log_likelihood =
           normal_errors_.log_jacobian() +
-          (places_ ? log_likelihood(all, observed_, prior_observed_.mean, inflation_,
-                                    places_->space(), *localization_)
-                   : log_likelihood(all, observed_, prior_observed_.mean, inflation_));
+          (places_ ? log_likelihood(all, observed_, prior_observed_.mean, known, places_->space(),
+                                    *localization_)
+                   : log_likelihood(all, observed_, prior_observed_.mean, known));
     }
     analyse(normal, forecast);
   } else if (keeps_forecast_) {

@@ -143,13 +143,16 @@ Analysis IterativeSmoother::assimilate(const Window& window) {
   run(whole, prior_pass);
 
   Analysis analysis;
+  bool converged = true;
   analysis.inflation = settings_.inflation;
   if (window.observations.empty()) {
     posterior_pass = prior_pass;
   } else {
     const Iterated iterated = iterate(whole);
     analysis.log_likelihood = iterated.log_likelihood;
+    analysis.earlier_inflation = analysis.inflation;
     analysis.inflation /= iterated.ridge;
+    converged = iterated.converged;
     scale(prior_pass.of_observed.variance, 1 / iterated.ridge);
     // A record's prior is before inflation.
     inflate(prior_pass.members, prior_pass.moments.mean, 1 / settings_.inflation,
@@ -167,7 +170,7 @@ Analysis IterativeSmoother::assimilate(const Window& window) {
   analysis.posterior_departures = posterior_pass.departures;
   analysis.observed_ensemble = posterior_pass.observed;
   analysis.smoothed = {whole.begin, iterates_[iterates_.rows() - 1]};
-  analysis.minimisation = {whole.begin, {}, iterates_};
+  analysis.minimisation = {whole.begin, {}, iterates_, converged};
   if (settings_.forecast.max_failed > 0) analysis.failed_members = failed_;
   if (bounds_.is_on())
     analysis.clipped = clipped_ / static_cast<double>(ensemble.rows() * context_.state_size());

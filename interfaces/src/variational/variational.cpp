@@ -1,6 +1,7 @@
 #include "dalab/kit/variational/variational.hpp"
 
 #include <algorithm>
+#include <stdexcept>
 
 namespace dalab {
 
@@ -236,6 +237,15 @@ Analysis Minimiser::solve(ControlMap& map) {
     map.cost(control_, departures_);
   }
 
+  map.observations().each_with_law([&](const ErrorLaw& law, std::size_t i) {
+    const bool is_cornered = law.kind == ErrorLaw::Kind::poisson &&
+                             map.observations().values[i] == 0 &&
+                             departures_[i] > 1e-6 * prior_departures_[i];
+    if (is_cornered && !converged && settings_.tolerance > 0)
+      throw std::runtime_error(
+          "a count of 0 draws the model's value for it down to 0, where the cost ends; give priors "
+          "that keep it positive, or use 'particle_filter'");
+  });
   map.take_information(departures_);
   posterior_.emplace(map, control_);
 

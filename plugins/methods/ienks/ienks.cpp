@@ -91,8 +91,14 @@ class Ienks final : public IterativeSmoother {
       add(descent, -ridge, w);
       const Vector step = space.solve(ridge, descent);
       const bool is_last = iteration == settings_.iterations || norm(step) <= settings_.tolerance;
-      if (is_last && context().scores_observations())
-        result.log_likelihood = all.log_peak() + log_jacobian() - linearized_cost(scaled, w, ridge);
+      // Its steps are not damped, and may swing for ever. A last one of a third of the prior's
+      // deviation shows that.
+      result.converged =
+          iteration == 1 ||
+          norm(step) <=
+              std::max(settings_.tolerance, 1 / std::sqrt(9.0 * static_cast<double>(members - 1)));
+      if (is_last && result.converged && context().scores_observations())
+        result.log_likelihood = all.log_peak() + log_jacobian() - linearized_cost(scaled, w);
       add(w, 1, step);
 
       untransform = space.function([&](double value) { return std::sqrt(ridge + value); });
@@ -111,14 +117,12 @@ class Ienks final : public IterativeSmoother {
   }
 
   /// Of the prior's departures, as the linearization at w has them.
-  static double linearized_cost(const ScaledObservations& scaled, ConstSpan w, double ridge) {
+  static double linearized_cost(const ScaledObservations& scaled, ConstSpan w) {
     Vector departures = scaled.departures;
     for (std::size_t member = 0; member < w.size(); ++member)
       add(departures, w[member], scaled.anomalies[member]);
     scale(departures, std::sqrt(static_cast<double>(w.size() - 1)));
-    Matrix root(scaled.anomalies);
-    scale(root.flat(), 1 / std::sqrt(ridge));
-    return LowRank(std::move(root)).cost(departures);
+    return LowRank(Matrix(scaled.anomalies)).cost(departures);
   }
 
   Settings settings_;

@@ -49,6 +49,7 @@ class DALAB_API IterativeSmoother : public Method,
   struct Iterated {
     double ridge = 1;  ///< What it has divided the prior's covariance by.
     double log_likelihood = std::numeric_limits<double>::quiet_NaN();
+    bool converged = true;
   };
 
   /// Turns `ensemble` into the posterior, whose run it leaves in `posterior_pass`. It starts with
