@@ -95,6 +95,21 @@ def particle_errors():
         close([samples.mean(), samples.std()], [mean, width], 0.08 * width)
 
 
+def particles_keep_a_prior():
+    """So small a rate changes nothing that the data could show."""
+    write_csv("levels.csv", time=np.arange(1, 61), level=1e-6 * np.sin(np.arange(60)))
+    results = Results(
+        f"[model]\n{fixture('tank')}\ninflow = 0\nrate = 0\n[time]\ninterval = 1\n"
+        "cycles = 60\n[prior]\nmean = 0\nstd = 1e-6\n[[observations]]\n"
+        "file = 'levels.csv'\nerror_std = 1e-6\n[[method]]\nplugin = 'particle_filter'\n"
+        "members = 20000\nresample_below = 1\n"
+        "model_error = { plugin = 'diagonal', std = 1e-6 }",
+        "--set",
+        "model.estimate.rate.std=1e-3",
+    )
+    close(results.metric("particle_filter", "parameter.rate", "se"), 1e-3, 2e-4)
+
+
 def kalman_errors():
     """One analysis is the best linear estimate, from the moments of the data."""
     write_csv("one.csv", level=[30.0])

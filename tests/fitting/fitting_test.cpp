@@ -56,6 +56,10 @@ TEST_CASE("With each kind of error the particle filter gives the posterior's int
   holds("estimates.py", "particle_errors");
 }
 
+TEST_CASE("Resampling does not widen a parameter that the data say nothing of") {
+  holds("estimates.py", "particles_keep_a_prior");
+}
+
 TEST_CASE("A Kalman analysis of errors that are not normal is the best linear one") {
   holds("estimates.py", "kalman_errors");
 }

@@ -24,6 +24,7 @@ class ParticleFilter final : public Method,
     std::size_t members = 0;
     double resample_below = 0.5;
     double bandwidth = 1;
+    std::optional<bool> shrink;
     std::optional<Bounds::Settings> bounds;
     Forecaster::Settings forecast{.model_error = {}, .max_failed = 0.5};
 
@@ -33,6 +34,9 @@ class ParticleFilter final : public Method,
                   "The effective fraction of particles at which it resamples", between(0, 1));
       options.add("bandwidth", bandwidth, "Of the kernel, as a multiple of Scott's rule",
                   at_least(0));
+      options.add("shrink", shrink,
+                  "The kernel keeps the covariance, and does not widen it; by default where "
+                  "parameters are estimated or the particles take noise");
       options.add(
           "bounds", bounds,
           "A particle beyond these or the model's own has no weight; {} for the latter alone");
@@ -44,7 +48,10 @@ class ParticleFilter final : public Method,
       : settings_(settings),
         context_(context),
         forecaster_(context, settings.forecast),
-        bounds_(settings.bounds, context) {
+        bounds_(settings.bounds, context),
+        shrinks_(settings.shrink.value_or(context.state_size() < context.model().size() ||
+                                          forecaster_.setup().noise != nullptr ||
+                                          forecaster_.setup().model_error != nullptr)) {
     limit_dense(context.model().size(), "plugin", "values", "'letkf'");
   }
 
@@ -177,9 +184,16 @@ class ParticleFilter final : public Method,
     Matrix root(mean.size(), mean.size());
     add_gram(anomalies, root);
     square_root(root);
-    scale(root.flat(),
-          settings_.bandwidth * std::pow(count, -1 / static_cast<double>(mean.size() + 4)));
+    scale(root.flat(), width());
     return root;
+  }
+
+  /// The kernel's, in the particles' deviations. At 1, one that shrinks draws them all afresh.
+  double width() const {
+    const double own =
+        settings_.bandwidth * std::pow(static_cast<double>(weights_.size()),
+                                       -1 / static_cast<double>(particles_.columns() + 4));
+    return shrinks_ ? std::min(own, 1.0) : own;
   }
 
   /// Systematic resampling: the rising numbers of `count` equally likely particles.
@@ -204,19 +218,22 @@ class ParticleFilter final : public Method,
     return some;
   }
 
-  // The first copy of a particle stays where it is.
+  // A kernel that shrinks moves all towards the mean by as much as it scatters them (Liu and West
+  // 2001). With another, the first copy of a particle stays where it is.
   void resample(std::uint64_t cycle) {
     const Matrix root = kernel();
     parents_ = particles_;
     const auto parents =
         chosen(weights_, weights_.size(), context_.random("resampling", cycle, 0).uniform());
     Vector noise(root.rows());
+    const double kept = shrinks_ ? std::sqrt(1 - width() * width()) : 1;
     for (std::size_t particle = 0; particle < weights_.size(); ++particle) {
       fill(noise, 0);
-      if (particle > 0 && parents[particle] == parents[particle - 1])
+      if (shrinks_ || (particle > 0 && parents[particle] == parents[particle - 1]))
         context_.random("kernel", cycle, particle).fill_normal(noise);
       multiply_transposed(root, noise, particles_[particle]);
-      add(particles_[particle], 1, parents_[parents[particle]]);
+      add(particles_[particle], kept, parents_[parents[particle]]);
+      if (kept < 1) add(particles_[particle], 1 - kept, posterior_.mean);
     }
     fill(weights_, 1 / static_cast<double>(weights_.size()));
   }
@@ -225,6 +242,7 @@ class ParticleFilter final : public Method,
   const Context& context_;
   Forecaster forecaster_;
   Bounds bounds_;
+  bool shrinks_;
   Matrix particles_;
   Vector weights_;
   Vector posterior_weights_;  ///< Before any resampling.
