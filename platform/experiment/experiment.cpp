@@ -27,7 +27,7 @@ class ExperimentReader {
     table("model", true, experiment.model, [&](OptionReader& reader, auto& model) {
       model.plugin = reader.read_plugin(Kind::model);
       read_estimates(reader, model.settings);
-      model.settings.inputs = named_tables<InputSettings>(reader, "inputs");
+      model.settings.inputs = read_inputs(reader);
       model.settings.declare(reader);
     });
     if (document_.find("method") == nullptr && document_.find("time") == nullptr) {
@@ -175,6 +175,28 @@ class ExperimentReader {
     return all;
   }
 
+  std::vector<Named<InputSettings>> read_inputs(OptionReader& model) {
+    auto inputs = named_tables<InputSettings>(model, "inputs");
+    for (const auto& input : inputs) {
+      if (model.has(input.name)) model.reject(input.name, "has no effect, since it is an input");
+      model.resolved().erase(input.name);
+    }
+    return inputs;
+  }
+
+  // The truth gets each input of [model] for which it has a parameter, unless it is given another.
+  static void inherit_inputs(const Node& base, const Node& resolved, Node& own) {
+    const Node* inputs = base.find("inputs");
+    const Node* listed = resolved.find("parameters");
+    for (const Node& input : inputs != nullptr ? inputs->children : std::vector<Node>()) {
+      const bool is_declared = resolved.find(input.key) != nullptr ||
+                               (listed != nullptr && listed->find(input.key) != nullptr);
+      if (!is_declared || own.find(input.key) != nullptr) continue;
+      if (own.find("inputs") == nullptr) own.set("inputs", {});
+      if (own.find("inputs")->find(input.key) == nullptr) own.find("inputs")->set(input.key, input);
+    }
+  }
+
   // A parameter may be called "initial" too, and then holds no tables.
   void read_estimates(OptionReader& model, ModelSettings& settings) {
     const Node* table = model.claim("estimate");
@@ -208,14 +230,22 @@ class ExperimentReader {
     if (shared != nullptr && changes->type == Node::Type::table &&
         (own == nullptr || own->text == shared->text)) {
       for (const Node& child : base->children) {
-        if (child.key != "estimate" && child.key != "derivatives" &&
+        if (child.key != "estimate" && child.key != "derivatives" && child.key != "inputs" &&
             merged.find(child.key) == nullptr)
           merged.set(child.key, child);
       }
     }
     OptionReader model(reading_, merged, "for 'model'");
     truth.plugin = model.read_plugin(Kind::model);
-    truth.settings.inputs = named_tables<InputSettings>(model, "inputs");
+    inherit_inputs(*base, model.resolved(), merged);
+    truth.settings.inputs = read_inputs(model);
+    const Node* estimated = truth.settings.draw_parameters ? base->find("estimate") : nullptr;
+    for (const Node& parameter : estimated != nullptr ? estimated->children : std::vector<Node>()) {
+      if (parameter.key == "initial") continue;
+      if (changes->find(parameter.key) != nullptr)
+        model.reject(parameter.key, "has no effect, since it is drawn");
+      model.resolved().erase(parameter.key);
+    }
     reader.resolved().set("model", model.finish());
   }
 

@@ -38,7 +38,8 @@ void InputSettings::declare(Options& options) {
   options.add("noise_std", noise_std, "Each member adds noise of this deviation to each row",
               at_least(0));
   options.add("noise_log_std", noise_log_std,
-              "Or multiplies it by log-normal noise, whose mean is 1", between(0, 10));
+              "Each member multiplies each row by log-normal noise, whose mean is 1",
+              between(0, 10));
 }
 
 void ModelSettings::declare(Options& options) {

@@ -213,7 +213,8 @@ void TruthSource::advance(Span own, Step from, Step to, std::uint64_t repeat) co
   }
   if (!is_sane(own.first(model_->size()))) {
     throw std::runtime_error(
-        fmt::format("the truth blew up by time {:.12g}; is 'dt' too long?", schedule_.time(to)));
+        fmt::format("the truth blew up by time {:.12g}; is 'dt' too long{}?", schedule_.time(to),
+                    is_stochastic_ ? ", or a draw's argument out of its range" : ""));
   }
 }
 

@@ -11,6 +11,17 @@
 namespace dalab::host {
 namespace {
 
+void check_inputs_reach(const Climate& run, std::span<const InputSeries> inputs) {
+  try {
+    for (const InputSeries& input : inputs)
+      input.check(-run.spinup_steps, static_cast<Step>(run.samples - 1) * run.spacing_steps);
+  } catch (const InputError& error) {
+    throw OptionError("free_run",
+                      fmt::format("starts {} steps before the start, and outruns an input: {}",
+                                  run.spinup_steps, error.what()));
+  }
+}
+
 Schedule make_schedule(const TimeSettings& time, const Model& model) {
   Schedule schedule{time.start, model.time_step(), 1, time.cycles, time.burn_in};
   if (time.interval) schedule.interval = schedule.steps(*time.interval, "interval");
@@ -79,6 +90,8 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
     attempt(experiment.prior.source, problems, [&] {
       prior_ = std::make_unique<PriorSource>(experiment.prior.settings, plain,
                                              experiment.truth.has_value(), unknowns());
+      if (const auto& run = experiment.prior.settings.free_run)
+        check_inputs_reach(*run, recipe_->inputs());
       if (prior_->needs_truth() && truth_ && !truth_->is_known_at(0)) {
         throw OptionError("mean", "is needed in [prior], since the truth's file lacks the start");
       }

@@ -57,6 +57,22 @@ def inputs():
     assert "several rows within a step" in results.said
 
 
+def inputs_of_a_truth():
+    write_csv("flow.csv", time=np.arange(7), flow=FLOW)
+    text = driven("file = 'flow.csv'", "[truth]\n[[method]]\nplugin = 'free'")
+    Path("other.so").write_bytes(Path(fixture("tank").split("'")[1]).read_bytes())
+    for change, inflow in {
+        "plugin='other.so'": lambda _, step: FLOW[int(step)],
+        "inflow=5": lambda *_: 5,
+    }.items():
+        run = Results(text, "--set", "truth.model." + change).run("free")
+        close(run.truth[:, 0], levels(inflow), 1e-12)
+        again = Results(Path("out/experiment.toml").read_text()).run("free")
+        close(again.truth, run.truth.values, 1e-300)
+    assert "since it is an input" in refusal(text, "--set", "model.inflow=1")
+    assert "outruns an input" in refusal(text, "--set", "prior.free_run={}")
+
+
 def gaps():
     for rows, line in ("0,3\n1,\n2,7\n3,1\n4,4\n", 3), ("0,3\n2,7\n3,1\n4,4\n", 3):
         Path("flow.csv").write_text("time,flow\n" + rows)

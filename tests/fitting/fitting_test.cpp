@@ -76,6 +76,10 @@ TEST_CASE("A fit's keys that make no sense are refused") { holds("estimates.py",
 
 TEST_CASE("An input is held or interpolated, from CSV or NetCDF") { holds("driving.py", "inputs"); }
 
+TEST_CASE("A truth with a model of its own gets the inputs, unless it is given a value") {
+  holds("driving.py", "inputs_of_a_truth");
+}
+
 TEST_CASE("A gap in an input is refused, or filled as the user says") {
   holds("driving.py", "gaps");
 }

@@ -311,7 +311,10 @@ class EquationFunction final : public Function {
             : Is::template takes<double, double> ? Tracing::Time::plain
                                                  : unused,
             Is::own_adjoint && is_by_hand(), Is::keeps_own_value || Is::is_stochastic,
-            Is::is_traceable ? nullptr : "does not compile for the scalar that records it"};
+            !Is::is_traceable ? "does not compile for the scalar that records it"
+            : has_plain_input()
+                ? "has an input that is a plain double, and not of the struct's scalar type"
+                : nullptr};
   }
 
   void trace(std::span<const ad::Traced> x, ad::Traced time,
@@ -327,6 +330,13 @@ class EquationFunction final : public Function {
   }
 
  private:
+  bool has_plain_input() const {
+    const auto& slots = std::get < Is::is_template ? 1 : 0 > (*instances_).slots;
+    return std::ranges::any_of(chosen_, [&](std::size_t i) {
+      return i < slots.size() && slots[i].size == sizeof(double);
+    });
+  }
+
   bool is_by_hand() const { return chosen_.size() == given_ && !is_automatic_; }
   const InstanceFor<double>& plain() const { return std::get<0>(*instances_); }
 
