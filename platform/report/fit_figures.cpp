@@ -5,9 +5,11 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <numbers>
 
 #include "dalab/kit/files/calendar.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "dalab/kit/sensitivity/chart.hpp"
 #include "results/fit_record.hpp"
 
 namespace dalab::host {
@@ -172,21 +174,30 @@ void add_series(const FitRuns& runs, FitFigures& figures) {
   }
 }
 
-/// From percentiles. Those of a formula give it by their differences; those of samples are rough,
-/// and take a wider span.
-void add_density(FitFigure& figure, const std::string& name, const char* role, ConstSpan quantiles,
-                 std::size_t span) {
+/// A formula's percentiles give its density by their differences.
+void add_prior(FitFigure& figure, ConstSpan quantiles) {
   Vector x;
   Vector density;
-  for (std::size_t k = 0; k < quantiles.size(); ++k) {
-    const std::size_t reach =
-        std::max<std::size_t>(1, std::min({span, k, quantiles.size() - 1 - k}));
-    const std::size_t low = k - std::min(k, reach);
-    const std::size_t high = std::min(k + reach, quantiles.size() - 1);
-    x.push_back((quantiles[low] + 2 * quantiles[k] + quantiles[high]) / 4);
-    density.push_back(static_cast<double>(high - low) / 100 / (quantiles[high] - quantiles[low]));
+  for (std::size_t k = 1; k < quantiles.size(); ++k) {
+    x.push_back((quantiles[k - 1] + quantiles[k]) / 2);
+    density.push_back(0.01 / (quantiles[k] - quantiles[k - 1]));
   }
-  if (std::isfinite(sum(x))) figure.add(name, role, x, density);
+  figure.add("prior", "truth", x, density);
+}
+
+/// Those of samples are rough, so each is spread by a normal kernel.
+void add_posterior(FitFigure& figure, const std::string& name, ConstSpan quantiles) {
+  const std::size_t count = quantiles.size();
+  const double width = count < 4 ? 0 : 0.2 * (quantiles[3 * count / 4] - quantiles[count / 4]);
+  if (!(width > 0)) return;
+  const Vector x = sequence(121, quantiles[0], (quantiles.back() - quantiles[0]) / 120);
+  Vector density(x.size());
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    for (const double centre : quantiles)
+      density[i] += std::exp(-std::pow((x[i] - centre) / width, 2) / 2);
+  }
+  scale(density, 1 / (static_cast<double>(count) * width * std::sqrt(2 * std::numbers::pi)));
+  figure.add(name, "estimate", x, density);
 }
 
 void add_parameters(Rows rows, Figures& figures) {
@@ -195,12 +206,11 @@ void add_parameters(Rows rows, Figures& figures) {
   const std::vector<std::string> names = first.texts("estimated");
   for (std::size_t i = 0; i < std::min(names.size(), most_parameters); ++i) {
     FitFigure figure(names[i] + ": prior and posterior, from 1% to 99%", names[i], "density");
-    add_density(figure, "prior", "truth", first.section("prior_quantiles", "estimated", i), 1);
+    add_prior(figure, first.section("prior_quantiles", "estimated", i));
     for (const StoredRow* row : rows) {
       const NetcdfReader file(row->run_file(0));
       if (file.has("posterior_quantiles") && file.texts("estimated") == names)
-        add_density(figure, row->title, "estimate",
-                    file.section("posterior_quantiles", "estimated", i), 12);
+        add_posterior(figure, row->title, file.section("posterior_quantiles", "estimated", i));
     }
     figures.push_back(figure.node);
   }
