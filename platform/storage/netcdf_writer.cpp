@@ -16,7 +16,7 @@ namespace {
 constexpr std::size_t buffered_values = 1U << 14U;
 // The data start at a multiple of this. So they seldom move for what is defined late, and the bytes
 // do not depend on when that was.
-constexpr std::size_t header_room = 8192;
+constexpr std::size_t header_room = 16384;
 
 // NetCDF takes up to 256 bytes, with no slash or control character and no space at the end, that
 // start with a letter, a digit, an underscore or a character beyond ASCII.
