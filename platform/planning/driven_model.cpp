@@ -63,10 +63,19 @@ class DrivenModel final : public Model,
   std::size_t size() const override { return size_ + driving_.unknowns.size(); }
   double time_step() const override { return own_.time_step(); }
 
+  /// A parameter has the model's own value, as in `Estimable::augmented`, if its prior allows that.
   void initial_state(Span state) const override {
     own_.initial_state(state.first(size_));
-    for (std::size_t i = 0; i < driving_.unknowns.size(); ++i)
-      state[size_ + i] = driving_.unknowns[i].prior.mean();
+    for (std::size_t i = 0; i < driving_.unknowns.size(); ++i) {
+      const Unknown& unknown = driving_.unknowns[i];
+      const double own =
+          unknown.start
+              ? NAN
+              : unknown.prior.z_of(std::ranges::find(require<Estimable>(own_).parameters(),
+                                                     unknown.name, &Parameter::name)
+                                       ->value);
+      state[size_ + i] = std::isfinite(own) ? own : unknown.prior.mean();
+    }
     set_starts(driving_.unknowns, state);
   }
 
@@ -189,7 +198,8 @@ class DrivenModel final : public Model,
     const Span first = wide.first(inner_.size());
     widen(stages, first);
     set_inputs(step_at(time), nullptr, 0, first);
-    const ConstSpan nodes = slopes_ > 0 ? require<Differential>(inner_).nodes() : ConstSpan();
+    const ConstSpan nodes =
+        slopes_ > 0 && this->stages() > 1 ? require<Differential>(inner_).nodes() : ConstSpan();
     for (std::size_t stage = 1; stage < this->stages(); ++stage) {
       const Span own = wide.subspan(stage * inner_.size(), inner_.size());
       copy(stages.subspan(stage * size(), size_), own);
