@@ -87,9 +87,9 @@ class Cycling {
       const bool is_inside = own.step <= end && (own.step > begin || analyses_ == 0);
       if (is_inside && !own.is_outlier) (own.is_passive ? withheld : used).all.push_back(own);
     }
-    const double factor = given_.inflations.empty()
-                              ? (scenario_.has(inflation) ? Scenario::inflation_factor : 1)
-                              : given_.inflations[analyses_];
+    const double fixed = scenario_.has(inflation) ? Scenario::inflation_factor : 1;
+    const double factor = given_.inflations.empty() ? fixed : given_.inflations[analyses_];
+    if (!used.all.empty()) add_likelihood(used, fixed);
     const VectorXd forecast_variance = forecast(factor, !used.all.empty());
     const Trajectories prior = own_;
     if (form_.assimilates) own_.update(used, form_.halves_the_gain);
@@ -98,6 +98,14 @@ class Cycling {
     if (!used.all.empty()) diagnose(prior, used);
     metrics_.add("forecast_error rmse", error(own_, end + Scenario::lead).norm() / std::sqrt(3));
     ++analyses_;
+  }
+
+  /// It is that of a prior whose inflation has not seen these observations.
+  void add_likelihood(const Data& used, double factor) {
+    const std::pair before(own_, side_);
+    forecast(factor, true);
+    log_likelihood_ += used.log_density(own_);
+    std::tie(own_, side_) = before;
   }
 
   /// Makes the window's prior, and returns the variance at its end before inflation.
@@ -195,7 +203,6 @@ class Cycling {
     scores_.add("cost_initial", weighed.dot(used.departures(prior)) / 2);
     scores_.add("cost_final", weighed.dot(used.departures(own_)) / 2);
     if (used.all.empty()) return;
-    log_likelihood_ += used.log_density(prior);
     result_.parameter = own_.mean(end_)[3];
     result_.parameter_deviation = std::sqrt(own_.variance(end_)[3]);
   }

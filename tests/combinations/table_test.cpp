@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <cstdlib>
 #include <fstream>
 
 #include "combinations/cell.hpp"
@@ -90,10 +91,12 @@ class Page {
 TEST_CASE("Every method, with any two features, is the Kalman smoother or is refused", "[slow]") {
   Page page;
   long compared = 0;
+  const char* only = std::getenv("CELLS");  // A part of the titles of those that are to run.
   for (const Form& form : all_forms()) {
     for (const Features& features : all_features()) {
       const Form drawing = with_draws(form, features);
       const Scenario scenario{drawing, features};
+      if (only != nullptr && scenario.title().find(only) == std::string::npos) continue;
       INFO(scenario.title());
       const Cell cell = run_cell(scenario);
       CAPTURE(cell.faults);
@@ -108,6 +111,7 @@ TEST_CASE("Every method, with any two features, is the Kalman smoother or is ref
     }
   }
   std::cout << "numbers compared: " << compared << '\n';
+  if (only != nullptr) return;
 
   const std::string manual = file_text(source_path("docs/combinations.md"));
   const std::string heading = "## The tables\n\n";

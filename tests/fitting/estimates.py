@@ -214,7 +214,10 @@ def influenza_counts():
     high = [results.metric("4dvar", name + ".q95") for name in names]
     close(high, values(z + stats.norm.ppf(0.95) * widths), 1e-5)
     right = covariance[0, 1] / widths[0] / widths[1]
-    close(results.metric("4dvar", "correlation.beta.gamma"), right, 1e-5)
+    samples = results.run("4dvar").posterior_samples.values
+    close(np.corrcoef(np.log(samples.T))[0, 1], right, 1e-5)
+    of_values = np.corrcoef(samples.T)[0, 1]
+    close(results.metric("4dvar", "correlation.beta.gamma"), of_values, 1e-12)
 
 
 def refusals():

@@ -23,7 +23,7 @@ TEST_CASE("A fault in an experiment is refused with its place and its cure") {
       {"", "test.toml:11:1: 'members' (a whole number) is needed for method 'letkf'"},
       {"members = 5\ninflation = nan", "'inflation' is nan, but must be finite"},
       {"members = 5\nlocalization = { radius = 3, taper = 'gausian' }", "did you mean 'gaussian'?"},
-      {"members = 5\nwindow = 2", "the methods that have it: 4denvar, 4dvar, ienks"},
+      {"members = 5\nwindow = 2", "the methods that have it: 4denvar, 4dvar, esmda, ienks"},
       {"members = 5\nlocalization = { radus = 3 }", "test.toml:14:18: unknown option 'radus'"},
       {"members = 5\n[[method]]\nplugin = 'letkf'\nmembers = 6", "needs a 'label' of its own"},
       {"members = 5\n[[method]]\nplugin = '4d-var'",
