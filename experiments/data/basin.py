@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import netCDF4  # type: ignore[import]
+import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 

@@ -5,6 +5,7 @@ import sys
 import cftime
 import netCDF4
 import numpy as np
+
 from reference import (
     MEMBERS,
     across,
@@ -149,8 +150,7 @@ def localized_on_a_slope():
     run(
         MODEL + "z = 'd'",
         CSV,
-        method="localization = "
-        "{ radius = 9000, vertical_radius = 60, taper = 'box' }",
+        method="localization = { radius = 9000, vertical_radius = 60, taper = 'box' }",
     )
     weights = transform(np.array([across(t[:, 1], CELL)]), 282, 1)
     moved = t.mean(0) + np.tensordot(weights.T, t - t.mean(0), 1)

@@ -5,6 +5,7 @@ import sys
 
 import netCDF4
 import numpy as np
+
 from reference import (
     MEMBERS,
     across,

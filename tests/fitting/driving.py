@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from harness import Results, close, fixture, main, refusal, rk4, write_csv
 from scipy import stats
+
+from harness import Results, close, fixture, main, refusal, rk4, write_csv
 
 FLOW = np.array([3.0, 0, 7, 1, 4, 2, 9])
 
@@ -97,7 +98,8 @@ def derivatives_with_inputs():
     """The problem is linear, so 4D-Var's starting level has a closed form."""
     write_csv("flow.csv", time=np.arange(7), flow=FLOW)
     write_csv("levels.csv", time=np.arange(1, 7), level=FLOW[1:] + 10)
-    methods = "[[observations]]\nfile = 'levels.csv'\nerror_std = 0.5\n[[method]]\nplugin = '4dvar'\nwindow = 6"
+    methods = "[[observations]]\nfile = 'levels.csv'\nerror_std = 0.5\n"
+    methods += "[[method]]\nplugin = '4dvar'\nwindow = 6"
 
     def inflow(time, _):
         return np.interp(time, np.arange(7), FLOW)

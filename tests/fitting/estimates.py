@@ -1,8 +1,9 @@
 """Priors and observation errors, against SciPy."""
 
 import numpy as np
-from harness import EXAMPLES, Results, close, fixture, main, refusal, rk4, write_csv
 from scipy import optimize, stats
+
+from harness import EXAMPLES, Results, close, fixture, main, refusal, rk4, write_csv
 
 DAYS = np.arange(9)
 LEVELS = np.array([21.0, 15, 16, 9, 25, 9, 10, 6, 8])

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Results, close, main, write_csv
 from scipy import stats
+
+from harness import Results, close, main, write_csv
 
 M = np.array([[0.9, 0.3], [-0.3, 0.8]])
 CYCLES = 12
