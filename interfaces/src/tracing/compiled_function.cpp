@@ -91,12 +91,14 @@ CompiledFunction::CompiledFunction(std::shared_ptr<const Function> plain, Setup 
   const auto lines = static_cast<std::size_t>(std::ranges::count(own->program.source, '\n'));
   if (!setup_.is_demanded && lines > std::max(most_lines_unrolled, graph_.nodes.size() / 20))
     throw Untraceable("has too many different expressions to be worth compiling");
-  has_value_ = is_time_traced_ && own->program.is_regular && !plain_->tracing().keeps_own_value;
+  const Tracing tracing = plain_->tracing();
+  has_value_ = is_time_traced_ && (own->program.is_regular || tracing.is_interpreted) &&
+               !tracing.keeps_own_value;
   // A step's time would be the sum of others there, and so round otherwise than it does alone.
-  has_lanes_ = has_value_ && plain_->tracing().time == Tracing::Time::unused &&
+  has_lanes_ = has_value_ && tracing.time == Tracing::Time::unused &&
                setup_.state.size() <= largest_in_lanes && graph_.calls.empty() &&
                graph_.nodes.size() < 5000;
-  if (plain_->tracing().keeps_own_value) return;
+  if (tracing.keeps_own_value) return;
   own->run = load_native(own->program.source);
   std::call_once(once_[of_value], [&] { codes_[of_value] = std::move(own); });
   verify();

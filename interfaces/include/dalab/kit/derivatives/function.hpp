@@ -53,6 +53,7 @@ class DALAB_API Function {
     bool has_own_adjoint = false;  ///< It is then traced only on request.
     bool keeps_own_value = false;  ///< Only its derivatives are compiled.
     const char* objection = nullptr;
+    bool is_interpreted = false;  ///< Its own value is slower than any compiled code.
   };
 
   /// The same function with no derivative by hand; null if it has no automatic ones.
