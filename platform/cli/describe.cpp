@@ -105,14 +105,15 @@ ExitStatus list_command(Console& console) {
 
 ExitStatus describe_command(const std::string& name, Console& console) {
   Registry registry(console);
-  if (Registry::is_path(name)) {
-    console.print(description(registry.load(name), console));
-    return done;
-  }
-  registry.discover({});
   std::vector<std::string> texts;
-  for (const Plugin* plugin : registry.all_called(name))
-    texts.push_back(description(*plugin, console));
+  if (Registry::is_path(name)) {
+    for (const Plugin& plugin : registry.load(PluginPath(name)))
+      texts.push_back(description(plugin, console));
+  } else {
+    registry.discover({});
+    for (const Plugin* plugin : registry.all_called(name))
+      texts.push_back(description(*plugin, console));
+  }
   console.print(join(texts, "\n"));
   return done;
 }

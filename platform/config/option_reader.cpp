@@ -46,8 +46,12 @@ OptionReader::OptionReader(Reading& reading, const Node& table, std::string subj
   keys_unknowable_ = true;
 }
 
+bool OptionReader::knows(std::string_view name) const {
+  return std::ranges::count(known_, name) > 0;
+}
+
 const Node* OptionReader::claim(std::string_view name) {
-  if (std::ranges::count(known_, name) == 0) known_.emplace_back(name);
+  if (!knows(name)) known_.emplace_back(name);
   return table_.find(name);
 }
 
@@ -160,11 +164,15 @@ const Plugin* OptionReader::find_plugin(Kind kind, const Node& name) {
         reading_.inputs.insert(weakly_canonical(absolute(plugin.path)));
       return &plugin;
     }
-    const auto path = reading_.locate(name);
+    PluginPath whole(name.text);
+    Node file = name;
+    file.text = whole.file;
+    const auto path = reading_.locate(file);
     if (!path) return nullptr;
-    reading_.inputs.insert(*path);
-    resolved_.set("plugin", Node::of_text(path->string()));
-    const Plugin& plugin = reading_.registry.load_as(kind, *path);
+    whole.file = *path;
+    reading_.inputs.insert(whole.file);
+    resolved_.set("plugin", Node::of_text(whole.text()));
+    const Plugin& plugin = reading_.registry.load_as(kind, whole);
     reading_.inputs.insert(plugin.headers.begin(), plugin.headers.end());
     return &plugin;
   } catch (const InputError& error) {
@@ -235,7 +243,7 @@ std::string OptionReader::owners_of(std::string_view key) const {
 Node OptionReader::finish() {
   std::string hints;
   for (const Node& child : table_.children) {
-    if (keys_unknowable_ || std::ranges::count(known_, child.key) > 0) continue;
+    if (keys_unknowable_ || knows(child.key)) continue;
     std::string hint = owners_of(child.key);
     if (hint.empty()) hint = suggest(child.key, known_);
     hints += hint.ends_with('?') ? hint : "";

@@ -57,6 +57,7 @@ class OptionReader final : public Options {
   Node& resolved() { return resolved_; }
   const std::vector<ConfiguredPtr>& nested() const { return nested_; }
   bool has(std::string_view name) const { return table_.find(name) != nullptr; }
+  bool knows(std::string_view name) const;  ///< Whether anyone has asked for it so far.
 
   /// `problem` continues a sentence that starts with the key.
   void reject(std::string_view name, const std::string& problem);

@@ -4,6 +4,7 @@
 
 #include "dalab/errors.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "loading/python_files.hpp"
 
 namespace dalab::host {
 namespace {
@@ -45,6 +46,7 @@ std::string block_name(std::string_view list, const Node& block, std::size_t num
     return fmt::format("{}{}", is_group ? "group" : list, number + 1);
   }
   if (name->key != "plugin") return name->text;
+  if (const PluginPath path(name->text); !path.name.empty()) return path.name;
   const std::string file = name->text.substr(name->text.rfind('/') + 1);
   return file.substr(0, file.rfind('.'));
 }

@@ -77,9 +77,12 @@ class Checker {
     registry_.discover({});
     registry_.add(probe_model());
     if (Registry::is_path(name)) {
-      check_plugin(
-          registry_.load(std::filesystem::weakly_canonical(std::filesystem::absolute(name))), name,
-          overrides);
+      const PluginPath given(name);
+      PluginPath whole = given;
+      whole.file = std::filesystem::weakly_canonical(std::filesystem::absolute(given.file));
+      const std::vector<Plugin>& all = registry_.load(whole);
+      for (const Plugin& plugin : all)
+        check_plugin(plugin, all.size() > 1 ? given.file + ":" + plugin.name : name, overrides);
       return passed_;
     }
     for (const Plugin* plugin : registry_.all_called(name)) check_plugin(*plugin, name, overrides);

@@ -68,7 +68,8 @@ Plugin load_library(const std::filesystem::path& path) {
   };
   if (path.extension() != ".so" && is_other_than_elf(path)) {
     throw refuse(
-        "it is neither a library nor a source that ends in .cpp, .c or .f90. A model in another "
+        "it is neither a library nor a source that ends in .cpp, .c, .f90 or .py. A model in "
+        "another "
         "language runs by plugin = \"external\", with its program as the 'command'");
   }
   if (is_cut_off(path)) throw refuse("the file is cut off");

@@ -88,20 +88,27 @@ std::vector<const Plugin*> Registry::all_called(std::string_view name) const {
   return all;
 }
 
-const Plugin& Registry::load(const fs::path& path) {
-  for (const auto& [known, plugin] : named_) {
-    if (known == path) return plugin;
-  }
-  return named_
-      .emplace_back(path, is_source(path) ? load_source(path, listener_) : load_library(path))
-      .second;
+const std::vector<Plugin>& Registry::load(const PluginPath& path) {
+  if (const auto known = named_.find(path.text()); known != named_.end()) return known->second;
+  std::vector<Plugin> all = path.is_python()       ? load_python(path)
+                            : is_source(path.file) ? std::vector{load_source(path.file, listener_)}
+                                                   : std::vector{load_library(path.file)};
+  return named_[path.text()] = std::move(all);
 }
 
-const Plugin& Registry::load_as(Kind kind, const fs::path& path) {
-  const Plugin& plugin = load(path);
-  if (plugin.kind == kind) return plugin;
-  throw InputError(fmt::format("{} holds the {} '{}', and no {}", path.string(),
-                               kind_name(plugin.kind), plugin.name, kind_name(kind)));
+const Plugin& Registry::load_as(Kind kind, const PluginPath& path) {
+  const std::vector<Plugin>& all = load(path);
+  std::vector<std::string> names;
+  for (const Plugin& plugin : all) {
+    if (plugin.kind == kind) names.push_back(plugin.name);
+  }
+  if (names.size() == 1) return *std::ranges::find(all, kind, &Plugin::kind);
+  if (names.empty())
+    throw InputError(fmt::format("{} holds the {} '{}', and no {}", path.text(),
+                                 kind_name(all[0].kind), all[0].name, kind_name(kind)));
+  throw InputError(fmt::format("{} holds the {}s {}; choose one, as in \"{}:{}\"", path.file,
+                               kind_name(kind), join(names),
+                               fs::path(path.file).filename().string(), names[0]));
 }
 
 }  // namespace dalab::host

@@ -3,8 +3,9 @@
 
 #include <deque>
 #include <filesystem>
+#include <map>
 
-#include "loading/library.hpp"
+#include "loading/python_files.hpp"
 #include "messages/listener.hpp"
 
 namespace dalab::host {
@@ -29,15 +30,15 @@ class Registry {
   /// These throw an `InputError`, without a place.
   const Plugin& find(Kind kind, std::string_view name) const;
   std::vector<const Plugin*> all_called(std::string_view name) const;
-  const Plugin& load(const std::filesystem::path& path);
-  const Plugin& load_as(Kind kind, const std::filesystem::path& path);
+  const std::vector<Plugin>& load(const PluginPath& path);  ///< Only Python's files hold several.
+  const Plugin& load_as(Kind kind, const PluginPath& path);
 
  private:
   void scan(const std::filesystem::path& folder, bool with_subfolders);
 
   Listener& listener_;
   std::deque<Plugin> found_;
-  std::deque<std::pair<std::filesystem::path, Plugin>> named_;
+  std::map<std::string, std::vector<Plugin>> named_;
 };
 
 }  // namespace dalab::host

@@ -71,8 +71,9 @@ class Planner {
     for (Node& child : node.children) child = resolve_paths(child);
     if (node.type != Node::Type::text) return node;
     std::error_code error;
-    const std::string whole = weakly_canonical(absolute(reading_.folder / node.text), error);
-    if (reading_.inputs.contains(whole)) node.text = whole;
+    PluginPath whole(node.text);
+    whole.file = weakly_canonical(absolute(reading_.folder / whole.file), error);
+    if (reading_.inputs.contains(whole.file)) node.text = whole.text();
     return node;
   }
 

@@ -7,6 +7,7 @@
 #include "config/overrides.hpp"
 #include "dalab/errors.hpp"
 #include "dalab/kit/files/text.hpp"
+#include "loading/python_files.hpp"
 
 namespace dalab::host {
 namespace {
@@ -74,8 +75,10 @@ struct Differences {
         return compare_lists(key, *old, *now, given);
       }
       if (old->value_text() == now->value_text()) return;
-      if (old_inputs.contains(old->text) && inputs.contains(now->text) &&
-          old_inputs.at(old->text) == inputs.at(now->text)) {
+      const PluginPath before(old->text);
+      const PluginPath after(now->text);
+      if (old_inputs.contains(before.file) && inputs.contains(after.file) &&
+          old_inputs.at(before.file) == inputs.at(after.file) && before.name == after.name) {
         return;
       }
     }
