@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "cli/commands.hpp"
+#include "cli/summary.hpp"
 #include "cli/text_table.hpp"
 #include "planning/description.hpp"
 #include "planning/plan.hpp"
@@ -43,20 +44,23 @@ std::string describe_methods(const Plan& plan) {
 
 }  // namespace
 
+std::string plan_text(const Plan& plan, const std::string& subject) {
+  return fmt::format("{}{}\n{}\n{} is valid: {}{}\n",
+                     plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "",
+                     describe_world(plan.entries[0]), describe_methods(plan), subject,
+                     counted(plan.runs(), "run"),
+                     plan.best_of_runs() > 0
+                         ? fmt::format(", and {} more of the best settings", plan.best_of_runs())
+                         : "");
+}
+
 ExitStatus validate_command(const RunRequest& request, Console& console) {
   const std::filesystem::path file = request.file;
   Services services(console, one_thread());
   Registry registry(console);
   const Plan plan = make_plan(read_document(file, request.overrides, console), file.parent_path(),
                               registry, services);
-  console.print(
-      fmt::format("{}{}\n{}\n{} is valid: {}{}\n",
-                  plan.worlds.size() > 1 ? "At the sweep's first point:\n" : "",
-                  describe_world(plan.entries[0]), describe_methods(plan), request.file,
-                  counted(plan.runs(), "run"),
-                  plan.best_of_runs() > 0
-                      ? fmt::format(", and {} more of the best settings", plan.best_of_runs())
-                      : ""));
+  console.print(plan_text(plan, request.file));
   return done;
 }
 
