@@ -28,7 +28,7 @@ function(dalab_compile_fast target level)
   endif()
   # GCC then collects no garbage until it holds 700 MB, which few units reach.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=700000>)
-target_precompile_headers(${target} REUSE_FROM dalab_headers_O${level})
+  target_precompile_headers(${target} REUSE_FROM dalab_headers_O${level})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP DEFINE_SYMBOL "")
   get_target_property(sources ${target} SOURCES)
   list(FILTER sources EXCLUDE REGEX TARGET_OBJECTS)

@@ -2,7 +2,9 @@
 include(CMakePackageConfigHelpers)
 
 set(package_folder lib/cmake/dalab)
-install(TARGETS dalab RUNTIME DESTINATION bin)
+if(NOT SKBUILD)  # A wheel's command is the package.
+  install(TARGETS dalab RUNTIME DESTINATION bin)
+endif()
 install(TARGETS dalab_kit EXPORT dalab LIBRARY DESTINATION lib)
 install(EXPORT dalab NAMESPACE dalab:: FILE dalabTargets.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(dalabConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
