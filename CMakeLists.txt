@@ -1,9 +1,18 @@
 cmake_minimum_required(VERSION 3.22)
 project(dalab VERSION 0.2.0 DESCRIPTION "A plugin-based data assimilation research platform"
-        LANGUAGES C CXX)
+        LANGUAGES NONE)
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  unset(CMAKE_CXX_COMPILER CACHE)
+  message(FATAL_ERROR "dalab needs a C++20 compiler. On Debian or Ubuntu:\n"
+    "  sudo apt-get install g++\n")
+endif()
+enable_language(C CXX)
 
 option(DALAB_NATIVE "Use all instructions of this processor; OFF gives a portable build" ON)
 option(DALAB_MPI "Let the program run under mpirun" OFF)
+option(DALAB_PYTHON "Build the Python package's binding, for Python_EXECUTABLE" OFF)
 option(DALAB_TESTS "Build the tests and the benchmarks" OFF)
 option(DALAB_WERROR "Treat warnings as errors" OFF)
 set(DALAB_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
@@ -28,6 +37,7 @@ include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/dalab_add_plugin.cmake)
 include(cmake/fast_build.cmake)
+include(cmake/plotly.cmake)
 
 add_subdirectory(interfaces)
 add_subdirectory(plugins)

@@ -24,10 +24,6 @@ target_link_libraries(dalab_host PUBLIC dalab::dalab fmt::fmt PRIVATE dalab_host
 set_property(SOURCE loading/compiler.cpp PROPERTY COMPILE_DEFINITIONS
   DALAB_EIGEN_INCLUDE="$<JOIN:$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>,>")
 
-
-
-
-set(DALAB_PLOTLY "" CACHE FILEPATH "plotly-cartesian.min.js; without it a report has only tables")
 set(plotly ${PROJECT_BINARY_DIR}/no_plotly.js)
 file(CONFIGURE OUTPUT ${plotly} CONTENT "")
 set(embedded ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js
@@ -50,6 +46,10 @@ add_executable(dalab cli/main.cpp)
 target_link_libraries(dalab PRIVATE dalab_host)
 set_target_properties(dalab PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
 add_dependencies(dalab dalab_plugins)
+
+if(DALAB_PYTHON)
+  add_subdirectory(python)
+endif()
 
 # The program loads this only under an MPI launcher.
 if(DALAB_MPI)

@@ -5,10 +5,11 @@
 
 namespace dalab::test {
 
-TEST_CASE("No folder of the host includes a later one, and only the command line prints") {
-  const std::vector<std::string> flow{"messages", "loading",    "config",   "storage", "experiment",
-                                      "inputs",   "statistics", "planning", "mpi",     "running",
-                                      "results",  "report",     "checking", "library", "cli"};
+TEST_CASE("No folder of the host includes a later one, and only the two fronts print") {
+  const std::vector<std::string> flow{"messages",   "loading", "config",     "storage",
+                                      "experiment", "inputs",  "statistics", "planning",
+                                      "mpi",        "running", "results",    "report",
+                                      "checking",   "library", "cli",        "python"};
   const std::regex include(R"(#include "(\w+)/)");
   const std::regex printing(R"(<iostream>|\b(f?printf|f?puts|perror|fmt::print)\()");
   const std::filesystem::path root = source_path("platform");
@@ -25,7 +26,7 @@ TEST_CASE("No folder of the host includes a later one, and only the command line
       INFO(found->str());
       CHECK((found->str(1) == "dalab" || std::ranges::find(flow, found->str(1)) <= own));
     }
-    if (*own != "cli") CHECK(!std::regex_search(text, printing));
+    if (*own != "cli" && *own != "python") CHECK(!std::regex_search(text, printing));
   }
   CHECK(includes > 100);
 }

@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "dalab/kit/authoring/process.hpp"
 #include "dalab/kit/files/text.hpp"
 
 namespace dalab::cf {
@@ -51,7 +52,9 @@ using UnitPointer = std::unique_ptr<ut_unit, decltype(&ut_free)>;
 UnitPointer parsed(const std::string& unit) {
   static ut_system* const system = [] {
     ut_set_error_message_handler(ut_ignore);
-    return ut_read_xml(nullptr);
+    // A wheel brings its own tables.
+    const std::filesystem::path own = installation_root() / "share/udunits/udunits2.xml";
+    return ut_read_xml(exists(own) ? own.c_str() : nullptr);
   }();
   if (system == nullptr)
     throw std::runtime_error(
