@@ -27,6 +27,12 @@ std::string class_name(const std::string& name, const std::string& kind) {
   return joined;
 }
 
+// The kind is added, since the name may be a keyword, or one that the file imports.
+std::string function_name(std::string name, const std::string& kind) {
+  std::ranges::replace(name, '-', '_');
+  return name.ends_with(kind) ? name : name + "_" + kind;
+}
+
 void replace_all(std::string& text, std::string_view from, std::string_view to) {
   for (std::size_t at = 0; (at = text.find(from, at)) != std::string::npos; at += to.size()) {
     text.replace(at, from.size(), to);
@@ -35,7 +41,10 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
 
 }  // namespace
 
-ExitStatus new_command(const std::string& kind, const std::string& path, Console& console) {
+ExitStatus new_command(const std::string& kind, const std::string& given, Console& console) {
+  const bool is_python = given.ends_with(".py");
+  const std::string path = given.substr(0, given.size() - (is_python ? 3 : 0));
+  const char* language = is_python ? ".py" : ".cpp";
   const std::vector<std::string> kinds{"model", "method", "diagnostic", "operator"};
   if (std::ranges::count(kinds, kind) == 0) {
     throw InputError(fmt::format("there is no template for a '{}'{}", kind, suggest(kind, kinds)));
@@ -50,13 +59,19 @@ ExitStatus new_command(const std::string& kind, const std::string& path, Console
         "'{}' cannot be a name: start with a letter, and go on with letters, digits, _ or -",
         name));
   }
-  for (const char* ending : {".cpp", ".toml"}) {
+  for (const char* ending : {language, ".toml"}) {
     if (fs::exists(fs::symlink_status(path + ending)))
       throw InputError(path + ending + " exists already");
   }
-  for (const char* ending : {".cpp", ".toml"}) {
-    std::string text = read_text(installation_root() / "share/dalab/templates" / (kind + ending),
-                                 console.warner());
+  const fs::path templates = installation_root() / "share/dalab/templates";
+  for (const char* ending : {language, ".toml"}) {
+    const fs::path own = templates / "python" / ("my_" + kind + ending);
+    std::string text =
+        read_text(is_python && exists(own) ? own : templates / (kind + ending), console.warner());
+    if (is_python) {
+      replace_all(text, "example.cpp\"       # built whenever it has changed", "example.py\"");
+      replace_all(text, "def example", "def " + function_name(name, kind));
+    }
     replace_all(text, "example", name);
     replace_all(text, "struct Example", "struct " + class_name(name, kind));
     replace_all(text, "class Example", "class " + class_name(name, kind));
@@ -66,12 +81,15 @@ ExitStatus new_command(const std::string& kind, const std::string& path, Console
       throw std::runtime_error(path + ending + " cannot be written");
     }
   }
-  console.print(fmt::format(
-      "Wrote {0}.cpp and {0}.toml. Next:\n  dalab check {0}.cpp\n  dalab run {0}.toml\n", path));
+  console.print(
+      fmt::format("Wrote {0}{1} and {0}.toml. Next:\n  dalab check {0}{1}\n  dalab run {0}.toml\n",
+                  path, language));
   return done;
 }
 
 ExitStatus build_command(const std::string& source, Console& console) {
+  if (PluginPath(source).is_python())
+    throw InputError(source + " needs no building: an experiment names it as it is");
   const fs::path library = fs::path(source).replace_extension(".so");
   compile(source, library, console);
   const Plugin plugin = load_library(library);

@@ -75,7 +75,7 @@ int dispatch(std::vector<std::string> arguments, Console& console) {
       command("new", "Write NAME.cpp and NAME.toml: a working plugin and its experiment",
               [&] { return new_command(kind, name, console); });
   fresh->add_option("KIND", kind, "model, method, diagnostic or operator")->required();
-  fresh->add_option("NAME", name)->required();
+  fresh->add_option("NAME", name, "NAME.py writes it in Python")->required();
   command("build", "Compile a plugin to NAME.so beside its source",
           [&] { return build_command(name, console); })
       ->add_option("FILE", name, "In C++, C or Fortran")
