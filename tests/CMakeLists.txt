@@ -88,6 +88,16 @@ catch_discover_tests(dalab_tests TEST_SPEC ~[slow]~[papers]
 catch_discover_tests(dalab_tests TEST_SPEC [slow]
   PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900 LABELS slow COST 100)
 
+if(DALAB_PYTHON)
+  file(GLOB files CONFIGURE_DEPENDS python/test_*.py)
+  foreach(file IN LISTS files)
+    cmake_path(GET file STEM name)
+    add_test(NAME "Python: ${name}" COMMAND ${Python_EXECUTABLE} -m pytest -q -rs ${file})
+    set_tests_properties("Python: ${name}" PROPERTIES TIMEOUT 900 LABELS python COST 30
+      ENVIRONMENT "DALAB_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_BINARY_DIR}/python")
+  endforeach()
+endif()
+
 file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
 add_executable(dalab_bench ${sources})
 target_link_libraries(dalab_bench PRIVATE references benchmark::benchmark)
