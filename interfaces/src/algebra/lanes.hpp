@@ -3,6 +3,8 @@
 #pragma once
 
 #include <array>
+#include <cmath>
+#include <cstdint>
 #include <cstring>
 #include <memory>
 
@@ -56,7 +58,54 @@ struct Eight {
     for (std::size_t i = 0; i < packs; ++i) part[i] += a.part[i] * b.part[i];
     return *this;
   }
+
+  /// Subtracts a product.
+  Eight& take(double a, const Eight& b) {
+    for (std::size_t i = 0; i < packs; ++i) part[i] -= a * b.part[i];
+    return *this;
+  }
+
+  /// What `function` makes of each pack, and of those of any others.
+  template <class Function, class... Others>
+  Eight map(Function function, const Others&... others) const {
+    Eight result;
+    for (std::size_t i = 0; i < packs; ++i) result.part[i] = function(part[i], others.part[i]...);
+    return result;
+  }
+
+  static Eight of(double value) {
+    return Eight{}.map([=](Pack zero) { return value - zero; });
+  }
+  Eight times(double factor) const {
+    return map([=](Pack own) { return factor * own; });
+  }
+  Eight inverse() const {
+    return map([](Pack own) { return 1 / own; });
+  }
+
+  /// With zeros from that lane on.
+  Eight first(std::size_t lanes) const {
+    constexpr std::array<double, count> numbers{0, 1, 2, 3, 4, 5, 6, 7};
+    const auto end = static_cast<double>(lanes);
+    return map([=](Pack own, Pack number) { return number < end ? own : Pack{}; },
+               at(numbers.data()));
+  }
+
+  double total() const {
+    Pack sum = part[0];
+    for (std::size_t i = 1; i < packs; ++i) sum += part[i];
+    if constexpr (width == 2) return sum[0] + sum[1];
+    double half = (sum[0] + sum[2 % width]) + (sum[1] + sum[3 % width]);
+    if constexpr (width == 8)
+      half += (sum[4 % width] + sum[6 % width]) + (sum[5 % width] + sum[7 % width]);
+    return half;
+  }
 };
+
+inline Pack square_root(Pack values) {
+  for (std::size_t i = 0; i < width; ++i) values[i] = std::sqrt(values[i]);
+  return values;
+}
 
 /// Storage that starts on a cache line, only ever grows, and does not keep its content.
 class Buffer {
@@ -83,8 +132,10 @@ struct Strided {
   Strided transposed() const { return {data, columns, rows, column_stride, row_stride}; }
 };
 
+enum class Result : std::uint8_t { stored, added };
+
 // Eight to ten sums are kept in registers: enough to hide the latency of a multiply-add.
-template <std::size_t Rows>
+template <std::size_t Rows, Result result>
 inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
                           std::size_t in_stride, double* out, std::size_t out_stride) {
   constexpr std::size_t packs = count / width;
@@ -104,26 +155,34 @@ inline void multiply_rows(const Strided& a, std::size_t first, const double* in,
   }
   for (std::size_t row = 0; row < Rows; ++row) {
     for (std::size_t pack = 0; pack < packs; ++pack) {
-      const Pack sum = sums[row][pack];
-      std::memcpy(out + (first + row) * out_stride + pack * width, &sum, sizeof sum);
+      Pack sum = sums[row][pack];
+      double* place = out + (first + row) * out_stride + pack * width;
+      if constexpr (result == Result::added) {
+        Pack before;
+        std::memcpy(&before, place, sizeof before);
+        sum += before;
+      }
+      std::memcpy(place, &sum, sizeof sum);
     }
   }
 }
 
 /// out = a in, where `in` and `out` have eight columns.
+template <Result result = Result::stored>
 inline void multiply(const Strided& a, const double* in, double* out, std::size_t in_stride = count,
                      std::size_t out_stride = count) {
   std::size_t row = 0;
   constexpr std::size_t most = width + width / 4;
   for (; row + most <= a.rows && (a.rows - row) % width != 0; row += most) {
-    multiply_rows<most>(a, row, in, in_stride, out, out_stride);
+    multiply_rows<most, result>(a, row, in, in_stride, out, out_stride);
   }
   for (; row + width <= a.rows; row += width) {
-    multiply_rows<width>(a, row, in, in_stride, out, out_stride);
+    multiply_rows<width, result>(a, row, in, in_stride, out, out_stride);
   }
-  if (row + 3 == a.rows) return multiply_rows<3>(a, row, in, in_stride, out, out_stride);
-  for (; row + 2 <= a.rows; row += 2) multiply_rows<2>(a, row, in, in_stride, out, out_stride);
-  if (row < a.rows) multiply_rows<1>(a, row, in, in_stride, out, out_stride);
+  if (row + 3 == a.rows) return multiply_rows<3, result>(a, row, in, in_stride, out, out_stride);
+  for (; row + 2 <= a.rows; row += 2)
+    multiply_rows<2, result>(a, row, in, in_stride, out, out_stride);
+  if (row < a.rows) multiply_rows<1, result>(a, row, in, in_stride, out, out_stride);
 }
 
 /// out = a' a. The rows of both are contiguous, and `padded(a.columns)` apart. The padding of `out`
