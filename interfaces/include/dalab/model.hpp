@@ -218,6 +218,10 @@ class DALAB_API Geometry {
 
   /// One for each value of the state. Valid while the model lives.
   virtual std::span<const Location> locations() const = 0;
+
+  /// The same, a stretch at a time. A large model can so do without keeping them all.
+  using Visit = FunctionRef<void(std::span<const Location> stretch)>;
+  virtual void visit_locations(Visit visit) const { visit(locations()); }
 };
 
 /// In place of a geometry, for a global model whose state is not itself at places, such as spectral

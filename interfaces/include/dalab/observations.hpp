@@ -3,6 +3,7 @@
 
 #include <limits>
 #include <optional>
+#include <string>
 
 #include "dalab/component.hpp"
 #include "dalab/error_law.hpp"
@@ -92,6 +93,17 @@ struct Group {
   std::string_view name;
   const ObservationOperator* observer = nullptr;
   bool correlated = false;  ///< Whether its batches have a correlation.
+
+  /// What a method with `MethodTraits::localizes_groups` is told of this group, in place of what
+  /// its own localization says. `Localizer` in the kit applies it.
+  struct Scope {
+    std::optional<double> radius;
+    std::optional<double> vertical_radius;
+    std::vector<std::string> moves;  ///< The variables that it may change; empty for all.
+
+    bool is_given() const { return radius || vertical_radius || !moves.empty(); }
+  };
+  Scope scope{};
 };
 
 /// The correlation L L' of the errors within a batch.

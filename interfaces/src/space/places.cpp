@@ -10,7 +10,8 @@ bool is_on_sphere(const Model& model) {
          (geometry != nullptr && geometry->space().sphere_radius > 0);
 }
 
-Places::Places(const Model& model, std::string_view key) : gridded_(find<Gridded>(model)) {
+Places::Places(const Model& model, std::string_view key)
+    : gridded_(find<Gridded>(model)), size_(model.size()) {
   if (gridded_ == nullptr) {
     geometry_ = find<Geometry>(model);
     if (geometry_ == nullptr) {
@@ -23,6 +24,7 @@ Places::Places(const Model& model, std::string_view key) : gridded_(find<Gridded
   const FieldGrid grid = *ModelFields(model).all()[0].grid;
   space_ = grid->space;
   grid_points_ = grid.locations();
+  size_ = grid_points_.size();
 }
 
 Vector Places::weights() const {

@@ -22,7 +22,10 @@ class DALAB_API Places {
   std::span<const Location> locations() const {
     return gridded_ != nullptr ? grid_points_ : geometry_->locations();
   }
-  std::size_t size() const { return locations().size(); }
+  void visit_locations(Geometry::Visit visit) const {
+    gridded_ != nullptr ? visit(grid_points_) : geometry_->visit_locations(visit);
+  }
+  std::size_t size() const { return size_; }
 
   /// Each value's weight in a mean. They sum to their number.
   Vector weights() const;
@@ -41,6 +44,7 @@ class DALAB_API Places {
   const Gridded* gridded_;
   const Geometry* geometry_ = nullptr;
   Space space_;
+  std::size_t size_;
   std::vector<Location> grid_points_;
 };
 

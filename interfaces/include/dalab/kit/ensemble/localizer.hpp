@@ -1,0 +1,57 @@
+// A method's localization, with what it is told of each group of observations.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "dalab/context.hpp"
+#include "dalab/kit/space/localization.hpp"
+
+namespace dalab {
+
+/// Each observation's place in `Context::groups()`.
+DALAB_API void list_groups(const Observations& observations, std::vector<std::uint32_t>& groups);
+
+/// Any thread may use it.
+class DALAB_API Localizer {
+ public:
+  /// Values of one kind are moved by the same groups. Those of kind 0 are moved by all.
+  using Kind = std::uint32_t;
+
+  /// This one treats all groups alike.
+  Localizer(const Space& space, const Localization& localization);
+
+  /// This one takes each `Group::scope`. It does not outlive the context.
+  Localizer(const Space& space, const Localization& localization, const Context& context);
+
+  const Space& space() const { return space_; }
+  const Localization& of(std::size_t group) const { return rules_[is_uniform() ? 0 : group]; }
+
+  bool is_uniform() const { return groups_.empty(); }
+  bool has_kinds() const { return moved_.size() > 1; }
+  bool has_vertical_radius() const;
+  double largest_radius() const;
+
+  /// Of a value of the state.
+  Kind kind_of(std::size_t index) const;
+
+  /// Of the members' values of each observation. They go with the variable that is observed.
+  std::vector<Kind> kinds_of(const Observations& observations) const;
+
+  bool moves(std::size_t group, Kind kind) const { return kind == 0 || moved_[kind][group]; }
+
+  double weight(const Location& value, Kind kind, const Location& observation,
+                std::size_t group) const {
+    return moves(group, kind) ? of(group).weight(space_, value, observation) : 0;
+  }
+
+ private:
+  Space space_;
+  std::vector<Localization> rules_;
+  std::span<const Group> groups_;
+  std::vector<Variable> variables_;
+  std::vector<Kind> kinds_;               ///< Of each variable.
+  std::vector<std::vector<bool>> moved_;  ///< By kind, and then by group.
+};
+
+}  // namespace dalab

@@ -1,0 +1,66 @@
+#include "dalab/kit/ensemble/localizer.hpp"
+
+#include <algorithm>
+
+namespace dalab {
+
+void list_groups(const Observations& observations, std::vector<std::uint32_t>& groups) {
+  groups.resize(observations.batches.empty() ? 0 : observations.size());
+  for (const Batch& batch : observations.batches)
+    std::ranges::fill(batch.of(groups), static_cast<std::uint32_t>(batch.group));
+}
+
+Localizer::Localizer(const Space& space, const Localization& localization)
+    : space_(space), rules_{localization} {}
+
+Localizer::Localizer(const Space& space, const Localization& localization, const Context& context)
+    : Localizer(space, localization) {
+  if (std::ranges::none_of(context.groups(), &Group::Scope::is_given, &Group::scope)) return;
+  groups_ = context.groups();
+  rules_.clear();
+  for (const Group& group : groups_) {
+    const auto& [radius, vertical_radius, moves] = group.scope;
+    rules_.push_back({localization.taper, radius.value_or(localization.radius),
+                      vertical_radius ? vertical_radius : localization.vertical_radius});
+  }
+  variables_ = variables_of(context.model());
+  moved_.emplace_back(groups_.size(), true);
+  for (const Variable& variable : variables_) {
+    std::vector<bool> moved;
+    for (const Group& group : groups_) {
+      moved.push_back(group.scope.moves.empty() || variable.offset >= context.state_size() ||
+                      std::ranges::count(group.scope.moves, variable.name) > 0);
+    }
+    kinds_.push_back(static_cast<Kind>(std::ranges::find(moved_, moved) - moved_.begin()));
+    if (kinds_.back() == moved_.size()) moved_.push_back(std::move(moved));
+  }
+}
+
+bool Localizer::has_vertical_radius() const {
+  return std::ranges::any_of(
+      rules_, [](const Localization& rule) { return rule.vertical_radius.has_value(); });
+}
+
+double Localizer::largest_radius() const {
+  return std::ranges::max(rules_, {}, &Localization::radius).radius;
+}
+
+Localizer::Kind Localizer::kind_of(std::size_t index) const {
+  if (!has_kinds()) return 0;
+  const auto next = std::ranges::upper_bound(variables_, index, {}, &Variable::offset);
+  return kinds_[static_cast<std::size_t>(next - variables_.begin()) - 1];
+}
+
+std::vector<Localizer::Kind> Localizer::kinds_of(const Observations& observations) const {
+  std::vector<Kind> kinds(observations.size());
+  for (const Batch& batch : has_kinds() ? observations.batches : std::span<const Batch>()) {
+    for (std::size_t i = 0; i < batch.sites.size(); ++i) {
+      const auto found = std::ranges::find(
+          variables_, groups_[batch.group].observer->variable(batch.sites[i]), &Variable::name);
+      if (found != variables_.end()) batch.of(kinds)[i] = kind_of(found->offset);
+    }
+  }
+  return kinds;
+}
+
+}  // namespace dalab
