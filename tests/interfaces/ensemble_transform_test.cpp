@@ -1,6 +1,7 @@
 #include "dalab/kit/ensemble/ensemble_transform.hpp"
 
 #include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/member_space.hpp"
 #include "running/thread_pool.hpp"
 #include "support/catch.hpp"
 #include "support/textbook.hpp"
@@ -74,7 +75,7 @@ std::vector<Location> scattered(std::size_t count, std::uint64_t seed) {
 
 Solver any_solver() {
   return GENERATE(Solver::cheapest, Solver::recurrence_on_observations,
-                  Solver::recurrence_on_members, Solver::eigen, Solver::jacobi);
+                  Solver::recurrence_on_members, Solver::tridiagonal, Solver::jacobi);
 }
 
 }  // namespace
@@ -103,6 +104,52 @@ TEST_CASE("The global analysis equals the textbook's") {
   EnsembleTransform transform(700, threads);
   CHECK(gap(problem.analysed(transform, solver).flat(),
             problem.textbook([](auto, auto) { return 1.0; }).flat()) < 1e-11);
+}
+
+TEST_CASE("Columns of any depth equal the textbook's, and each part keeps their bits") {
+  const auto [members, observations, depth] = GENERATE(table<std::size_t, std::size_t, std::size_t>(
+      {{48, 200, 40}, {9, 30, 3}, {33, 12, 17}, {17, 17, 9}, {5, 40, 600}}));
+  const double spread = GENERATE(0.3, 30.0);
+  std::vector<Location> places;
+  for (std::size_t level = 0; level < depth; ++level) {
+    for (const Location& at : ring(level % 2 == 0 ? 11 : 9, 1)) places.push_back(at);
+  }
+  const Problem problem(members, places,
+                        ring(observations, 11.0 / static_cast<double>(observations)), spread);
+  const Localization localization{Taper::gaspari_cohn, 7, {}};
+  EnsembleTransform transform({}, places, localization, one_thread());
+  const Matrix whole = problem.analysed(transform);
+  CAPTURE(members, observations, depth, spread);
+  const Matrix expected =
+      problem.textbook([](auto a, auto b) { return gaspari_cohn(std::abs(a.x - b.x), 7); });
+  CHECK(gap(whole.flat(), expected.flat()) < 1e-10);
+
+  const auto parts = transform.split(2);
+  for (std::size_t part = 0; part < 2; ++part) {
+    const auto columns_of = [&](const Matrix& all) {
+      const Matrix by_value = transposed(all);
+      Matrix some;
+      for (const std::uint32_t value : numbers_in(parts[part])) some.append(by_value[value]);
+      return transposed(some);
+    };
+    if (parts[part].empty()) continue;
+    Problem own = problem;
+    own.ensemble = columns_of(problem.ensemble);
+    transform.select(part);
+    CHECK(own.analysed(transform).flat() == columns_of(whole).flat());
+  }
+}
+
+TEST_CASE("The inverse root among the members is right however wide the spectrum is") {
+  const double largest = GENERATE(1e-9, 0.9, 1e2, 1e5, 1e10);
+  const double ridge = GENERATE(1.0, 0.01);
+  const auto members = GENERATE(as<std::size_t>(), 1, 8, 21);
+  Matrix anomalies(members, members);
+  for (std::size_t i = 0; i < members; ++i)
+    anomalies[i][i] = std::sqrt(largest * std::pow(0.3, static_cast<double>(i)));
+  const Matrix root = MemberSpace(anomalies).inverse_root(ridge);
+  for (std::size_t i = 0; i < members; ++i)
+    CHECK_THAT(root[i][i], within(1e-12, 1 / std::sqrt(ridge + anomalies[i][i] * anomalies[i][i])));
 }
 
 TEST_CASE("On a sphere with levels and with unlocated values, the search misses nothing") {

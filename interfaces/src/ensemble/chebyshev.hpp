@@ -6,7 +6,7 @@
 namespace dalab {
 
 struct ChebyshevSeries {
-  /// Beyond this an eigendecomposition is always cheaper.
+  /// Beyond this a tridiagonal reduction is always cheaper.
   static constexpr double largest_bound = 4096;
 
   /// Series on the shortest of a fixed ladder of intervals that reaches `bound`. Any thread may

@@ -1,175 +1,201 @@
 #include "patches.hpp"
 
 #include <algorithm>
-#include <cstring>
 #include <numeric>
 #include <tuple>
-
-#include "../algebra/lanes.hpp"
+#include <unordered_map>
 
 namespace dalab {
 namespace {
 
-constexpr std::size_t most_kept_bytes = std::size_t{128} << 20U;
+using Column = std::pair<double, double>;
+constexpr std::uint32_t unlocated = -1U;
 
-auto key(const Location& location) {
-  return location.known() ? std::tuple(false, location.x, location.y,
-                                       std::isnan(location.level) ? HUGE_VAL : location.level)
-                          : std::tuple(true, 0.0, 0.0, 0.0);
-}
-
-struct Domain {
-  Location location;
-  std::span<const std::uint32_t> values;
+struct ColumnHash {
+  std::size_t operator()(const Column& at) const {
+    return std::hash<double>()(at.first) * 31 + std::hash<double>()(at.second);
+  }
 };
 
-// Halves the domains along their longer side, again and again, so that any run of them is compact.
-void order_by_bisection(std::span<Domain> domains) {
-  if (domains.size() <= 1) return;
-  const auto extent = [&](double Location::*axis) {
-    const auto [low, high] = std::ranges::minmax_element(
-        domains, {}, [&](const Domain& domain) { return domain.location.*axis; });
-    return high->location.*axis - low->location.*axis;
+// Halves the columns along their longer side, again and again, so that any run of them is compact.
+// A run is up to `stretch` times as long in x as in y.
+void order_by_bisection(std::span<std::uint32_t> numbers, std::span<const Column> columns,
+                        double stretch) {
+  if (numbers.size() <= 1) return;
+  const auto extent = [&](double Column::*axis) {
+    const auto [low, high] =
+        std::ranges::minmax(numbers, {}, [&](std::uint32_t i) { return columns[i].*axis; });
+    return columns[high].*axis - columns[low].*axis;
   };
-  const bool along_y = extent(&Location::y) > extent(&Location::x);
-  const std::size_t half =
-      domains.size() > lanes::count ? lanes::padded(domains.size() / 2) : domains.size() / 2;
-  std::ranges::nth_element(domains, domains.subspan(half).begin(), {}, [&](const Domain& domain) {
-    return std::pair(along_y ? domain.location.y : 0.0, key(domain.location));
+  const bool along_y = stretch * extent(&Column::second) > extent(&Column::first);
+  const std::size_t unit = numbers.size() > Patches::area * lanes::count
+                               ? Patches::area * lanes::count
+                           : numbers.size() > lanes::count ? lanes::count
+                                                           : 1;
+  const std::size_t half = (numbers.size() / 2 + unit - 1) / unit * unit;
+  std::ranges::nth_element(numbers, numbers.subspan(half).begin(), {}, [&](std::uint32_t i) {
+    return std::pair(along_y ? columns[i].second : 0.0, columns[i]);
   });
-  order_by_bisection(domains.first(half));
-  order_by_bisection(domains.subspan(half));
+  order_by_bisection(numbers.first(half), columns, stretch);
+  order_by_bisection(numbers.subspan(half), columns, stretch);
 }
 
 }  // namespace
 
-Patches::Patches(std::size_t size) : order_(size), starts_{0, size} {
+Patches::Patches(std::size_t size)
+    : columns_{Location::nowhere()},
+      order_(size),
+      domains_(1),
+      domain_starts_{0, static_cast<std::uint32_t>(size)},
+      patch_starts_{0, 1},
+      parts_{0, 1} {
   std::iota(order_.begin(), order_.end(), 0U);
 }
 
-Patches::Patches(const Space& space, std::span<const Location> locations,
-                 const Localization& localization)
-    : space_(space), localization_(localization), locations_(locations.begin(), locations.end()) {
-  if (!localization.vertical_radius) {  // A whole column then shares one analysis.
-    for (Location& location : locations_) location.level = 0;
-  }
-  std::vector<std::uint32_t> sorted(locations.size());
+// Returns each value's column.
+std::vector<std::uint32_t> Patches::find_columns(std::size_t size, Locate locate, Vector* levels) {
+  std::vector<std::uint32_t> column_of;
+  column_of.reserve(size);
+  std::vector<Column> met;
+  std::unordered_map<Column, std::uint32_t, ColumnHash> numbers;
+  std::uint32_t last = unlocated;
+  locate([&](std::span<const Location> stretch) {
+    for (const Location& at : stretch) {
+      const Column own{at.x, at.y};
+      // One level mostly has the columns of the one before, in the same order.
+      if (!at.known()) {
+        last = unlocated;
+      } else if (++last >= met.size() || met[last] != own) {
+        last = numbers.try_emplace(own, met.size()).first->second;
+        if (last == met.size()) met.push_back(own);
+      }
+      column_of.push_back(last);
+      if (levels != nullptr) levels->push_back(at.known() ? at.level : NAN);
+    }
+  });
+
+  std::vector<std::uint32_t> sorted(met.size());
   std::iota(sorted.begin(), sorted.end(), 0U);
-  std::ranges::stable_sort(sorted, {}, [&](std::uint32_t value) { return key(locations_[value]); });
-  std::vector<Domain> domains;
-  for (std::size_t first = 0, end = 0; first < sorted.size(); first = end) {
-    while (end < sorted.size() && same_domain(sorted[first], sorted[end])) ++end;
-    domains.push_back({locations_[sorted[first]], std::span(sorted).subspan(first, end - first)});
+  // Deep domains are quicker to fetch along x, where they share cache lines. Shallow ones gain more
+  // from sharing their observations.
+  order_by_bisection(sorted, met, levels == nullptr && size > 8 * met.size() ? 16 : 2);
+  std::vector<std::uint32_t> renumbered(met.size());
+  for (const std::uint32_t number : sorted) {
+    renumbered[number] = static_cast<std::uint32_t>(columns_.size());
+    columns_.push_back({met[number].first, met[number].second, NAN});
   }
-  const bool has_unlocated = !domains.empty() && !domains.back().location.known();
-  order_by_bisection(std::span(domains).first(domains.size() - (has_unlocated ? 1 : 0)));
-
-  for (const Domain& domain : domains) {
-    const std::size_t filled = order_.size() - starts_.back();
-    if (filled > 0 && (filled + domain.values.size() > lanes::count || !domain.location.known())) {
-      starts_.push_back(order_.size());
-    }
-    order_.insert(order_.end(), domain.values.begin(), domain.values.end());
-  }
-  if (!order_.empty()) starts_.push_back(order_.size());
+  located_ = met.size();
+  columns_.resize(lanes::padded(located_) + 1, Location::nowhere());
+  for (std::uint32_t& column : column_of)
+    column =
+        column == unlocated ? static_cast<std::uint32_t>(columns_.size() - 1) : renumbered[column];
+  return column_of;
 }
 
-bool Patches::same_domain(std::uint32_t a, std::uint32_t b) const {
-  return !localization_ || key(locations_[a]) == key(locations_[b]);
+Patches::Patches(std::size_t size, Locate locate, const Localizer& localizer,
+                 FunctionRef<Localizer::Kind(std::size_t)> kind_of) {
+  Vector levels;
+  if (localizer.has_vertical_radius()) levels.reserve(size);
+  std::vector<std::uint32_t> starts;
+  {
+    const std::vector<std::uint32_t> column_of =
+        find_columns(size, locate, localizer.has_vertical_radius() ? &levels : nullptr);
+    starts.resize(lanes::padded(columns_.size()) + 2);
+    for (const std::uint32_t column : column_of) ++starts[column + 2];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    order_.resize(column_of.size());
+    for (std::uint32_t value = 0; value < order_.size(); ++value)
+      order_[starts[column_of[value] + 1]++] = value;
+  }
+  for (std::size_t first = 0; first < columns_.size(); first += lanes::count) {
+    add_bundle(first / lanes::count, std::span(starts).subspan(first, lanes::count + 1), levels,
+               kind_of);
+  }
+  parts_ = {0, patch_starts_.size() - 1};
 }
 
-std::vector<std::uint32_t> Patches::narrow(std::size_t part, std::size_t count) {
-  const auto start_of = [&](std::size_t number) {
-    return std::ranges::lower_bound(starts_, number * order_.size() / count);
+void Patches::add_bundle(std::size_t bundle, std::span<const std::uint32_t> column_starts,
+                         ConstSpan levels, FunctionRef<Localizer::Kind(std::size_t)> kind_of) {
+  struct Entry {
+    std::uint32_t rank;  ///< Of its domain within the column.
+    std::uint32_t lane;
+    double level;  ///< Below all others, if it is of the whole column.
+    Localizer::Kind kind;
+    std::uint32_t value;
+
+    auto operator<=>(const Entry&) const = default;
   };
-  starts_ = std::vector(start_of(part), start_of(part + 1) + 1);
-  const auto own = std::span(order_).subspan(starts_[0], starts_.back() - starts_[0]);
-  std::vector<std::uint32_t> numbers(own.begin(), own.end());
-  order_ = std::vector(numbers);
-  std::ranges::sort(numbers);
-  for (std::uint32_t& value : order_)
-    value = static_cast<std::uint32_t>(std::ranges::lower_bound(numbers, value) - numbers.begin());
-  const std::size_t offset = starts_[0];
-  for (std::size_t& start : starts_) start -= offset;
-  std::vector<Location> locations;
-  for (std::size_t i = 0; localization_ && i < numbers.size(); ++i)
-    locations.push_back(locations_[numbers[i]]);
-  locations_ = std::move(locations);
-  kept_.clear();
-  return numbers;
-}
-
-bool Patches::set_network(std::span<const Location> observations) {
-  const bool repeats = !kept_.empty() && observations.size() == network_.size() &&
-                       (network_.empty() || std::memcmp(std::as_bytes(observations).data(),
-                                                        std::as_bytes(std::span(network_)).data(),
-                                                        observations.size_bytes()) == 0);
-  if (repeats) return false;
-  network_.assign(observations.begin(), observations.end());
-  kept_.assign(size(), {});
-  kept_bytes_ = 0;
-  index_.reset();
-  if (localization_) index_ = std::make_unique<SpatialIndex>(space_, network_);
-  return true;
-}
-
-const Neighbourhood& Patches::neighbourhood(std::size_t patch, Search& search) {
-  if (kept_[patch].weights) return kept_[patch];
-  Neighbourhood& found = search.found;
-  find(patch, found.observations, search.weights);
-  const bool is_new = !found.weights || *found.weights != search.weights;
-  if (is_new) found.weights = std::make_shared<const Vector>(search.weights);
-  if (kept_bytes_ < most_kept_bytes) {
-    kept_bytes_ += found.observations.size() * sizeof(std::uint32_t) +
-                   (is_new ? search.weights.size() * sizeof(double) : 0);
-    kept_[patch] = found;
-  }
-  return found;
-}
-
-void Patches::find(std::size_t patch, std::vector<std::uint32_t>& observations,
-                   Vector& all_weights) const {
-  if (!localization_) {
-    observations.resize(network_.size());
-    std::iota(observations.begin(), observations.end(), 0U);
-    all_weights.assign(network_.size() * lanes::count, 1);
-    return;
-  }
-  const auto members = values(patch).first(std::min(values(patch).size(), lanes::count));
-  std::array<Location, lanes::count> places{};
-  const Location centre = locations_[members[members.size() / 2]];
-  double extent = 0;
-  for (std::size_t lane = 0; lane < members.size(); ++lane) {
-    places[lane] = locations_[members[lane]];
-    if (centre.known()) extent = std::max(extent, space_.distance(centre, places[lane]));
-  }
-  index_->near(centre, localization_->radius + extent, observations);
-
-  all_weights.assign(observations.size() * lanes::count, 0);
-  // Distances are costly, and the levels of a column, at either end, share theirs.
-  const Localization flat{localization_->taper, localization_->radius, {}};
-  const auto is_column = [](const Location& a, const Location& b) {
-    return a.x == b.x && a.y == b.y;
+  const auto sort = [](auto first, auto last) {
+    if (!std::is_sorted(first, last)) std::sort(first, last);
   };
-  std::array<double, lanes::count> horizontal{};
-  Location last = Location::nowhere();
-  std::size_t kept = 0;
-  for (const std::uint32_t observation : observations) {
-    const Location& at = network_[observation];
-    for (std::size_t lane = 0; !is_column(at, last) && lane < members.size(); ++lane) {
-      horizontal[lane] = lane > 0 && is_column(places[lane], places[lane - 1])
-                             ? horizontal[lane - 1]
-                             : flat.weight(space_, places[lane], at);
+  std::vector<Entry> entries;
+  entries.reserve(column_starts.back() - column_starts.front());
+  for (std::uint32_t lane = 0; lane < lanes::count; ++lane) {
+    const auto first = entries.end();
+    for (std::size_t i = column_starts[lane]; i < column_starts[lane + 1]; ++i) {
+      const double level = levels.empty() ? NAN : levels[order_[i]];
+      entries.push_back(
+          {0, lane, std::isnan(level) ? -HUGE_VAL : level, kind_of(order_[i]), order_[i]});
     }
-    last = at;
-    const Span weights = Span(all_weights).subspan(kept * lanes::count, members.size());
-    for (std::size_t lane = 0; lane < members.size(); ++lane) {
-      weights[lane] = horizontal[lane] * localization_->vertical_weight(places[lane], at);
-    }
-    if (std::ranges::max(weights) > 0) observations[kept++] = observation;
+    sort(first, entries.end());
+    for (auto own = first; own != entries.end() && own + 1 != entries.end(); ++own)
+      own[1].rank = own->rank + (own[1].level != own->level || own[1].kind != own->kind ? 1 : 0);
   }
-  observations.resize(kept);
-  all_weights.resize(kept * lanes::count);
+  sort(entries.begin(), entries.end());
+
+  std::uint32_t place = column_starts.front();
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    const Entry& own = entries[i];
+    order_[place++] = own.value;
+    const bool is_last = i + 1 == entries.size();
+    if (!is_last && entries[i + 1].rank == own.rank && entries[i + 1].lane == own.lane) continue;
+    domains_.push_back({std::isinf(own.level) ? NAN : own.level,
+                        static_cast<std::uint32_t>(bundle * lanes::count + own.lane), own.kind});
+    domain_starts_.push_back(place);
+    if (is_last || domains_.size() - patch_starts_.back() == lanes::count)
+      patch_starts_.push_back(static_cast<std::uint32_t>(domains_.size()));
+  }
+}
+
+std::size_t Patches::Patch::depth() const {
+  std::size_t most = 0;
+  for (std::size_t lane = 0; lane < domains.size(); ++lane)
+    most = std::max(most, values(lane).size());
+  return most;
+}
+
+Patches::Patch Patches::operator[](std::size_t patch) const {
+  const std::size_t first = patch_starts_[parts_[part_] + patch];
+  return {std::span(domains_).subspan(first, patch_starts_[parts_[part_] + patch + 1] - first),
+          &domain_starts_[first], order_.data()};
+}
+
+std::span<const Location> Patches::columns_of(std::size_t bundle, std::size_t count) const {
+  if (bundle * lanes::count >= located_) return std::span(columns_).last(1);
+  const std::size_t first = bundle / count * count * lanes::count;
+  return std::span(columns_).subspan(first, std::min(located_ - first, count * lanes::count));
+}
+
+std::vector<std::vector<Stretch>> Patches::split(std::size_t count) {
+  if (parts_.size() > 2) throw std::logic_error("an ensemble transform is split twice");
+  std::vector<std::uint32_t> marks(order_.size());
+  parts_ = {0};
+  for (std::uint32_t part = 0; part < count; ++part) {
+    std::size_t end = parts_.back();
+    while (start_of(end) < (part + 1) * order_.size() / count) ++end;
+    for (std::size_t i = start_of(parts_.back()); i < start_of(end); ++i) marks[order_[i]] = part;
+    parts_.push_back(end);
+  }
+  std::vector<std::vector<Stretch>> stretches(count);
+  std::vector<std::uint32_t> filled(count);
+  for (std::uint32_t value = 0; value < marks.size(); ++value) {
+    std::vector<Stretch>& own = stretches[marks[value]];
+    if (own.empty() || own.back().first + own.back().size != value) own.push_back({value, 0});
+    ++own.back().size;
+    marks[value] = filled[marks[value]]++;
+  }
+  for (std::uint32_t& value : order_) value = marks[value];
+  return stretches;
 }
 
 }  // namespace dalab

@@ -1,65 +1,72 @@
-// Divides the state into patches, the LETKF's units of work, and finds their observations.
+// Divides the state into the LETKF's units of work.
 //
-// A domain is all the values at one location. A patch is either up to eight values of neighbouring
-// domains, a lane each, or one domain with more values than that.
+// A *domain* is all the values that share one analysis: those of one kind in a column, or on one
+// level of it if there is a vertical radius. A *bundle* is eight neighbouring columns. A *patch* is
+// up to eight domains of a bundle, a lane each, on about the same level.
 #pragma once
 
-#include <atomic>
-
-#include "dalab/kit/space/localization.hpp"
+#include "../algebra/lanes.hpp"
+#include "dalab/kit/ensemble/ensemble_transform.hpp"
 
 namespace dalab {
 
-/// The observations that reach a patch, with eight weights for each.
-struct Neighbourhood {
-  std::vector<std::uint32_t> observations;
-  std::shared_ptr<const Vector> weights;  ///< Patches of a regular grid share them.
-};
-
 class Patches {
  public:
-  /// One domain, which every observation reaches in full.
+  using Values = std::span<const std::uint32_t>;
+  using Locate = FunctionRef<void(Geometry::Visit)>;
+
+  /// So many bundles in a row, from a multiple of this on, are compact too.
+  static constexpr std::size_t area = 8;
+
+  /// One domain, which is at no place.
   explicit Patches(std::size_t size);
-  Patches(const Space& space, std::span<const Location> locations,
-          const Localization& localization);
+  Patches(std::size_t size, Locate locate, const Localizer& localizer,
+          FunctionRef<Localizer::Kind(std::size_t)> kind_of);
 
-  std::size_t size() const { return starts_.size() - 1; }
-
-  /// The places of a patch's values in the state.
-  std::span<const std::uint32_t> values(std::size_t patch) const {
-    return std::span(order_).subspan(starts_[patch], starts_[patch + 1] - starts_[patch]);
-  }
-
-  bool same_domain(std::uint32_t a, std::uint32_t b) const;
-
-  /// As `EnsembleTransform::narrow`.
-  std::vector<std::uint32_t> narrow(std::size_t part, std::size_t count);
-
-  /// Indexes the observations and returns true, unless they are where the last ones were.
-  bool set_network(std::span<const Location> observations);
-
-  /// A thread's working space.
-  struct Search {
-    Neighbourhood found;
-    Vector weights;
+  struct Domain {
+    double level = 0;
+    std::uint32_t column = 0;  ///< Divided by eight, the number of its bundle.
+    Localizer::Kind kind = 0;
   };
 
-  /// Either that of `search`, or a kept copy. Threads may ask for different patches at once.
-  const Neighbourhood& neighbourhood(std::size_t patch, Search& search);
+  struct Patch {
+    std::span<const Domain> domains;
+    const std::uint32_t* starts;
+    const std::uint32_t* order;
+
+    /// Their rising columns in the ensemble.
+    Values values(std::size_t lane) const {
+      return {order + starts[lane], order + starts[lane + 1]};
+    }
+    std::size_t depth() const;  ///< The most values that a domain has.
+  };
+
+  /// These three are of the selected part.
+  std::size_t size() const { return parts_[part_ + 1] - parts_[part_]; }
+  std::size_t values() const { return start_of(parts_[part_ + 1]) - start_of(parts_[part_]); }
+  Patch operator[](std::size_t patch) const;
+
+  /// Without their levels: those of a bundle, or of the run of `count` bundles that it is in.
+  std::span<const Location> columns_of(std::size_t bundle, std::size_t count = 1) const;
+
+  /// As `EnsembleTransform` has these two.
+  std::vector<std::vector<Stretch>> split(std::size_t count);
+  void select(std::size_t part) { part_ = part; }
 
  private:
-  void find(std::size_t patch, std::vector<std::uint32_t>& observations, Vector& weights) const;
+  std::vector<std::uint32_t> find_columns(std::size_t size, Locate locate, Vector* levels);
+  void add_bundle(std::size_t bundle, std::span<const std::uint32_t> column_starts,
+                  ConstSpan levels, FunctionRef<Localizer::Kind(std::size_t)> kind_of);
+  std::size_t start_of(std::size_t patch) const { return domain_starts_[patch_starts_[patch]]; }
 
-  Space space_;
-  std::optional<Localization> localization_;
-  std::vector<Location> locations_;
+  std::vector<Location> columns_;
+  std::size_t located_ = 0;  ///< A bundle after these has the column of what is at no place.
   std::vector<std::uint32_t> order_;
-  std::vector<std::size_t> starts_{0};
-
-  std::vector<Location> network_;
-  std::unique_ptr<SpatialIndex> index_;
-  std::vector<Neighbourhood> kept_;  ///< With no weights, where none is kept.
-  std::atomic<std::size_t> kept_bytes_ = 0;
+  std::vector<Domain> domains_;
+  std::vector<std::uint32_t> domain_starts_{0};  ///< In `order_`.
+  std::vector<std::uint32_t> patch_starts_{0};   ///< Among the domains.
+  std::vector<std::size_t> parts_;               ///< Among the patches.
+  std::size_t part_ = 0;
 };
 
 }  // namespace dalab

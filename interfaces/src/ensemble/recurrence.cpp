@@ -55,16 +55,16 @@ double Recurrence::cost(const LocalProblem& problem, Among among, double bound,
 
 // The Frobenius norm of S S' in each lane bounds its eigenvalues, and more closely than the trace.
 double Recurrence::bound_among_observations() {
-  const std::size_t size = problem_.observations();
+  const std::size_t size = anomalies_.columns;
   const std::size_t stride = gram_.column_stride;
   double* squares = work_.get(size * (stride + lanes::count));
   double* sums = squares + size * stride;
   weigh(gram_.data, gram_.data, squares, size * stride);
-  lanes::multiply({squares, size, size, 1, stride}, problem_.weights, sums);
+  lanes::multiply({squares, size, size, 1, stride}, weights_, sums);
   std::array<double, lanes::count> norms{};
   for (std::size_t i = 0; i < size * lanes::count; i += lanes::count) {
     for (std::size_t lane = 0; lane < lanes::count; ++lane) {
-      norms[lane] += problem_.weights[i + lane] * sums[i + lane];
+      norms[lane] += weights_[i + lane] * sums[i + lane];
     }
   }
   return std::sqrt(std::ranges::max(norms));
@@ -72,9 +72,9 @@ double Recurrence::bound_among_observations() {
 
 // Returns the largest of the lanes' Frobenius norms too.
 double Recurrence::form_triangle() {
-  const std::size_t members = problem_.members();
-  const std::size_t stride = problem_.anomalies.row_stride;
-  const double* rows = problem_.anomalies.data;
+  const std::size_t members = anomalies_.rows;
+  const std::size_t stride = anomalies_.row_stride;
+  const double* rows = anomalies_.data;
   // So many rows of products are weighed together. They should stay in the nearest cache.
   const std::size_t most = 10 * std::clamp<std::size_t>(160 / stride, 1, 4);
   double* products = work_.get(most * stride);
@@ -89,8 +89,7 @@ double Recurrence::form_triangle() {
             .store(products + waiting * stride + j);
       }
       if (++waiting < most && b + 1 < members) continue;
-      lanes::multiply({products, waiting, problem_.observations(), stride, 1}, problem_.weights,
-                      next);
+      lanes::multiply({products, waiting, anomalies_.columns, stride, 1}, weights_, next);
       next += std::exchange(waiting, 0) * lanes::count;
     }
   }
@@ -108,14 +107,44 @@ double Recurrence::form_triangle() {
   return std::sqrt(std::ranges::max(norms));
 }
 
+void Recurrence::gather(const LocalProblem& problem) {
+  const ObservedAnomalies& all = problem.all;
+  const std::span<const std::uint32_t> numbers = problem.numbers;
+  const std::size_t members = problem.members();
+  const std::size_t size = numbers.size();
+  const std::size_t stride = lanes::padded(size);
+  double* observed = gathered_.get((members + 1) * stride);
+  double* departures = observed + members * stride;
+  for (std::size_t j = 0; j < size; ++j) departures[j] = all.departures[numbers[j]];
+  const bool contiguous = numbers.back() - numbers.front() + 1 == size;
+  for (std::size_t member = 0; member < members; ++member) {
+    const double* from = all.by_member[member].data();
+    double* to = observed + member * stride;
+    std::fill_n(to + stride - lanes::count, lanes::count, 0.0);
+    if (contiguous) {
+      std::copy_n(from + numbers.front(), size, to);
+    } else if (all.rows == nullptr) {
+      for (std::size_t j = 0; j < size; ++j) to[j] = from[numbers[j]];
+    }
+  }
+  for (std::size_t j = 0; !contiguous && all.rows != nullptr && j < size; ++j) {
+    const double* from = all.row(numbers[j]);
+    for (std::size_t member = 0; member < members; ++member)
+      observed[member * stride + j] = from[member];
+  }
+  anomalies_ = {observed, members, size, stride, 1};
+  departures_ = departures;
+  weights_ = problem.weights;
+}
+
 void Recurrence::prepare(const LocalProblem& problem, Among among, double trace) {
-  problem_ = problem;
+  gather(problem);
   among_ = among;
   double bound = trace;
   if (among == Among::observations) {
     const std::size_t size = problem.observations();
     double* gram = gram_buffer_.get(size * lanes::padded(size));
-    lanes::gram(problem.anomalies, gram);
+    lanes::gram(anomalies_, gram);
     gram_ = {gram, size, size, 1, lanes::padded(size)};
     bound = bound_among_observations();
   } else {
@@ -125,19 +154,19 @@ void Recurrence::prepare(const LocalProblem& problem, Among among, double trace)
 }
 
 void Recurrence::multiply(const double* in, double* out, double* spare) const {
-  const std::size_t size = problem_.observations() * lanes::count;
+  const std::size_t size = anomalies_.columns * lanes::count;
   if (among_ == Among::observations) {
-    weigh(problem_.weights, in, spare, size);
+    weigh(weights_, in, spare, size);
     lanes::multiply(gram_, spare, out);
   } else {
-    multiply_symmetric(triangle_, problem_.members(), in, out);
+    multiply_symmetric(triangle_, anomalies_.rows, in, out);
   }
 }
 
 void Recurrence::apply(double* anomalies) {
   const bool observed = among_ == Among::observations;
-  const std::size_t member_size = problem_.members() * lanes::count;
-  const std::size_t observed_size = problem_.observations() * lanes::count;
+  const std::size_t member_size = anomalies_.rows * lanes::count;
+  const std::size_t observed_size = anomalies_.columns * lanes::count;
   const std::size_t size = observed ? observed_size : member_size;
   const std::size_t room = std::max(member_size, observed_size);
   double* newer = work_.get(6 * room);
@@ -149,7 +178,7 @@ void Recurrence::apply(double* anomalies) {
   const Vector& root_terms = observed ? series_->root_change : series_->root;
 
   if (observed) {
-    lanes::multiply(problem_.anomalies.transposed(), anomalies, newer);
+    lanes::multiply(anomalies_.transposed(), anomalies, newer);
   } else {
     std::copy_n(anomalies, size, newer);
   }
@@ -167,16 +196,16 @@ void Recurrence::apply(double* anomalies) {
   }
 
   if (observed) {
-    weigh(problem_.weights, root, spare, observed_size);
-    lanes::multiply(problem_.anomalies, spare, root);
+    weigh(weights_, root, spare, observed_size);
+    lanes::multiply(anomalies_, spare, root);
     for (std::size_t i = 0; i < member_size; ++i) root[i] += anomalies[i];
-    weigh(problem_.weights, inverse, spare, observed_size);
+    weigh(weights_, inverse, spare, observed_size);
   } else {
-    lanes::multiply(problem_.anomalies.transposed(), inverse, spare);
-    weigh(problem_.weights, spare, spare, observed_size);
+    lanes::multiply(anomalies_.transposed(), inverse, spare);
+    weigh(weights_, spare, spare, observed_size);
   }
   std::array<double, lanes::count> shift{};
-  lanes::multiply({problem_.departures, 1, problem_.observations(), 0, 1}, spare, shift.data());
+  lanes::multiply({departures_, 1, anomalies_.columns, 0, 1}, spare, shift.data());
   for (std::size_t i = 0; i < member_size; i += lanes::count) {
     for (std::size_t lane = 0; lane < lanes::count; ++lane) {
       anomalies[i + lane] = root[i + lane] + shift[lane];

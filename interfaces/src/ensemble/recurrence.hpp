@@ -23,15 +23,19 @@ class Recurrence {
   void apply(double* anomalies);
 
  private:
+  void gather(const LocalProblem& problem);
   double bound_among_observations();
   double form_triangle();
   void multiply(const double* in, double* out, double* spare) const;
 
-  LocalProblem problem_{};
+  lanes::Strided anomalies_{};  ///< Y': a row per member, padded with zeros to whole lanes.
+  const double* departures_ = nullptr;
+  const double* weights_ = nullptr;
   Among among_ = Among::members;
   lanes::Strided gram_{};
   const ChebyshevSeries* series_ = nullptr;
   const double* triangle_ = nullptr;  ///< The lower half of Y' W Y, row by row, in lanes.
+  lanes::Buffer gathered_;
   lanes::Buffer gram_buffer_;
   lanes::Buffer work_;
 };
