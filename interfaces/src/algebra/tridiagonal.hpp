@@ -38,6 +38,7 @@ class Tridiagonal {
   class Function {
    public:
     enum class Form : std::uint8_t {
+      inverse,       ///< (ridge + T)^-1
       inverse_root,  ///< f(T) = (ridge + T)^(-1/2)
       its_change,    ///< (f(T) - f(0)) / T
     };

@@ -2,52 +2,126 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 
+#include "../algebra/tridiagonal.hpp"
 #include "dalab/errors.hpp"
 #include "dalab/kit/algebra/dense.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
 
 namespace dalab {
 
+struct MemberSpace::Factors {
+  explicit Factors(ConstMatrixView given) : anomalies(given), members(given.rows) {
+    constexpr std::size_t most = 64;
+    const std::size_t width = lanes::padded(members);
+    const Scratch rows(most * width);
+    gram.start(members);
+    for (std::size_t first = 0; first < given.columns; first += most) {
+      const std::size_t count = std::min(most, given.columns - first);
+      fill(rows.span().first(count * width), 0);
+      for (std::size_t member = 0; member < members; ++member) {
+        for (std::size_t j = 0; j < count; ++j)
+          rows.span()[j * width + member] = given[member][first + j];
+      }
+      gram.add(rows.span().data(), count);
+    }
+    gram.reduce();
+  }
+
+  /// Each row of `rows` times a function of Y Y'.
+  void apply(double ridge, Tridiagonal::Function::Form form, MatrixView rows) const {
+    const std::size_t chunks = lanes::padded(rows.rows) / lanes::count;
+    const Scratch scratch(chunks * members * lanes::count);
+    double* block = scratch.span().data();
+    const auto start_of = [&](std::size_t row) {
+      return block + row / lanes::count * members * lanes::count + row % lanes::count;
+    };
+    fill(scratch.span().last(members * lanes::count), 0);
+    for (std::size_t row = 0; row < rows.rows; ++row) {
+      for (std::size_t i = 0; i < members; ++i) start_of(row)[i * lanes::count] = rows[row][i];
+    }
+    Tridiagonal::Function function;
+    function.prepare(gram, ridge, form);
+    gram.reflect(block, chunks);
+    function.apply(block, chunks);
+    gram.unreflect(block, chunks);
+    for (std::size_t row = 0; row < rows.rows; ++row) {
+      for (std::size_t i = 0; i < members; ++i) rows[row][i] = start_of(row)[i * lanes::count];
+    }
+  }
+
+  /// Few callers need the eigenvectors, which cost several times all the rest.
+  const Factors& decomposed() const {
+    std::call_once(is_decomposed, [&] {
+      vectors.resize(members, members);
+      values.resize(members);
+      add_gram(transposed(anomalies), vectors);
+      symmetric_eigen(vectors, values);
+      for (double& value : values) value = std::max(value, 0.0);  // Below 0 only by rounding.
+    });
+    return *this;
+  }
+
+  Matrix anomalies;
+  std::size_t members;
+  Tridiagonal gram;
+  mutable std::once_flag is_decomposed;
+  mutable Matrix vectors;
+  mutable Vector values;
+};
+
 MemberSpace::MemberSpace(ConstMatrixView anomalies)
-    : anomalies_(anomalies), vectors_(anomalies.rows, anomalies.rows), values_(anomalies.rows) {
-  add_gram(transposed(anomalies), vectors_);
-  symmetric_eigen(vectors_, values_);
-  if (values_.back() > 1e11) {
+    : factors_(std::make_shared<const Factors>(anomalies)) {
+  if (!is_sane(anomalies.flat())) throw Diverged("a covariance is no longer finite");
+  if (factors_->gram.bound() > 1e11 && factors_->decomposed().values.back() > 1e11) {
     throw std::runtime_error(
         "the spread is over 300,000 times the observations' error, which only 'letkf' and 'eakf' "
         "resolve");
   }
-  for (double& value : values_) value = std::max(value, 0.0);  // Below 0 only by rounding.
 }
 
 Matrix MemberSpace::function(FunctionRef<double(double)> f) const {
-  Matrix scaled = vectors_;
-  for (std::size_t k = 0; k < values_.size(); ++k) scale(scaled[k], f(values_[k]));
-  Matrix result(values_.size(), values_.size());
-  multiply(transposed(vectors_), scaled, result);
+  const Factors& own = factors_->decomposed();
+  Matrix scaled = own.vectors;
+  for (std::size_t k = 0; k < own.members; ++k) scale(scaled[k], f(own.values[k]));
+  Matrix result(own.members, own.members);
+  multiply(transposed(own.vectors), scaled, result);
+  return result;
+}
+
+Matrix MemberSpace::inverse_root(double ridge) const {
+  Matrix result(factors_->members, factors_->members);
+  for (std::size_t i = 0; i < result.rows(); ++i) result[i][i] = 1;
+  factors_->apply(ridge, Tridiagonal::Function::Form::inverse_root, result);
   return result;
 }
 
 Vector MemberSpace::solve(double ridge, ConstSpan b) const {
-  Vector solution(values_.size());
-  for (std::size_t k = 0; k < values_.size(); ++k)
-    add(solution, dot(vectors_[k], b) / (ridge + values_[k]), vectors_[k]);
+  Vector solution(lanes::padded(b.size()));
+  copy(b, solution);
+  factors_->gram.reflect(solution);
+  factors_->gram.solve(ridge, solution);
+  factors_->gram.unreflect(solution);
+  solution.resize(b.size());
   return solution;
 }
 
+void MemberSpace::solve_rows(double ridge, MatrixView rows) const {
+  factors_->apply(ridge, Tridiagonal::Function::Form::inverse, rows);
+}
+
 Vector MemberSpace::project(ConstSpan departures) const {
-  Vector projected(values_.size());
-  multiply(anomalies_, departures, projected);
+  Vector projected(factors_->members);
+  multiply(factors_->anomalies, departures, projected);
   return projected;
 }
 
 MemberSpace::Hyperprior MemberSpace::hyperprior(double certainty) const {
-  const auto members = static_cast<double>(values_.size());
+  const auto members = static_cast<double>(factors_->members);
   const double offset = (members + 1) / members;
   const double count = members / (members - 1);
-  double unobserved = 0;
-  for (const double value : values_) unobserved += 1 / (members * (1 + value));
+  const double unobserved = 1 - factors_->gram.resolved_trace(1) / members;
   const double correction = std::pow(offset / count, unobserved / 2);
   return {certainty * offset / correction, certainty * count * correction};
 }
@@ -56,11 +130,12 @@ MemberSpace::Hyperprior MemberSpace::hyperprior(double certainty) const {
 // slope is followed from z = 1 to the nearest minimum.
 double MemberSpace::finite_size_inflation(ConstSpan departures, double certainty) const {
   const Hyperprior prior = hyperprior(certainty);
-  Vector b(values_.size());
-  multiply(vectors_, project(departures), b);
+  const Vector& values = factors_->decomposed().values;
+  Vector b(values.size());
+  multiply(factors_->vectors, project(departures), b);
   const auto falls = [&](double z) {
     double slope = (prior.count - prior.offset / z) / z;
-    for (std::size_t k = 0; k < b.size(); ++k) slope -= std::pow(b[k] / (1 + z * values_[k]), 2);
+    for (std::size_t k = 0; k < b.size(); ++k) slope -= std::pow(b[k] / (1 + z * values[k]), 2);
     return slope < 0;
   };
   double low = 1;
@@ -82,14 +157,17 @@ Matrix gain_weights(ConstMatrixView anomalies, ConstSpan departures,
   Moments of_noise;
   of_noise.compute(noise);
 
-  Matrix weights;
+  const Vector shared = difference(departures, of_noise.mean);
+  const double own_share = stream != nullptr ? 1 : 0.5;
   for (std::size_t member = 0; member < members; ++member) {
-    Vector own = difference(departures, of_noise.mean);
-    add(own, 1, noise[member]);
-    add(own, stream != nullptr ? -1 : -0.5, anomalies[member]);
-    weights.append(space.solve(1, space.project(own)));
-    weights[member][member] += 1;
+    const Span own = noise[member];
+    for (std::size_t j = 0; j < own.size(); ++j)
+      own[j] += shared[j] - own_share * anomalies[member][j];
   }
+  Matrix weights(members, members);
+  multiply(noise, transposed(anomalies), weights);
+  space.solve_rows(1, weights);
+  for (std::size_t member = 0; member < members; ++member) weights[member][member] += 1;
   return weights;
 }
 

@@ -101,8 +101,16 @@ class Ienks final : public IterativeSmoother {
         result.log_likelihood = all.log_peak() + log_jacobian() - linearized_cost(scaled, w);
       add(w, 1, step);
 
-      untransform = space.function([&](double value) { return std::sqrt(ridge + value); });
-      Matrix weights = space.function([&](double value) { return 1 / std::sqrt(ridge + value); });
+      Matrix weights = space.inverse_root(ridge);
+      if (!is_last) {  // The inverse of T is T (ridge + Y Y').
+        untransform = weights;
+        scale(untransform.flat(), ridge);
+        Matrix observed(members, scaled.anomalies.columns);
+        multiply(weights, scaled.anomalies, observed);
+        Matrix change(members, members);
+        multiply(observed, transposed(scaled.anomalies), change);
+        add(untransform.flat(), 1, change.flat());
+      }
       for (std::size_t member = 0; member < members; ++member) add(weights[member], 1, w);
       ensemble = prior;
       recombine(weights, ensemble, context().threads());

@@ -1,7 +1,7 @@
-// A global analysis among the members, by the eigenvectors of Y Y'.
+// A global analysis among the members, by functions of Y Y'.
 #pragma once
 
-#include <string>
+#include <memory>
 
 #include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
@@ -15,11 +15,15 @@ class DALAB_API MemberSpace {
   /// observations are so accurate that Y Y' would lose the result's digits.
   explicit MemberSpace(ConstMatrixView anomalies);
 
-  /// f(Y Y')
+  /// f(Y Y'), by its eigenvectors. The next three are several times as fast.
   Matrix function(FunctionRef<double(double)> f) const;
+
+  /// (ridge + Y Y')^(-1/2)
+  Matrix inverse_root(double ridge) const;
 
   /// (ridge + Y Y')^-1 b
   Vector solve(double ridge, ConstSpan b) const;
+  void solve_rows(double ridge, MatrixView rows) const;
 
   /// Y d
   Vector project(ConstSpan departures) const;
@@ -36,9 +40,8 @@ class DALAB_API MemberSpace {
   double finite_size_inflation(ConstSpan departures, double certainty) const;
 
  private:
-  Matrix anomalies_;
-  Matrix vectors_;
-  Vector values_;
+  struct Factors;
+  std::shared_ptr<const Factors> factors_;
 };
 
 /// The weights for `recombine` that give each member the gain times a departure of its own. That
