@@ -333,6 +333,9 @@ class ExperimentReader {
     for (const auto& group : groups) {
       std::optional<GroupUse> use;
       reader.add(group.settings.name, use, "");
+      if (const Node* own = use ? table->find(group.settings.name)->find("moves") : nullptr;
+          own != nullptr && use->scope.moves.empty())
+        reading_.problems.add(own->place, "'moves' needs a variable; use = \"passive\" moves none");
       if (use) settings.uses[group.settings.name] = *use;
     }
     method.resolved().set("observations", reader.finish());

@@ -131,6 +131,10 @@ void GroupUse::declare(Options& options) {
   options.choose("use", use, "A passive group is compared with the estimate, but not used",
                  {"active", "passive", "off"});
   options.add("error_scale", error_scale, "Multiplies the assumed standard deviation", positive);
+  options.add("radius", scope.radius, "The group's own, in place of the localization's", positive);
+  options.add("vertical_radius", scope.vertical_radius, "The same for the vertical radius",
+              positive);
+  options.add("moves", scope.moves, "The variables that the group may change; else all");
 }
 
 void TuneSettings::declare(Options& options) {

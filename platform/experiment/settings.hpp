@@ -8,6 +8,7 @@
 #include "dalab/grid.hpp"
 #include "dalab/kit/authoring/climate.hpp"
 #include "dalab/kit/files/dates.hpp"
+#include "dalab/observations.hpp"
 #include "dalab/options.hpp"
 #include "experiment/model_settings.hpp"
 
@@ -172,6 +173,7 @@ struct GroupUse {
 
   Use use = Use::active;
   double error_scale = 1;
+  Group::Scope scope;
 
   void declare(Options& options);
 };

@@ -88,12 +88,11 @@ Matrix analyse_once(Node method, const AnalysisInputs& inputs, Registry& registr
   const ConfiguredPtr configured = read_filter(method, inputs.ensemble.rows, registry);
   const UnsteppedModel model(inputs);
   const GivenValues observer(inputs.observed);
-  const Group group{"observations", &observer};
   Surroundings lent;
   lent.services = &services;
   lent.seed = inputs.seed;
   lent.model = &model;
-  lent.groups = {&group, 1};
+  lent.groups = {{"observations", &observer}};
   lent.has_readers = false;
   const std::string refusal =
       configured->subject() + " needs a model or an operator; take an ensemble Kalman filter";

@@ -91,6 +91,10 @@ Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter*
   lent.meter = meter;
   if (meter != nullptr) lent.model = &meter->model;
   lent.ranks = ranks;
+  for (Group& group : lent.groups) {
+    const auto use = method->settings.uses.find(std::string(group.name));
+    if (use != method->settings.uses.end()) group.scope = use->second.scope;
+  }
   lent.scores_observations = scores_observations;
   lent.has_noise = method->settings.model_noise.value_or(true);
   lent.has_readers = meter == nullptr || !diagnostics.empty();

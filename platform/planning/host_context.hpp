@@ -84,7 +84,7 @@ struct Surroundings {
   std::shared_ptr<Borrowed> borrowed;  ///< A nested plugin has its owner's.
 
   std::span<const Site> sites;
-  std::span<const Group> groups;
+  std::vector<Group> groups;
   bool has_truth = false;
   bool has_readers = true;
   const Method* method = nullptr;

@@ -58,12 +58,37 @@ void check_laws(Entry& entry, Listener& listener) {
   listener.warn(entry.approximation);
 }
 
+void check_scope(const Entry& entry, const std::string& name, const Group::Scope& scope) {
+  const std::string key = "observations." + name;
+  if (!entry.traits.localizes_groups)
+    throw OptionError(key,
+                      "can have a radius, or 'moves', only in a method that gives each observation "
+                      "a weight by its 'localization', such as letkf, eakf or enoi; a variational "
+                      "method localizes its covariance, which all groups share");
+  if (scope.moves.empty()) return;
+  const Model& model = entry.world->plain_model();
+  if (find<Gridded>(model) != nullptr)
+    throw OptionError(key + ".moves",
+                      "cannot part the fields of this model, since the first determines all");
+  std::vector<std::string> known;
+  for (const Variable& variable : variables_of(model)) known.emplace_back(variable.name);
+  for (const std::string& variable : scope.moves) {
+    if (std::ranges::count(known, variable) == 0)
+      throw OptionError(key + ".moves",
+                        fmt::format("names '{}', which is no variable of the state{}", variable,
+                                    suggest(variable, known)));
+  }
+}
+
 }  // namespace
 
 void check_fit(Entry& entry, const Borrowed& borrowed, Listener& listener) {
   check_noise(entry, borrowed, listener);
   check_drift(entry, borrowed);
   check_laws(entry, listener);
+  for (const auto& [name, use] : entry.method->settings.uses) {
+    if (use.scope.is_given()) check_scope(entry, name, use.scope);
+  }
   const auto* together = find<EnsembleStep>(entry.world->model());
   entry.shares_forecasts = borrowed.noise && entry.traits.members > 1 &&
                            !entry.traits.borrowed_ensemble && together != nullptr &&

@@ -101,7 +101,6 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
     if (!group.sound) continue;
     attempt(group.source, problems, [&] { add_group(group, plain, experiment.truth.has_value()); });
   }
-  lent_.groups = group_views_;
   lent_.has_truth = experiment.truth.has_value();
 }
 
@@ -146,7 +145,7 @@ void World::add_group(const Section<GroupSettings>& section, const Surroundings&
     observer =
         wide_operators_.emplace_back(widen(*observer, state_size(), unknowns(), schedule().start))
             .get();
-  group_views_.push_back({group.name(), observer, group.is_correlated()});
+  lent_.groups.push_back({group.name(), observer, group.is_correlated()});
 
   if (!group.is_drawn() || !truth_ || !truth_->is_recorded()) return;
   const Step last = schedule().cycles * schedule().interval;

@@ -59,7 +59,6 @@ class World {
   std::unique_ptr<PriorSource> prior_;
   std::deque<ObservationGroup> groups_;
   std::vector<std::unique_ptr<ObservationOperator>> wide_operators_;
-  std::vector<Group> group_views_;
   mutable std::once_flag has_fields_;
   mutable std::optional<ModelFields> fields_;
 };

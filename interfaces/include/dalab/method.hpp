@@ -164,6 +164,12 @@ class DALAB_API EnsembleGain {
   virtual double radius() const = 0;
   virtual double weight(const Location& value, const Location& observation) const = 0;
 
+  /// The same for the value of that number and an observation of that group, where they differ.
+  virtual double group_weight(std::size_t /*number*/, const Location& value, std::size_t /*group*/,
+                              const Location& observation) const {
+    return weight(value, observation);
+  }
+
   /// Whether the posterior was widened afterwards, so that this overstates the gain.
   virtual bool is_relaxed() const = 0;
 };
@@ -220,6 +226,9 @@ struct MethodTraits {
   /// in its place, or it takes its density.
   enum class Laws : std::uint8_t { refused, as_normal, exact };
   Laws laws = Laws::refused;
+
+  /// It honours each `Group::scope`.
+  bool localizes_groups = false;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

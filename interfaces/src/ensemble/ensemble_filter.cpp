@@ -52,15 +52,15 @@ EnsembleFilter::EnsembleFilter(const Settings& settings, const Context& context,
       inflation_(settings.inflation) {
   if (!localization) return;
   places_.emplace(context.model(), "localization");
+  localizer_.emplace(places_->space(), *localization, context);
   if (context.state_size() < context.model().size())
-    parameter_update_.emplace(*places_, *localization, context.threads());
+    parameter_update_.emplace(*places_, *localizer_, context.threads());
 }
 
 EnsembleTransform& EnsembleFilter::ensemble_transform() {
   if (transform_) return *transform_;
   if (!places_) return transform_.emplace(context_.model().size(), context_.threads());
-  return transform_.emplace(places_->space(), places_->locations(), *localization_,
-                            context_.threads());
+  return transform_.emplace(*places_, *localizer_, context_.threads());
 }
 
 // For p whitened departures, d'd is expected to be p plus the inflation times the sum S of the
@@ -151,8 +151,7 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
       const Observations& all = normal.observations;
       analysis.log_likelihood =
           normal_errors_.log_jacobian() +
-          (places_ ? log_likelihood(all, observed_, prior_observed_.mean, known, places_->space(),
-                                    *localization_)
+          (places_ ? log_likelihood(all, observed_, prior_observed_.mean, known, *localizer_)
                    : log_likelihood(all, observed_, prior_observed_.mean, known));
     }
     analyse(normal, forecast);
@@ -190,8 +189,10 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
   const Relaxation& relaxation = settings_.relaxation;
   const bool earlier = updates_observed(window);
   const Matrix observed_forecast = earlier && relaxation.rtpp != 0 ? observed_ : Matrix();
-  const auto [reached, used] = places_ ? ensemble_transform().reach(window.observations.locations)
-                                       : EnsembleTransform::Reach();
+  if (localizer_ && !localizer_->is_uniform()) list_groups(window.observations, groups_);
+  const auto [reached, used] =
+      places_ ? ensemble_transform().reach(window.observations.locations, groups_)
+              : EnsembleTransform::Reach();
   if (!used.empty()) context_.warn(Localization::out_of_reach);
   inflate(forecast, prior.mean, inflation_, ensemble, threads, reached);
   inflate(observed_, prior_observed_.mean, inflation_, observed_, threads);
@@ -210,8 +211,7 @@ void EnsembleFilter::analyse_values(const Window& window, ConstMatrixView foreca
 
 void EnsembleFilter::analyse(const Window& window, ConstMatrixView forecast) {
   const Threads& threads = context_.threads();
-  if (parameter_update_)
-    parameter_weights_ = parameter_update_->weights(window.observations.locations);
+  if (parameter_update_) parameter_weights_ = parameter_update_->weights(window.observations);
   Matrix parameters;
   if (!parameter_weights_.empty()) {
     parameters = last_columns(forecast, context_.state_size());

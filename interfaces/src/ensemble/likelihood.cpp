@@ -32,21 +32,25 @@ double log_likelihood(const Observations& observations, ConstMatrixView observed
 }
 
 double log_likelihood(const Observations& observations, ConstMatrixView observed, ConstSpan mean,
-                      double inflation, const Space& space, const Localization& localization) {
+                      double inflation, const Localizer& localizer) {
   auto [root, departures] = whitened_forecast(observations, observed, mean, inflation);
   root = transposed(root);
-  const SpatialIndex index(space, observations.locations);
+  const SpatialIndex index(localizer.space(), observations.locations);
+  const std::vector<Localizer::Kind> kinds = localizer.kinds_of(observations);
+  std::vector<std::uint32_t> groups;
+  list_groups(observations, groups);
+  groups.resize(observations.size());
   std::vector<std::uint32_t> near;
   double total = observations.log_peak();
   for (std::size_t j = 0; j < departures.size(); ++j) {
     const double variance = 1 + dot(root[j], root[j]);
     total -= (std::log(variance) + departures[j] * departures[j] / variance) / 2;
-    index.near(observations.locations[j], localization.radius, near);
+    index.near(observations.locations[j], localizer.of(groups[j]).radius, near);
     for (const std::uint32_t k : near) {
       if (k <= j) continue;
-      const double gain =
-          localization.weight(space, observations.locations[k], observations.locations[j]) *
-          dot(root[k], root[j]) / variance;
+      const double gain = localizer.weight(observations.locations[k], kinds[k],
+                                           observations.locations[j], groups[j]) *
+                          dot(root[k], root[j]) / variance;
       departures[k] -= gain * departures[j];
       add(root[k], -gain / (1 + 1 / std::sqrt(variance)), root[j]);
     }

@@ -1,6 +1,7 @@
 #include "dalab/kit/ensemble/localizer.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace dalab {
 
@@ -8,6 +9,20 @@ void list_groups(const Observations& observations, std::vector<std::uint32_t>& g
   groups.resize(observations.batches.empty() ? 0 : observations.size());
   for (const Batch& batch : observations.batches)
     std::ranges::fill(batch.of(groups), static_cast<std::uint32_t>(batch.group));
+}
+
+bool Network::take(const Observations& observations) {
+  bool is_same = std::exchange(is_set_, true) && sites_.size() == observations.size();
+  for (const Batch& batch : observations.batches) {
+    is_same = is_same && std::ranges::equal(batch.sites, batch.of(sites_)) &&
+              std::ranges::count(batch.of(groups_), batch.group) == std::ssize(batch.sites);
+  }
+  if (is_same) return false;
+  list_groups(observations, groups_);
+  sites_.clear();
+  for (const Batch& batch : observations.batches)
+    sites_.insert(sites_.end(), batch.sites.begin(), batch.sites.end());
+  return true;
 }
 
 Localizer::Localizer(const Space& space, const Localization& localization)

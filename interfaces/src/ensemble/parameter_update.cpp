@@ -8,25 +8,25 @@
 
 namespace dalab {
 
-ParameterUpdate::ParameterUpdate(const Places& places, const Localization& localization,
+ParameterUpdate::ParameterUpdate(const Places& places, const Localizer& localizer,
                                  const Threads& threads)
-    : places_(places), localization_(localization), threads_(threads) {}
+    : places_(places), localizer_(localizer), threads_(threads) {}
 
-ConstSpan ParameterUpdate::weights(std::span<const Location> observations) {
-  if (std::ranges::equal(std::as_bytes(observations), std::as_bytes(std::span(network_))))
-    return weights_;
-  network_.assign(observations.begin(), observations.end());
+ConstSpan ParameterUpdate::weights(const Observations& observations) {
+  if (!network_.take(observations)) return weights_;
   const auto locations = places_.locations();
   if (!index_) index_ = std::make_unique<SpatialIndex>(places_.space(), locations);
   const auto located = static_cast<double>(std::ranges::count_if(locations, &Location::known));
-  weights_.assign(network_.size(), 0);
-  threads_.share(network_.size(), 256, [&](auto begin, auto end, auto /*worker*/) {
+  weights_.assign(observations.size(), 0);
+  threads_.share(observations.size(), 256, [&](auto begin, auto end, auto /*worker*/) {
     std::vector<std::uint32_t> near;
     for (std::size_t j = begin; j < end; ++j) {
-      index_->near(network_[j], localization_.radius, near);
+      const Location& at = observations.locations[j];
+      const std::size_t group = network_.groups()[j];
+      index_->near(at, localizer_.of(group).radius, near);
       for (const std::uint32_t i : near) {
         if (locations[i].known())
-          weights_[j] += localization_.weight(places_.space(), locations[i], network_[j]);
+          weights_[j] += localizer_.weight(locations[i], localizer_.kind_of(i), at, group);
       }
       weights_[j] = located > 0 ? weights_[j] / located : 1;
     }

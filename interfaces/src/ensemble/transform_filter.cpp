@@ -9,8 +9,6 @@
 namespace dalab {
 namespace {
 
-using Locations = std::span<const Location>;
-
 // A value's mean moves by x' A^-1 Y' W d, so its row of the gain is W Y A^-1 x, whitened.
 struct TransformGain final : Gain {
   const EnsembleGain* weights = nullptr;
@@ -40,6 +38,8 @@ struct TransformGain final : Gain {
     const Observations all = observations.view();
     const SpatialIndex index(places != nullptr ? places->space() : Space(), all.locations);
     std::vector<std::uint32_t> near;
+    std::vector<std::uint32_t> groups;
+    list_groups(all, groups);
     Vector x(anomalies.columns());
     fill(sensitivity, 0);
     if (places == nullptr) {
@@ -60,7 +60,8 @@ struct TransformGain final : Gain {
       const Location& at = places->locations()[i];
       index.near(at, weights->radius(), near);
       Vector local;
-      for (const std::uint32_t j : near) local.push_back(weights->weight(at, all.locations[j]));
+      for (const std::uint32_t j : near)
+        local.push_back(weights->group_weight(i, at, groups[j], all.locations[j]));
       copy(anomalies[i], x);
       scale(x, to_values[i]);
       add_row(x, near, local, sensitivity);
@@ -78,17 +79,23 @@ void TransformFilter::Settings::declare(Options& options) {
 }
 
 TransformFilter::TransformFilter(const Settings& settings, const Context& context)
-    : EnsembleFilter(settings.filter, context, settings.localization),
-      space_(places() ? places()->space() : Space()) {}
+    : EnsembleFilter(settings.filter, context, settings.localization) {}
 
 MethodTraits TransformFilter::traits() const {
   MethodTraits own = EnsembleFilter::traits();
   own.correlated_errors = !localization();
+  own.localizes_groups = localization().has_value();
   return own;
 }
 
 double TransformFilter::weight(const Location& value, const Location& observation) const {
-  return localization() ? localization()->weight(space_, value, observation) : 1;
+  return localization() ? localization()->weight(places()->space(), value, observation) : 1;
+}
+
+double TransformFilter::group_weight(std::size_t number, const Location& value, std::size_t group,
+                                     const Location& observation) const {
+  if (!localizer() || localizer()->is_uniform()) return weight(value, observation);
+  return localizer()->weight(value, localizer()->kind_of(number), observation, group);
 }
 
 void TransformFilter::update(const Update& update) {
@@ -102,23 +109,18 @@ void TransformFilter::update(const Update& update) {
   if (!update.update_observed) return;
 
   // The members' values of an observation are analysed as a state value at its place would be.
-  const Locations network = observations.locations;
-  if (!of_observed_ ||
-      !std::ranges::equal(std::as_bytes(network), std::as_bytes(Locations(network_)))) {
-    network_.assign(network.begin(), network.end());
-    of_observed_ = transform_at(network);
-  }
+  if (network_.take(observations)) of_observed_ = transform_at(observations);
   of_observed_->analyse(update.observed, scaled_);
 }
 
-EnsembleTransform TransformFilter::transform_at(Locations network) const {
+EnsembleTransform TransformFilter::transform_at(const Observations& observations) const {
   const Threads& threads = context().threads();
-  return localization() ? EnsembleTransform(space_, network, *localization(), threads)
-                        : EnsembleTransform(network.size(), threads);
+  if (!localizer()) return {observations.size(), threads};
+  return {observations.locations, localizer()->kinds_of(observations), *localizer(), threads};
 }
 
 void TransformFilter::influence(ConstMatrixView changes, MatrixView responses) const {
-  EnsembleTransform at_sites = transform_at(last_observations().locations);
+  EnsembleTransform at_sites = transform_at(last_observations());
   const auto analyse = [&](const Observations& changed, MatrixView observed) {
     Matrix anomalies(observed);
     ScaledObservations scaled;

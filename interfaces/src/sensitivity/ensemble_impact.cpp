@@ -2,6 +2,7 @@
 
 #include "dalab/kit/algebra/dense.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/kit/ensemble/localizer.hpp"
 #include "dalab/kit/sensitivity/impact.hpp"
 #include "dalab/kit/sensitivity/increment_run.hpp"
 
@@ -147,6 +148,8 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
     multiply_transposed(analysis.anomalies, gradient, projected);
     multiply(analysis.observed, projected, sensitivities);
   }
+  std::vector<std::uint32_t> groups;
+  list_groups(all, groups);
   const double time = verifier_.leads()[lead];
   Vector to_values(places_ ? places_->size() : 0);
   if (places_) places_->state_adjoint(gradient, to_values);
@@ -164,7 +167,8 @@ Vector EnsembleImpact::adjoint(const Case& analysis, std::size_t lead, ConstSpan
       for (const std::uint32_t i : near) {
         const Location& at = places_->locations()[i];
         const bool is_parameter = places_->gridded() == nullptr && i >= context_.state_size();
-        const double weight = is_parameter ? mean_weight : gain_->weight(at, moved);
+        const double weight =
+            is_parameter ? mean_weight : gain_->group_weight(i, at, groups[j], moved);
         if (at.known()) mean_weight += weight / located;
         sensitivities[j] +=
             weight * to_values[i] * dot(analysis.anomalies[i], analysis.observed[j]);

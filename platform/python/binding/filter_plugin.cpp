@@ -45,6 +45,7 @@ class PythonFilter final : public EnsembleFilter {
   MethodTraits traits() const override {
     MethodTraits own = EnsembleFilter::traits();
     own.correlated_errors = wants("whitening") && !localization();
+    own.localizes_groups = wants("weights") && localization();
     return own;
   }
 
@@ -69,17 +70,17 @@ class PythonFilter final : public EnsembleFilter {
 
   const Matrix& weights_of(const Update& update, std::size_t columns) {
     const std::span<const Location> sites = update.window.observations.locations;
-    if (weights_.rows() == columns &&
-        std::ranges::equal(std::as_bytes(sites), std::as_bytes(std::span(network_))))
-      return weights_;
-    network_.assign(sites.begin(), sites.end());
+    if (!network_.take(update.window.observations) && weights_.rows() == columns) return weights_;
     weights_ = dense_argument("weights", columns, sites.size());
     fill(weights_.flat(), 1);
     if (!localization()) return weights_;
     const std::vector<Location> rows = column_locations(update);
+    const std::vector<Localizer::Kind> kinds = localizer()->kinds_of(update.window.observations);
+    const std::size_t size = update.ensemble.columns;
     for (std::size_t i = 0; i < columns; ++i) {
+      const Localizer::Kind own = i < size ? localizer()->kind_of(i) : kinds[i - size];
       for (std::size_t j = 0; j < sites.size(); ++j)
-        weights_[i][j] = localization()->weight(places()->space(), rows[i], sites[j]);
+        weights_[i][j] = localizer()->weight(rows[i], own, sites[j], network_.groups()[j]);
     }
     return weights_;
   }
@@ -125,7 +126,7 @@ class PythonFilter final : public EnsembleFilter {
   std::vector<std::string> wishes_;  ///< The further arguments that the function takes.
   bool can_save_;
   Held filter_;
-  std::vector<Location> network_;
+  Network network_;
   Matrix weights_;
 };
 

@@ -1,52 +1,13 @@
-#include <numeric>
+#include <algorithm>
 
 #include "dalab/kit/ensemble/ensemble_filter.hpp"
-#include "dalab/kit/space/localization.hpp"
 #include "dalab/plugin.hpp"
+#include "targets.hpp"
 
+namespace eakf {
 namespace {
 
 using namespace dalab;
-
-/// The state's values, or the observations', as what an observation is regressed on.
-class Targets {
- public:
-  Targets(MatrixView ensemble, std::span<const Location> locations)
-      : ensemble_(ensemble), locations_(locations) {
-    rows_ = transposed(ensemble);
-  }
-
-  /// Adds to each that is near its slope on `anomalies`, tapered, times `increments`.
-  void regress(const Localization* taper, const Space& space, const Location& at,
-               ConstSpan anomalies, ConstSpan increments) {
-    if (taper != nullptr) {
-      if (!index_) index_ = std::make_unique<SpatialIndex>(space, locations_);
-      index_->near(at, taper->radius, near_);
-    } else if (near_.empty()) {
-      near_.resize(rows_.rows());
-      std::iota(near_.begin(), near_.end(), 0U);
-    }
-    const double square = dot(anomalies, anomalies);
-    const double residue =
-        sum(anomalies);  // Zero but for rounding, which a large mean would magnify.
-    for (const std::uint32_t i : near_) {
-      const double weight = taper != nullptr ? taper->weight(space, locations_[i], at) : 1;
-      if (weight == 0) continue;
-      add(rows_[i], weight * (dot(rows_[i], anomalies) - rows_[i][0] * residue) / square,
-          increments);
-    }
-  }
-
-  ConstSpan operator[](std::size_t i) const { return rows_[i]; }
-  void store() const { copy(transposed(rows_).flat(), ensemble_.flat()); }
-
- private:
-  MatrixView ensemble_;
-  std::span<const Location> locations_;
-  Matrix rows_;
-  std::unique_ptr<SpatialIndex> index_;
-  std::vector<std::uint32_t> near_;
-};
 
 /// One observation at a time: its members are shifted and shrunk to the exact posterior, and the
 /// increments are regressed on everything near it (Anderson 2003).
@@ -68,46 +29,75 @@ class Eakf final : public EnsembleFilter, public Influence {
   MethodTraits traits() const override {
     MethodTraits own = EnsembleFilter::traits();
     own.further_states = 3 * static_cast<double>(own.members);
+    own.localizes_groups = localizer().has_value();
     return own;
   }
 
   void influence(ConstMatrixView changes, MatrixView responses) const override {
-    influence_by(
-        [&](const Observations& all, MatrixView observed) { adjust(all, observed, nullptr); },
-        changes, responses);
+    Targets targets = targets_at(last_observations());
+    const auto analyse = [&](const Observations& all, MatrixView observed) {
+      targets.load(observed);
+      adjust(all, targets, true, nullptr);
+      targets.store(observed);
+    };
+    influence_by(analyse, changes, responses);
   }
 
  private:
+  Targets targets_at(const Observations& all) const {
+    if (!localizer()) return {};
+    return {*localizer(), all.locations, localizer()->kinds_of(all)};
+  }
+
   void update(const Update& update) override {
-    Targets state(update.ensemble, places() ? places()->locations() : std::span<const Location>());
-    adjust(update.window.observations, update.observed, &state);
-    state.store();
-  }
-
-  void adjust(const Observations& all, MatrixView members_values, Targets* state) const {
-    const Localization* taper = localization() ? &*localization() : nullptr;
-    const Space space = places() ? places()->space() : Space();
-    const auto members = static_cast<double>(members_values.rows);
-    Targets observed(members_values, all.locations);
-
-    for (std::size_t j = 0; j < all.size(); ++j) {
-      Vector anomalies = to_vector(observed[j]);
-      const double mean = sum(anomalies) / members;
-      for (double& value : anomalies) value -= mean;
-      const double variance = dot(anomalies, anomalies) / (members - 1);
-      if (variance == 0) continue;
-      const double gain = variance / (variance + all.error_std[j] * all.error_std[j]);
-      const double shrink =
-          all.error_std[j] / std::sqrt(variance + all.error_std[j] * all.error_std[j]);
-      Vector increments(anomalies.size(), gain * (all.values[j] - mean));
-      add(increments, shrink - 1, anomalies);
-      if (state != nullptr) state->regress(taper, space, all.locations[j], anomalies, increments);
-      observed.regress(taper, space, all.locations[j], anomalies, increments);
+    const Observations& all = update.window.observations;
+    if (!state_ && localizer()) {
+      std::vector<Localizer::Kind> kinds(places()->size());
+      for (std::size_t i = 0; i < kinds.size(); ++i) kinds[i] = localizer()->kind_of(i);
+      state_.emplace(*localizer(), places()->locations(), std::move(kinds));
     }
-    observed.store();
+    if (!state_) state_.emplace();
+    if (network_.take(all)) {
+      state_->forget();
+      observed_ = targets_at(all);
+    }
+    state_->load(update.ensemble);
+    observed_->load(update.observed);
+    adjust(all, *observed_, update.update_observed, &*state_);
+    state_->store(update.ensemble);
+    if (update.update_observed) observed_->store(update.observed);
   }
+
+  /// Unless it `updates_all`, an observation's values are left alone once it has been used.
+  static void adjust(const Observations& all, Targets& observed, bool updates_all, Targets* state) {
+    const std::size_t members = observed.members();
+    Vector anomalies(observed.width());
+    Vector increments(observed.width());
+    for (const Batch& batch : all.batches) {
+      for (std::size_t j = batch.offset; j < batch.offset + batch.sites.size(); ++j) {
+        const double mean = sum(observed[j]) / static_cast<double>(members);
+        for (std::size_t m = 0; m < members; ++m) anomalies[m] = observed[j][m] - mean;
+        const double square = dot(anomalies, anomalies);
+        if (square == 0) continue;
+        const double variance = square / static_cast<double>(members - 1);
+        const double total = variance + all.error_std[j] * all.error_std[j];
+        const double shift = variance / total * (all.values[j] - mean);
+        const double shrink = all.error_std[j] / std::sqrt(total) - 1;
+        for (std::size_t m = 0; m < members; ++m)
+          increments[m] = (shift + shrink * anomalies[m]) / square;
+        const Targets::Source source{j, all.locations[j], batch.group, anomalies, increments};
+        if (state != nullptr) state->regress(source, 0);
+        observed.regress(source, updates_all ? 0 : j + 1);
+      }
+    }
+  }
+
+  Network network_;
+  std::optional<Targets> state_;
+  std::optional<Targets> observed_;
 };
 
 }  // namespace
+}  // namespace eakf
 
-DALAB_PLUGIN(Eakf, "eakf", "The serial ensemble adjustment Kalman filter");
+DALAB_PLUGIN(eakf::Eakf, "eakf", "The serial ensemble adjustment Kalman filter");

@@ -96,8 +96,9 @@ class Esmda final : public IterativeSmoother {
     }
     if (!settings.localization) return;
     places_.emplace(context.model(), "localization");
+    localizer_.emplace(places_->space(), *settings.localization, context);
     if (context.state_size() < context.model().size())
-      parameter_update_.emplace(*places_, *settings.localization, context.threads());
+      parameter_update_.emplace(*places_, *localizer_, context.threads());
   }
 
   /// Only the global smoother's posterior gives its gain.
@@ -109,6 +110,7 @@ class Esmda final : public IterativeSmoother {
   MethodTraits traits() const override {
     MethodTraits own = IterativeSmoother::traits();
     own.correlated_errors = !places_;
+    own.localizes_groups = places_.has_value();
     return own;
   }
 
@@ -142,8 +144,7 @@ class Esmda final : public IterativeSmoother {
 
   double density(const Observations& all, const Pass& pass) const {
     const ConstSpan mean = pass.of_observed.mean;
-    return places_ ? log_likelihood(all, pass.observed, mean, 1, places_->space(),
-                                    *settings_.localization)
+    return places_ ? log_likelihood(all, pass.observed, mean, 1, *localizer_)
                    : log_likelihood(all, pass.observed, mean, 1);
   }
 
@@ -161,13 +162,10 @@ class Esmda final : public IterativeSmoother {
   // Each model error is analysed as a state is.
   void update_locally(const Observations& all, const Pass& pass, const ScaledObservations& scaled) {
     const std::size_t size = context().model().size();
-    if (!local_)
-      local_.emplace(places_->space(), places_->locations(), *settings_.localization,
-                     context().threads());
-    if (!local_->reach(all.locations).observations.empty())
+    if (!local_) local_.emplace(*places_, *localizer_, context().threads());
+    if (!local_->reach(all.locations, scaled.groups).observations.empty())
       context().warn(Localization::out_of_reach);
-    const bool has_own_update =
-        parameter_update_ && !parameter_update_->weights(all.locations).empty();
+    const bool has_own_update = parameter_update_ && !parameter_update_->weights(all).empty();
     Matrix states(ensemble.rows(), size);
     for (std::size_t first = 0; first < ensemble.columns(); first += size) {
       for (std::size_t row = 0; row < states.rows(); ++row)
@@ -188,6 +186,7 @@ class Esmda final : public IterativeSmoother {
   Settings settings_;
   Vector factors_;
   std::optional<Places> places_;
+  std::optional<Localizer> localizer_;
   std::optional<EnsembleTransform> local_;
   std::optional<ParameterUpdate> parameter_update_;
 };

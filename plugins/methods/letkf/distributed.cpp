@@ -9,11 +9,10 @@ namespace letkf {
 namespace {
 
 using namespace dalab;
-using Locations = std::span<const Location>;
 
 struct Setup {
   const EnsembleFilter::Settings& settings;
-  const Localization& localization;
+  const Localizer& localizer;
   const Threads& threads;
   const Ranks& ranks;
   Places places;
@@ -22,23 +21,24 @@ struct Setup {
 /// This rank's domains of values at given places, and the observations that reach them.
 class Domains {
  public:
-  Domains(const Setup& setup, Locations locations)
+  Domains(const Setup& setup, EnsembleTransform transform, std::size_t size)
       : setup_(setup),
-        transform_(setup.places.space(), locations, setup.localization, setup.threads),
-        values_(setup.ranks, setup.settings.members, locations.size(),
+        transform_(std::move(transform)),
+        values_(setup.ranks, setup.settings.members, size,
                 transform_.narrow(setup.ranks.rank(), setup.ranks.count())) {}
 
   const Transposition& values() const { return values_; }
   const Transposition& observations() const { return *observations_; }
 
-  void set_network(Locations network) {
-    const Reached used = transform_.reach(network).observations;
+  void set_network(std::span<const Location> network, std::span<const std::uint32_t> groups) {
+    const Reached used = transform_.reach(network, groups).observations;
     std::vector<std::uint32_t> wanted;
     for (std::uint32_t j = 0; j < network.size(); ++j) {
       if (used.empty() || used[j] != 0) wanted.push_back(j);
     }
     observations_.emplace(setup_.ranks, setup_.settings.members, network.size(), wanted);
     network_ = pick(network);
+    groups_ = pick(groups);
   }
 
   /// Fetches all members' values of its observations, and returns their moments.
@@ -54,12 +54,13 @@ class Domains {
     const Threads& threads = setup_.threads;
     const Relaxation& relaxation = setup_.settings.relaxation;
     const Matrix forecast = relaxation.rtpp != 0 ? Matrix(ensemble) : Matrix();
-    const Reached reached = transform_.reach(network_).values;
+    const Reached reached = transform_.reach(network_, groups_).values;
     inflate(ensemble, prior.mean, inflation, ensemble, threads, reached);
     inflate(observed_, observed_moments_.mean, inflation, observed_, threads);
     const Vector values = pick(all.values);
     const Vector errors = pick(all.error_std);
     scaled_.assign({{}, values, errors, network_}, observed_, observed_moments_.mean, threads);
+    scaled_.groups = groups_;
     transform_.analyse(ensemble, scaled_);
     relaxation.apply(forecast, prior, inflation, ensemble, threads, reached);
   }
@@ -78,6 +79,7 @@ class Domains {
   Transposition values_;
   std::optional<Transposition> observations_;
   std::vector<Location> network_;
+  std::vector<std::uint32_t> groups_;
   Matrix observed_;
   Moments observed_moments_;
   ScaledObservations scaled_;
@@ -91,13 +93,13 @@ class DistributedFilter final : public Method, public Persistent {
         own_(setup.ranks.share(setup.settings.members)),
         forecaster_(context, forecast),
         bounds_(setup.settings.bounds, context),
-        domains_(setup_, setup_.places.locations()),
+        domains_(setup_, {setup_.places, setup_.localizer, setup_.threads}, setup_.places.size()),
         states_(setup_.places.gridded() != nullptr
                     ? Transposition(setup.ranks, setup.settings.members, context.model().size())
                     : domains_.values()),
         inflation_(setup.settings.inflation) {
     if (context.state_size() < context.model().size())
-      parameter_update_.emplace(setup_.places, setup_.localization, setup_.threads);
+      parameter_update_.emplace(setup_.places, setup_.localizer, setup_.threads);
   }
 
   void start(const Prior& prior) override {
@@ -146,9 +148,8 @@ class DistributedFilter final : public Method, public Persistent {
  private:
   void take_observed(const Window& window, bool has_earlier) {
     const Observations& all = window.observations;
-    if (!std::ranges::equal(std::as_bytes(all.locations), std::as_bytes(Locations(network_)))) {
-      network_.assign(all.locations.begin(), all.locations.end());
-      domains_.set_network(network_);
+    if (network_.take(all)) {
+      domains_.set_network(all.locations, network_.groups());
       if (domains_.observations().has_unwanted()) context_.warn(Localization::out_of_reach);
       sites_.reset();
     }
@@ -158,7 +159,13 @@ class DistributedFilter final : public Method, public Persistent {
     if (!has_earlier) return;
 
     // The members' values of an observation are analysed as a state value at its place would be.
-    if (!sites_) sites_.emplace(setup_, network_).set_network(network_);
+    if (!sites_) {
+      sites_.emplace(setup_,
+                     EnsembleTransform(all.locations, setup_.localizer.kinds_of(all),
+                                       setup_.localizer, setup_.threads),
+                     all.size());
+      sites_->set_network(all.locations, network_.groups());
+    }
     sites_->fetch(work_);
     sites_->values().to_columns(work_, at_sites_);
     moments_.compute(at_sites_, setup_.threads);
@@ -177,7 +184,7 @@ class DistributedFilter final : public Method, public Persistent {
 
   /// Every rank analyses them, from the members' values in `work_`. Empty if there is no need.
   Matrix analysed_parameters(const Observations& all) {
-    if (!parameter_update_ || parameter_update_->weights(all.locations).empty()) return {};
+    if (!parameter_update_ || parameter_update_->weights(all).empty()) return {};
     Matrix parameters(members_.rows(), members_.columns() - context_.state_size());
     for (std::size_t member = 0; member < members_.rows(); ++member)
       copy(members_[member].last(parameters.columns()), parameters[member]);
@@ -244,7 +251,7 @@ class DistributedFilter final : public Method, public Persistent {
   Matrix members_;
   /// In turn, the own members' values of the observations, and all members of the own columns.
   Matrix work_;
-  std::vector<Location> network_;
+  Network network_;
   std::optional<Domains> sites_;  ///< For observations that precede the analysis.
   Matrix at_sites_;
   Moments moments_;  ///< Of the own columns.
@@ -257,11 +264,11 @@ class DistributedFilter final : public Method, public Persistent {
 }  // namespace
 
 std::unique_ptr<Method> distributed(const EnsembleFilter::Settings& settings,
-                                    const Localization& localization, const Context& context,
+                                    const Localizer& localizer, const Context& context,
                                     Forecaster::Setup forecast, const Ranks& ranks) {
   forecast.first_member = ranks.share(settings.members).first;
   return std::make_unique<DistributedFilter>(
-      Setup{settings, localization, context.threads(), ranks, Places(context.model())}, context,
+      Setup{settings, localizer, context.threads(), ranks, Places(context.model())}, context,
       forecast);
 }
 

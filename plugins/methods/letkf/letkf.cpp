@@ -17,7 +17,7 @@ class Letkf final : public TransformFilter, public Distributable {
   }
 
   std::unique_ptr<Method> distribute(const Ranks& ranks) const override {
-    return letkf::distributed(settings(), *localization(), context(), forecaster()->setup(), ranks);
+    return letkf::distributed(settings(), *localizer(), context(), forecaster()->setup(), ranks);
   }
 };
 

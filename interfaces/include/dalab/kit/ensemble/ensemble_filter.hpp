@@ -90,6 +90,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   const std::optional<Places>& places() const { return places_; }
 
   const std::optional<Localization>& localization() const { return localization_; }
+  /// The same with each group's own. A filter that goes by this says so in its traits.
+  const std::optional<Localizer>& localizer() const { return localizer_; }
   const Bounds& bounds() const { return bounds_; }
 
   /// For the values that `update` is given.
@@ -128,6 +130,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   Forecaster forecaster_;
   std::optional<Localization> localization_;
   std::optional<Places> places_;
+  std::optional<Localizer> localizer_;
+  std::vector<std::uint32_t> groups_;
   std::optional<EnsembleTransform> transform_;
   std::optional<ParameterUpdate> parameter_update_;
   ConstSpan parameter_weights_;

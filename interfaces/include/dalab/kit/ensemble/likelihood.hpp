@@ -1,7 +1,7 @@
 // The log density of observations with normal errors, given a forecast's members.
 #pragma once
 
-#include "dalab/kit/space/localization.hpp"
+#include "dalab/kit/ensemble/localizer.hpp"
 #include "dalab/observations.hpp"
 
 namespace dalab {
@@ -14,7 +14,6 @@ DALAB_API double log_likelihood(const Observations& observations, ConstMatrixVie
 /// The same for one independent observation after another, each of which corrects the forecast of
 /// those near it, as in the serial filter. With weights of 1 that is the joint density.
 DALAB_API double log_likelihood(const Observations& observations, ConstMatrixView observed,
-                                ConstSpan mean, double inflation, const Space& space,
-                                const Localization& localization);
+                                ConstSpan mean, double inflation, const Localizer& localizer);
 
 }  // namespace dalab

@@ -12,6 +12,21 @@ namespace dalab {
 /// Each observation's place in `Context::groups()`.
 DALAB_API void list_groups(const Observations& observations, std::vector<std::uint32_t>& groups);
 
+/// Tells when the observations have other sites than the last ones, so that what depends only on
+/// those can be kept.
+class DALAB_API Network {
+ public:
+  /// True at the first call too.
+  bool take(const Observations& observations);
+
+  std::span<const std::uint32_t> groups() const { return groups_; }
+
+ private:
+  bool is_set_ = false;
+  std::vector<std::uint32_t> groups_;
+  std::vector<std::size_t> sites_;
+};
+
 /// Any thread may use it.
 class DALAB_API Localizer {
  public:

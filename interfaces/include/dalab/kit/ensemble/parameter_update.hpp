@@ -6,7 +6,7 @@
 #include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
-#include "dalab/kit/space/localization.hpp"
+#include "dalab/kit/ensemble/localizer.hpp"
 #include "dalab/kit/space/places.hpp"
 
 namespace dalab {
@@ -19,12 +19,12 @@ namespace dalab {
 /// docs/methods.md has the formula.
 class DALAB_API ParameterUpdate {
  public:
-  /// `places` must outlive it.
-  ParameterUpdate(const Places& places, const Localization& localization, const Threads& threads);
+  /// `places` and `localizer` must outlive it.
+  ParameterUpdate(const Places& places, const Localizer& localizer, const Threads& threads);
 
   /// Each observation's mean weight over the values that have a location. Empty if all are 1: the
   /// filter is then a global one, and its own update of the parameters stands.
-  ConstSpan weights(std::span<const Location> observations);
+  ConstSpan weights(const Observations& observations);
 
   /// The parameters' share of the state's inflation, at the last `weights`.
   double inflation(double of_state) const;
@@ -39,10 +39,10 @@ class DALAB_API ParameterUpdate {
   double share() const;
 
   const Places& places_;
-  Localization localization_;
+  const Localizer& localizer_;
   const Threads& threads_;
   std::unique_ptr<SpatialIndex> index_;
-  std::vector<Location> network_;
+  Network network_;
   Vector weights_;
 };
 

@@ -25,8 +25,10 @@ class DALAB_API TransformFilter : public EnsembleFilter,
   std::unique_ptr<Gain> gain() const override;
   void influence(ConstMatrixView changes, MatrixView responses) const override;
 
-  double radius() const override { return localization() ? localization()->radius : 0; }
+  double radius() const override { return localizer() ? localizer()->largest_radius() : 0; }
   double weight(const Location& value, const Location& observation) const override;
+  double group_weight(std::size_t number, const Location& value, std::size_t group,
+                      const Location& observation) const override;
   bool is_relaxed() const override { return settings().relaxation.is_on(); }
 
  protected:
@@ -36,13 +38,11 @@ class DALAB_API TransformFilter : public EnsembleFilter,
   void transform(MatrixView ensemble);
 
  private:
-  EnsembleTransform transform_at(std::span<const Location> network) const;
-
-  Space space_;
+  EnsembleTransform transform_at(const Observations& observations) const;
   ScaledObservations scaled_;
   Matrix anomalies_;  ///< For `scaled_`, where it must outlast the members' values.
   std::optional<EnsembleTransform> of_observed_;
-  std::vector<Location> network_;
+  Network network_;
 };
 
 }  // namespace dalab
