@@ -12,6 +12,7 @@
 #include "dalab/kit/space/fields.hpp"
 #include "dalab/plugin.hpp"
 #include "editor.hpp"
+#include "settings.hpp"
 
 namespace offline {
 namespace {
@@ -82,21 +83,7 @@ class Offline final : public Model,
                       public Interpolation,
                       public StoredEnsemble {
  public:
-  struct Settings {
-    std::optional<InputFile> file;
-    std::vector<std::string> files;
-    InputFolder folder;
-    std::vector<std::string> variables;
-    cf::FieldKeys keys;
-
-    void declare(Options& options) {
-      options.add("file", file, "An ensemble in NetCDF, with a dimension for the members");
-      options.add("files", files, "In place of that: a file for each member");
-      options.add("folder", folder, "Where those are; else the experiment's folder");
-      options.require("variables", variables, "The fields to analyse");
-      keys.declare(options);
-    }
-  };
+  using Settings = offline::Settings;
 
   Offline(const Settings& settings, const Context& context) : context_(context) {
     open(settings);
@@ -122,7 +109,7 @@ class Offline final : public Model,
       size += field.grid->size();
       limit_memory(bytes_per_value * static_cast<double>(size), "variables");
     }
-    check_used(settings, data);
+    check_used(settings, data, fields_);
     if (space().sphere_radius > 0 && settings.keys.period_x)
       throw OptionError("period_x", "has no meaning on a sphere");
     locate();
@@ -219,93 +206,6 @@ class Offline final : public Model,
       if (!seen.insert(std::filesystem::canonical(file.path())).second)
         throw OptionError("files", fmt::format("has \"{}\" twice", settings.files[paths_.size()]));
       paths_.push_back(file.path());
-    }
-  }
-
-  /// The keys that name variables, with each term of a sum.
-  static std::vector<std::pair<const char*, std::string>> names_in(const Settings& settings,
-                                                                   const cf::Dataset& data) {
-    const auto& [file, files, folder, variables, keys] = settings;
-    std::vector<std::pair<const char*, std::string>> all;
-    for (const auto& [key, names] :
-         {std::pair("x", &keys.x), {"y", &keys.y}, {"z", &keys.z}, {"mask", &keys.masks}}) {
-      for (std::string name : *names) {
-        if (const std::size_t colon = name.find(": "); colon != std::string::npos) {
-          if (std::ranges::count(variables, name.substr(0, colon)) == 0)
-            throw OptionError(key, fmt::format("has \"{}\", but '{}' is none of the 'variables'",
-                                               name, name.substr(0, colon)));
-          name.erase(0, colon + 2);
-          if (name == "none") continue;
-        }
-        if ((name == "none" || name.empty()) && names->size() == 1 && names != &keys.x &&
-            names != &keys.y)
-          continue;
-        if (data.has(name) || names != &keys.z) {
-          all.emplace_back(key, name);
-          continue;
-        }
-        std::ranges::replace(name, '+', ' ');
-        for (const std::string& term : cf::words_of(name)) all.emplace_back(key, term);
-      }
-    }
-    return all;
-  }
-
-  void check_names(const Settings& settings, const cf::Dataset& data) const {
-    const auto check = [](const char* key, const std::string& name,
-                          const std::vector<std::string>& known) {
-      if (std::ranges::count(known, name) == 0)
-        throw OptionError(key, fmt::format("names '{}', which the file or its fields lack{}", name,
-                                           suggest(name, known)));
-    };
-    std::vector<std::string> known;
-    for (const std::string& variable : settings.variables) {
-      if (std::ranges::count(settings.variables, variable) > 1)
-        throw OptionError("variables", fmt::format("has \"{}\" twice", variable));
-      if (!files_[0].has(variable)) check("variables", variable, files_[0].variables());
-      for (const auto& dimension : files_[0].dimensions(variable)) known.push_back(dimension.name);
-    }
-    if (!settings.keys.member_dimension.empty())
-      check("member_dimension", settings.keys.member_dimension, known);
-    std::ranges::copy(data.variables(), std::back_inserter(known));
-    std::ranges::sort(known);
-    known.erase(std::ranges::unique(known).begin(), known.end());
-    for (const auto& [key, name] : names_in(settings, data)) {
-      if (!data.has(name)) check(key, name, known);
-    }
-  }
-
-  // A coordinate in a list may be spare, if it runs along the fields' dimensions and no field could
-  // have been meant by it.
-  void check_used(const Settings& settings, const cf::Dataset& data) const {
-    if (settings.keys.grid_file && !data.has_used_grid())
-      throw OptionError("grid_file",
-                        "has nothing that the variables are found to need; name its coordinates "
-                        "with 'x' and 'y'");
-    cf::Dimensions all;
-    std::set<std::string> used;
-    for (const cf::FileField& field : fields_) {
-      std::ranges::copy(data.along(field.name), std::back_inserter(all));
-      used.insert(field.used.begin(), field.used.end());
-    }
-    for (const auto& [key, name] : names_in(settings, data)) {
-      if (used.contains(name)) continue;
-      const cf::Dimensions own = data.along(name);
-      const auto is_within = [&](const cf::Dimensions& whole) {
-        return std::ranges::all_of(
-            own, [&](const cf::Dimension& each) { return std::ranges::count(whole, each) > 0; });
-      };
-      const std::string_view role = key;
-      if (role == "mask" || !is_within(all) || (role == "z" && own.size() > 1))
-        throw OptionError(
-            key, fmt::format("names '{}', which is on the grid of none of the variables", name));
-      if (!own.empty() && role != "z" &&
-          std::ranges::any_of(fields_, [&](const cf::FileField& field) {
-            return is_within(data.along(field.name));
-          }))
-        throw OptionError(key, fmt::format("names '{0}', but an earlier name fits the same "
-                                           "variables; say which it is for, as \"VARIABLE: {0}\"",
-                                           name));
     }
   }
 
