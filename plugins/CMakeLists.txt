@@ -21,7 +21,7 @@ foreach(folder IN LISTS folders)
   endif()
   target_include_directories(${target} SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})
   # The time of these goes into the model and the kit, or into files and other programs.
-  if(kind STREQUAL diagnostics OR name MATCHES "^(combination|external|offline|points)$")
+  if(kind STREQUAL diagnostics OR name MATCHES "^(combination|external|points)$")
     dalab_compile_fast(${target} 1)
   else()
     dalab_compile_fast(${target} 3)

@@ -28,7 +28,14 @@ std::string shape_of(const FieldGrid& grid) {
 }
 
 std::string extent_of(const FieldGrid& grid) {
-  const std::vector<Location> all = grid.locations();
+  std::vector<bool> is_open(grid.points(), grid->places.empty());
+  for (std::size_t point = 0; point < grid->places.size(); ++point) {
+    if (grid->places[point] != FieldGrid::masked) is_open[point % grid.points()] = true;
+  }
+  std::vector<Location> all;
+  for (std::size_t point = 0; point < is_open.size(); ++point) {
+    if (is_open[point]) all.push_back(grid.location(point));
+  }
   const auto range = [&](double Location::*axis) {
     const auto [low, high] = std::ranges::minmax(all, {}, axis);
     return fmt::format("from {:.6g} to {:.6g}", low.*axis, high.*axis);

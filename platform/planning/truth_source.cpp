@@ -31,7 +31,11 @@ void check_model(const Model& model) {
     covered += variable.size;
   }
   const auto* geometry = find<Geometry>(model);
-  if (covered != size || (geometry != nullptr && geometry->locations().size() != size)) {
+  std::size_t located = 0;
+  if (geometry != nullptr)
+    geometry->visit_locations(
+        [&](std::span<const Location> stretch) { located += stretch.size(); });
+  if (covered != size || (geometry != nullptr && located != size)) {
     throw refuse(fmt::format("has {} values, but names or locates another number", size));
   }
 }

@@ -202,7 +202,7 @@ class DALAB_API FieldGrids {
   virtual std::string_view field_source(std::size_t /*number*/) const { return {}; }
 
   /// And for each of the file's values in turn, its place in the variable, or `FieldGrid::masked`.
-  /// An observation's `index` counts these.
+  /// An observation's `index` counts these. Empty if they are the variable's own.
   virtual std::span<const std::size_t> file_order(std::size_t /*number*/) const { return {}; }
 };
 

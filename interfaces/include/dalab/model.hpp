@@ -4,6 +4,7 @@
 // result may depend on the arguments alone. A state has `size()` values; the caller owns it.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <string>
@@ -222,6 +223,7 @@ class DALAB_API Geometry {
   /// The same, a stretch at a time. A large model can so do without keeping them all.
   using Visit = FunctionRef<void(std::span<const Location> stretch)>;
   virtual void visit_locations(Visit visit) const { visit(locations()); }
+  virtual Location location_of(std::size_t value) const { return locations()[value]; }
 };
 
 /// In place of a geometry, for a global model whose state is not itself at places, such as spectral
@@ -292,6 +294,11 @@ class DALAB_API StoredEnsemble {
   /// Makes a file at each of `paths`, like that of `files`. It fetches each member once, in order.
   virtual void write(std::span<const std::string> paths,
                      FunctionRef<void(std::size_t member, Span state)> fetch) const = 0;
+
+  /// How many states of that size `write` may hold, and still keep within a `memory_mb`.
+  static std::size_t states_at_once(std::size_t size, std::size_t threads) {
+    return std::clamp<std::size_t>(8'000'000 / size, 1, threads);
+  }
 };
 
 /// A model whose options decide its capabilities can tell the user how to get one.

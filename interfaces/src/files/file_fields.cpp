@@ -1,6 +1,7 @@
 // A field's mask, and its values.
 #include <fmt/format.h>
 
+#include <atomic>
 #include <cmath>
 
 #include "dalab/errors.hpp"
@@ -120,8 +121,11 @@ void check_alike(const FieldSearch& search, const NetcdfReader& file) {
 void check_places(const FieldSearch& search) {
   const FieldGrid::Description& own = search.grid;
   const bool by_point = own.kind == FieldGrid::Kind::curved || own.kind == FieldGrid::Kind::mesh;
-  for (std::size_t i = 0; i < own.places.size(); ++i) {
-    if (own.places[i] == FieldGrid::masked) continue;
+  const bool is_uniform = own.places.empty() && own.levels.by_point.empty();
+  const std::size_t count = own.rows * own.columns *
+                            (is_uniform ? 1 : std::max<std::size_t>(own.levels.values.size(), 1));
+  for (std::size_t i = 0; i < count; ++i) {
+    if (!own.places.empty() && own.places[i] == FieldGrid::masked) continue;
     const double x = own.x[i % own.x.size()];
     const double y = own.y[(by_point ? i : i / own.columns) % own.y.size()];
     const double level = own.levels.by_point.empty() ? 0 : own.levels.by_point[i];
@@ -132,9 +136,35 @@ void check_places(const FieldSearch& search) {
   }
 }
 
+/// In how many members each of a file's values is missing; empty if none is in any.
+std::vector<std::uint32_t> count_missing(const Dataset& data, const FileField& field,
+                                         std::size_t points, const Threads& threads,
+                                         std::atomic<bool>& has_infinite) {
+  std::vector<std::uint32_t> counts;
+  std::mutex mutex;
+  threads.share(data.files().size() * field.members.size, 1,
+                [&](auto begin, auto end, auto /*worker*/) {
+                  for (std::size_t member = begin; member < end; ++member) {
+                    const NetcdfReader& file = *data.files()[member / field.members.size];
+                    file.read(field.name, field.member(member % field.members.size),
+                              [&](std::size_t first, ConstSpan values) {
+                                if (std::isfinite(sum(values))) return;
+                                const std::scoped_lock lock(mutex);
+                                counts.resize(points);
+                                for (std::size_t i = 0; i < values.size(); ++i) {
+                                  if (std::isfinite(values[i])) continue;
+                                  std::isnan(values[i]) ? void(++counts[first + i])
+                                                        : void(has_infinite = true);
+                                }
+                              });
+                  }
+                });
+  return counts;
+}
+
 }  // namespace
 
-FileField::FileField(const Dataset& data, std::string variable, Warn warn)
+FileField::FileField(const Dataset& data, std::string variable, Warn warn, const Threads& threads)
     : name(std::move(variable)), unit(data.text("units", name)), selection_(data.selection) {
   double points = 1;
   for (const Dimension& dimension : data.holder(name).dimensions(name)) {
@@ -145,29 +175,31 @@ FileField::FileField(const Dataset& data, std::string variable, Warn warn)
   refuse_several_times(search);
   for (const Dimension& dimension : search.dimensions)
     points *= static_cast<double>(dimension.size);
-  limit_memory(bytes_per_value * points, "variables");
+  limit_memory(48 * points, "variables");
   find_surface(search);
   find_levels(search);
 
-  const std::vector<std::size_t> in_file = places_within(search.dimensions, search.whole);
-  const std::vector<bool> is_hidden = hidden_points(search, in_file.size());
-  std::vector<std::uint32_t> lacking(in_file.size());
-  for (const NetcdfReader* file : data.files()) {
-    if (file != data.files()[0]) check_alike(search, *file);
-    for (std::size_t place = 0; place < members.size; ++place) {
-      const Vector values = file->slab(name, member(place));
-      for (std::size_t i = 0; i < values.size(); ++i) lacking[i] += std::isnan(values[i]) ? 1 : 0;
-    }
-  }
-  std::size_t size = 0;
+  const auto count = static_cast<std::size_t>(points);
+  const std::vector<bool> is_hidden = hidden_points(search, count);
+  for (const NetcdfReader* file : data.files().subspan(1)) check_alike(search, *file);
+  std::atomic<bool> has_infinite = false;
+  const std::vector<std::uint32_t> missing =
+      count_missing(data, *this, count, threads, has_infinite);
+  const std::vector<std::size_t> in_file = search.dimensions == search.whole
+                                               ? std::vector<std::size_t>()
+                                               : places_within(search.dimensions, search.whole);
+  const bool has_mask = !missing.empty() || std::ranges::find(is_hidden, true) != is_hidden.end();
+  std::size_t size = has_mask ? 0 : count;
   std::size_t in_some = 0;
-  file_order.resize(in_file.size());
-  for (std::size_t i = 0; i < in_file.size(); ++i) {
-    const std::size_t count = lacking[in_file[i]];
-    search.grid.places.push_back(is_hidden[i] || count > 0 ? FieldGrid::masked : size++);
-    file_order[in_file[i]] = search.grid.places[i];
-    if (!is_hidden[i] && count > 0 && count < data.files().size() * members.size) ++in_some;
+  search.grid.places.resize(has_mask ? count : 0);
+  for (std::size_t i = 0; i < search.grid.places.size(); ++i) {
+    const std::size_t lacking = missing.empty() ? 0 : missing[in_file.empty() ? i : in_file[i]];
+    search.grid.places[i] = is_hidden[i] || lacking > 0 ? FieldGrid::masked : size++;
+    if (!is_hidden[i] && lacking > 0 && lacking < data.files().size() * members.size) ++in_some;
   }
+  order_.resize(in_file.size());
+  for (std::size_t i = 0; i < in_file.size(); ++i)
+    order_[in_file[i]] = has_mask ? search.grid.places[i] : i;
   if (size == 0) data.reject(fmt::format("all of '{}' is masked, or missing in some member", name));
   if (in_some > 0) {
     search.sources.push_back(fmt::format(
@@ -180,6 +212,12 @@ FileField::FileField(const Dataset& data, std::string variable, Warn warn)
   grid.emplace(std::move(search.grid));
   source = join(search.sources, "\n");
   used = std::move(search.used);
+  if (!has_infinite) return;
+  Vector values(size);  // To say where it is, unless it is masked.
+  for (const NetcdfReader* file : data.files()) {
+    for (std::size_t place = 0; place < members.size; ++place)
+      read(*file, member(place), place, values);
+  }
 }
 
 NetcdfReader::Selection FileField::member(std::size_t place) const {
@@ -188,15 +226,23 @@ NetcdfReader::Selection FileField::member(std::size_t place) const {
   return places;
 }
 
-void FileField::read(const NetcdfReader& file, std::size_t place, Span values) const {
-  const Vector stored = file.slab(name, member(place));
-  for (std::size_t i = 0; i < stored.size(); ++i) {
-    if (file_order.at(i) == FieldGrid::masked) continue;
-    values[file_order[i]] = stored[i];
-    if (!std::isfinite(stored[i]))
-      file.reject(fmt::format("value {} of '{}' is {} in the file's member {}, both counted from 0",
-                              i, name, stored[i], place));
-  }
+void FileField::read(const NetcdfReader& file, const NetcdfReader::Selection& member,
+                     std::size_t place, Span values) const {
+  const std::size_t* order = file_order().empty() ? nullptr : file_order().data();
+  const std::size_t points = grid->points() * grid->levels();
+  file.read(name, member, [&](std::size_t first, ConstSpan stored) {
+    if (first + stored.size() > points) file.reject(fmt::format("'{}' has changed its size", name));
+    if (order == nullptr && std::isfinite(sum(stored))) return copy(stored, values.subspan(first));
+    for (std::size_t i = first; i < first + stored.size(); ++i) {
+      const std::size_t own = order != nullptr ? order[i] : i;
+      if (own == FieldGrid::masked) continue;
+      values[own] = stored[i - first];
+      if (!std::isfinite(values[own]))
+        file.reject(
+            fmt::format("value {} of '{}' is {} in the file's member {}, both counted from 0", i,
+                        name, values[own], place));
+    }
+  });
 }
 
 }  // namespace dalab::cf

@@ -57,7 +57,8 @@ std::mutex& netcdf_mutex() {
 NetcdfReader::NetcdfReader(std::string path) : path_(std::move(path)) {
   const std::scoped_lock lock(netcdf_mutex());
   // An absolute path can never be taken for a URL.
-  const int status = nc_open(std::filesystem::absolute(path_).c_str(), NC_NOWRITE, &id_);
+  std::size_t buffer = 1U << 16U;  // The default has a call of the system for each few pages.
+  const int status = nc__open(std::filesystem::absolute(path_).c_str(), NC_NOWRITE, &buffer, &id_);
   if (status != NC_NOERR && is_netcdf(path_))
     reject(fmt::format("the file is cut off, damaged, or still being written ({})",
                        nc_strerror(status)));
@@ -239,31 +240,79 @@ Vector NetcdfReader::section(const std::string& variable, const std::string& dim
 }
 
 Vector NetcdfReader::slab(const std::string& variable, const Selection& places) const {
-  if (!has(variable)) return {};
-  if (is_text(variable)) reject(fmt::format("'{}' holds text, and not numbers", variable));
-  const Packing rule = packing(variable);
-  const std::scoped_lock lock(netcdf_mutex());
-  const Id id = id_of(variable);
-  std::vector<Dimension> all = stored_dimensions(id);
-  std::vector<std::size_t> start;
-  std::vector<std::size_t> count;
-  for (Dimension& each : all) {
-    const auto place = places.find(each.name);
-    if (place != places.end()) each.size = 1;
-    start.push_back(place != places.end() ? place->second : 0);
-    count.push_back(each.size);
-  }
-  Vector values(count_of(all, variable));
-  if (!values.empty())
-    check(nc_get_vara_double(id.group, id.variable, start.data(), count.data(), values.data()));
-  for (double& value : values) value = rule.unpack(value);
+  const std::vector<Piece> all = pieces(variable, places);
+  Vector values(all.empty() ? 0 : all.back().first + all.back().size);
+  read(variable, places,
+       [&](std::size_t first, ConstSpan part) { copy(part, Span(values).subspan(first)); });
   return values;
 }
 
-double NetcdfReader::Packing::unpack(double stored) const {
-  if (stored < 0) stored += wrap;
-  const double value = stored * factor + offset;
-  return value < least || value > most || std::ranges::count(missing, stored) > 0 ? NAN : value;
+std::vector<NetcdfReader::Piece> NetcdfReader::pieces(const std::string& variable,
+                                                      const Selection& places) const {
+  if (!has(variable)) return {};
+  if (is_text(variable)) reject(fmt::format("'{}' holds text, and not numbers", variable));
+  const std::scoped_lock lock(netcdf_mutex());
+  const Id id = id_of(variable);
+  std::vector<Dimension> all = stored_dimensions(id);
+  Piece whole;
+  for (Dimension& each : all) {
+    const auto place = places.find(each.name);
+    if (place != places.end()) each.size = 1;
+    whole.start.push_back(place != places.end() ? place->second : 0);
+    whole.count.push_back(each.size);
+  }
+  whole.size = count_of(all, variable);
+  if (whole.size == 0) return {};
+
+  // A piece must not cut a chunk, or that would be decompressed again for the next.
+  constexpr std::size_t most = 1U << 16U;
+  std::vector<std::size_t> chunk(all.size());
+  int storage = NC_CONTIGUOUS;
+  if (nc_inq_var_chunking(id.group, id.variable, &storage, chunk.data()) != NC_NOERR ||
+      storage != NC_CHUNKED)
+    chunk.assign(all.size(), 1);
+  std::vector<Piece> cut{whole};
+  for (std::size_t axis = 0; axis < all.size() && cut[0].size > most; ++axis) {
+    const std::size_t inner = cut[0].size / whole.count[axis];
+    const std::size_t step = std::max<std::size_t>(most / inner / chunk[axis], 1) * chunk[axis];
+    std::vector<Piece> finer;
+    for (const Piece& piece : cut) {
+      for (std::size_t done = 0; done < whole.count[axis]; done += step) {
+        Piece& own = finer.emplace_back(piece);
+        own.start[axis] += done;
+        own.count[axis] = std::min(step, whole.count[axis] - done);
+        own.first += done * inner;
+        own.size = own.count[axis] * inner;
+      }
+    }
+    cut = std::move(finer);
+    if (cut[0].count[axis] > 1) break;
+  }
+  return cut;
+}
+
+void NetcdfReader::read(const std::string& variable, const Selection& places,
+                        FunctionRef<void(std::size_t, ConstSpan)> visit) const {
+  const std::vector<Piece> all = pieces(variable, places);
+  if (all.empty()) return;
+  const Packing rule = packing(variable);
+  std::unique_lock lock(netcdf_mutex());
+  const Id id = id_of(variable);
+  const bool is_single = type_of(id) == NC_FLOAT;
+  lock.unlock();
+  Vector values(all[0].size);
+  std::vector<float> singles(is_single ? values.size() : 0);
+  for (const auto& [start, count, first, size] : all) {
+    lock.lock();
+    check(
+        is_single
+            ? nc_get_vara_float(id.group, id.variable, start.data(), count.data(), singles.data())
+            : nc_get_vara_double(id.group, id.variable, start.data(), count.data(), values.data()));
+    lock.unlock();
+    const Span own = Span(values).first(size);
+    is_single ? rule.unpack(std::span(singles).first(size), own) : rule.unpack(own);
+    visit(first, own);
+  }
 }
 
 NetcdfReader::Packing NetcdfReader::packing(const std::string& variable) const {

@@ -115,7 +115,7 @@ Stencil SiteFinder::stencil_of_value(std::string_view name, std::size_t number) 
         fmt::format("the index is {}, but there are {} values", number, within.size));
   const std::size_t value = within.offset + number;
   Stencil stencil{
-      {{value, 1}}, geometry_ == nullptr ? Location::nowhere() : geometry_->locations()[value], {}};
+      {{value, 1}}, geometry_ == nullptr ? Location::nowhere() : geometry_->location_of(value), {}};
   label(stencil, value);
   return stencil;
 }
@@ -152,7 +152,7 @@ void SiteFinder::interpolate(const Site& site, const FieldGrid::Footprint& footp
   // Localization needs the level as the model's locations have it, whatever the file's coordinate.
   double level = 0;
   for (const Term& term : stencil.terms)
-    level += term.weight * geometry_->locations()[term.index].level;
+    level += term.weight * geometry_->location_of(term.index).level;
   const double spacing = std::abs(grid->levels.values.back() - grid->levels.values.front());
   const bool is_as_given = std::abs(level - stencil.location.level) <= 2 * grid->slack * spacing;
   const bool is_column = std::isnan(stencil.location.level) && site.vertical == nullptr;
@@ -174,7 +174,7 @@ Stencil SiteFinder::stencil(const Site& site, const FieldGrid::Footprint& footpr
   } else if (interpolation_ != nullptr && site.variable.empty() && variables_.size() > 1) {
     throw std::invalid_argument("the model has several variables; name the 'variable'");
   } else if (interpolation_ != nullptr && !averages &&
-             (grids_ == nullptr || grids_->file_order(number).empty())) {
+             (grids_ == nullptr || grids_->field_source(number).empty())) {
     // Such a model counts its levels from 0, or says nothing of their unit.
     if (site.vertical != nullptr && site.vertical->needs_unit) {
       stencil.declined = "having a height or a pressure, and no level";

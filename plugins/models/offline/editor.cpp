@@ -50,7 +50,8 @@ Editor::Editor(const NetcdfReader& original, std::string path, Warn warn)
   fs::copy_file(original.path(), path_, fs::copy_options::overwrite_existing);
   fs::permissions(path_, fs::perms::owner_write, fs::perm_options::add);
   const std::scoped_lock lock(netcdf_mutex());
-  check(nc_open(fs::absolute(path_).c_str(), NC_WRITE, &id_));
+  std::size_t buffer = 1U << 16U;
+  check(nc__open(fs::absolute(path_).c_str(), NC_WRITE, &buffer, &id_));
 }
 
 Editor::~Editor() {
@@ -71,7 +72,11 @@ int Editor::id_of(const std::string& name) const {
 
 void Editor::replace(const cf::FileField& field, std::size_t first, ConstMatrixView members) {
   Packing packing = original_.packing(field.name);
-  const auto [least, most] = std::ranges::minmax(members.flat());
+  const bool has_limits =
+      packing.is_integer || std::isfinite(packing.least) || std::isfinite(packing.most);
+  const auto [least, most] =
+      std::ranges::minmax(members.flat().first(has_limits ? members.flat().size() : 1));
+  const bool is_plain = !packing.is_integer && packing.factor == 1 && packing.offset == 0;
 
   const bool is_packed =
       packing.is_integer && !original_.numbers("scale_factor", field.name).empty();
@@ -79,7 +84,8 @@ void Editor::replace(const cf::FileField& field, std::size_t first, ConstMatrixV
   const auto write_all = [&] {
     bool fits = true;
     for (std::size_t row = 0; fits && row < members.rows; ++row)
-      fits = write(field, first + row, members[row], packing);
+      fits = is_plain ? write_plain(field, first + row, members[row], packing)
+                      : write(field, first + row, members[row], packing);
     return fits;
   };
   if (write_all()) return;
@@ -167,19 +173,57 @@ Editor::Packing Editor::repack(const std::string& name, const Packing& old, doub
   return wider;
 }
 
+void Editor::get(int variable, const NetcdfReader::Piece& piece, Vector& stored) const {
+  stored.resize(piece.size);
+  const std::scoped_lock lock(netcdf_mutex());
+  check(nc_get_vara_double(id_, variable, piece.start.data(), piece.count.data(), stored.data()));
+}
+
+// Floats and doubles that are not packed. It holds NetCDF's lock only to hand over each piece.
+bool Editor::write_plain(const cf::FileField& field, std::size_t place, ConstSpan values,
+                         const Packing& packing) {
+  std::unique_lock lock(netcdf_mutex());
+  const int variable = id_of(field.name);
+  nc_type type = NC_NAT;
+  check(nc_inq_vartype(id_, variable, &type));
+  lock.unlock();
+  const std::span<const std::size_t> order = field.file_order();
+  Vector stored;
+  Vector checked;
+  std::vector<float> singles;
+  for (const NetcdfReader::Piece& piece : original_.pieces(field.name, field.member(place))) {
+    checked.clear();
+    if (order.empty()) {
+      checked.assign(&values[piece.first], &values[piece.first] + piece.size);
+    } else {
+      get(variable, piece, stored);
+      for (std::size_t i = 0; i < piece.size; ++i) {
+        if (const std::size_t own = order[piece.first + i]; own != FieldGrid::masked)
+          checked.push_back(stored[i] = values[own]);
+      }
+    }
+    const ConstSpan all = order.empty() ? values.subspan(piece.first, piece.size) : stored;
+    if (type == NC_FLOAT) {
+      singles.assign(all.begin(), all.end());
+      for (double& value : checked) value = static_cast<float>(value);
+    }
+    packing.unpack(checked);  // As a reader will, who must find none missing.
+    if (!std::isfinite(sum(checked))) return false;
+    lock.lock();
+    check(type == NC_FLOAT ? nc_put_vara_float(id_, variable, piece.start.data(),
+                                               piece.count.data(), singles.data())
+                           : nc_put_vara_double(id_, variable, piece.start.data(),
+                                                piece.count.data(), all.data()));
+    lock.unlock();
+  }
+  return true;
+}
+
 bool Editor::write(const cf::FileField& field, std::size_t place, ConstSpan values,
                    const Packing& packing) {
-  const NetcdfReader::Selection own = field.member(place);
-  std::vector<std::size_t> start;
-  std::vector<std::size_t> count;
-  for (const auto& [name, size] : original_.dimensions(field.name)) {
-    start.push_back(own.contains(name) ? own.at(name) : 0);
-    count.push_back(own.contains(name) ? 1 : size);
-  }
-  const std::scoped_lock lock(netcdf_mutex());
+  std::unique_lock lock(netcdf_mutex());
   const int variable = id_of(field.name);
-  Vector stored(field.file_order.size());
-  check(nc_get_vara_double(id_, variable, start.data(), count.data(), stored.data()));
+  lock.unlock();
 
   // Rounding must not carry a value past the extremes, which may be the analysis's bounds. With
   // no integer between them, it goes toward the prior.
@@ -187,24 +231,32 @@ bool Editor::write(const cf::FileField& field, std::size_t place, ConstSpan valu
   const auto pack = [&](double value) { return (value - packing.offset) / packing.factor; };
   const double lowest = std::ceil(std::min(pack(least), pack(most)) - 1e-6);
   const double highest = std::floor(std::max(pack(least), pack(most)) + 1e-6);
-  for (std::size_t i = 0; i < stored.size(); ++i) {
-    double& number = stored[i];
-    if (field.file_order[i] == FieldGrid::masked ||
-        values[field.file_order[i]] == packing.unpack(number))
-      continue;
-    const double before = number < 0 ? number + packing.wrap : number;
-    number = pack(values[field.file_order[i]]);
-    if (packing.is_integer)
-      number = lowest <= highest ? std::clamp(std::round(number), lowest, highest)
-                                 : std::clamp(before, highest, lowest);
-    if ((packing.wrap > 0 && (number < 0 || number >= packing.wrap)) ||
-        std::isnan(packing.unpack(number)))
-      return false;
-    number = signed_form(number, packing.wrap);
+  const std::span<const std::size_t> order = field.file_order();
+  Vector stored;
+  for (const NetcdfReader::Piece& piece : original_.pieces(field.name, field.member(place))) {
+    get(variable, piece, stored);
+    for (std::size_t i = 0; i < stored.size(); ++i) {
+      double& number = stored[i];
+      const std::size_t own = order.empty() ? piece.first + i : order[piece.first + i];
+      if (own == FieldGrid::masked || values[own] == packing.unpack(number)) continue;
+      const double before = number < 0 ? number + packing.wrap : number;
+      number = pack(values[own]);
+      if (packing.is_integer)
+        number = lowest <= highest ? std::clamp(std::round(number), lowest, highest)
+                                   : std::clamp(before, highest, lowest);
+      if ((packing.wrap > 0 && (number < 0 || number >= packing.wrap)) ||
+          std::isnan(packing.unpack(number)))
+        return false;
+      number = signed_form(number, packing.wrap);
+    }
+    lock.lock();
+    const int status =
+        nc_put_vara_double(id_, variable, piece.start.data(), piece.count.data(), stored.data());
+    lock.unlock();
+    if (status == NC_ERANGE) return false;
+    check(status);
   }
-  const int status = nc_put_vara_double(id_, variable, start.data(), count.data(), stored.data());
-  if (status != NC_ERANGE) check(status);
-  return status != NC_ERANGE;
+  return true;
 }
 
 void Editor::close() {

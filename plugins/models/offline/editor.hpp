@@ -29,6 +29,9 @@ class Editor {
   int id_of(const std::string& name) const;
   bool write(const dalab::cf::FileField& field, std::size_t place, dalab::ConstSpan values,
              const Packing& packing);
+  bool write_plain(const dalab::cf::FileField& field, std::size_t place, dalab::ConstSpan values,
+                   const Packing& packing);
+  void get(int variable, const dalab::NetcdfReader::Piece& piece, dalab::Vector& stored) const;
   Packing repack(const std::string& name, const Packing& old, double least, double most);
   void widen_valid_range(const std::string& name, double least, double most, Packing& packing);
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "dalab/context.hpp"
 #include "dalab/grid.hpp"
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/kit/files/text.hpp"
@@ -87,24 +88,31 @@ class DALAB_API Dataset {
 /// file. A point that any member lacks is masked.
 struct DALAB_API FileField {
   /// Throws an `InputError`, or an `OptionError` about one of the keys.
-  FileField(const Dataset& data, std::string variable, Warn warn);
+  FileField(const Dataset& data, std::string variable, Warn warn,
+            const Threads& threads = one_thread());
 
   /// Where one member is in a file.
   NetcdfReader::Selection member(std::size_t place) const;
 
-  /// The unmasked values of the member at that place in a file.
-  void read(const NetcdfReader& file, std::size_t place, Span values) const;
+  /// The unmasked values of a member. A message says that it is at that `place` in the file.
+  void read(const NetcdfReader& file, const NetcdfReader::Selection& member, std::size_t place,
+            Span values) const;
+
+  /// As `FieldGrids` gives it.
+  std::span<const std::size_t> file_order() const {
+    return order_.empty() ? (*grid)->places : order_;
+  }
 
   std::string name;
   std::string unit;
   Dimension members{"", 1};
   std::optional<FieldGrid> grid;
-  std::vector<std::size_t> file_order;  ///< As `FieldGrids` gives these two.
-  std::string source;
+  std::string source;             ///< As `FieldGrids` gives it.
   std::vector<std::string> used;  ///< The variables and dimensions that gave its grid and its mask.
 
  private:
   NetcdfReader::Selection selection_;
+  std::vector<std::size_t> order_;  ///< Empty if the file has the points in the grid's order.
 };
 
 }  // namespace dalab::cf

@@ -60,6 +60,20 @@ class DALAB_API NetcdfReader {
   using Selection = std::map<std::string, std::size_t>;
   Vector slab(const std::string& variable, const Selection& places) const;
 
+  /// The same a piece at a time, which takes little memory. `first` is the piece's place in the
+  /// slab. Other threads may read while it is being visited.
+  void read(const std::string& variable, const Selection& places,
+            FunctionRef<void(std::size_t first, ConstSpan values)> visit) const;
+
+  /// Those pieces, as NetCDF takes them.
+  struct Piece {
+    std::vector<std::size_t> start;
+    std::vector<std::size_t> count;
+    std::size_t first = 0;
+    std::size_t size = 1;
+  };
+  std::vector<Piece> pieces(const std::string& variable, const Selection& places) const;
+
   /// A stored value times `factor`, plus `offset`, is what it means, unless it is `missing`.
   struct Packing {
     double factor = 1;
@@ -73,6 +87,8 @@ class DALAB_API NetcdfReader {
     double most = std::numeric_limits<double>::infinity();
 
     double unpack(double stored) const;
+    void unpack(Span stored) const;
+    void unpack(std::span<const float> stored, Span values) const;
   };
 
   Packing packing(const std::string& variable) const;
