@@ -20,33 +20,68 @@ void check_dates(const StoredEnsemble& stored, const Calendar& calendar, Warn wa
   }
 }
 
+using ReadMember = FunctionRef<void(std::size_t member, Span state)>;
+
+Vector mean_of(std::size_t count, std::size_t size, ReadMember read) {
+  Vector mean(size);
+  Vector state(size);
+  for (std::size_t member = 0; member < count; ++member) {
+    read(member, state);
+    add(mean, 1, state);
+  }
+  scale(mean, 1 / static_cast<double>(count));
+  return mean;
+}
+
+Vector deviations_of(std::size_t count, ConstSpan mean, ReadMember read) {
+  Vector squares(mean.size());
+  Vector state(mean.size());
+  for (std::size_t member = 0; member < count; ++member) {
+    read(member, state);
+    for (std::size_t i = 0; i < mean.size(); ++i)
+      squares[i] += (state[i] - mean[i]) * (state[i] - mean[i]);
+  }
+  for (double& value : squares) value = std::sqrt(value / static_cast<double>(count - 1));
+  return squares;
+}
+
 }  // namespace
 
 class PriorSource::Drawn final : public Prior {
  public:
   Drawn(const PriorSource& source, std::uint64_t repeat, ConstSpan truth)
-      : source_(source), repeat_(repeat), mean_(source.mean_) {
+      : source_(source), repeat_(repeat) {
+    if (!source.about_truth_) return;
     // The truth is then as far from the mean as a member is, and no method can recover it.
     Random random(source.seed_, "prior mean", repeat);
-    if (!source.about_truth_) return;
+    source.take_moments();
+    mean_ = source.mean_;
     copy(truth.first(source.size_), mean_);
     perturb(random, Span(mean_).first(source.size_));
     set_starts(source.unknowns_, mean_);
   }
 
-  ConstSpan mean() const override { return mean_; }
-  ConstSpan deviations() const override { return source_.deviations_; }
+  std::size_t size() const override { return source_.size_ + source_.unknowns_.size(); }
+
+  ConstSpan mean() const override {
+    source_.take_moments();
+    return mean_.empty() ? source_.mean_ : mean_;
+  }
+
+  ConstSpan deviations() const override {
+    source_.take_moments();
+    return source_.deviations_;
+  }
 
   void member(std::size_t number, Span state) const override {
     Random random(source_.seed_, "prior", repeat_, 0, number);
     if (source_.count_ == 0 || state.size() > source_.size_) {
-      copy(ConstSpan(mean_).first(state.size()), state);
+      copy(mean().first(state.size()), state);
       perturb(random, state);
     }
     if (source_.count_ > 0) {
       if (number >= source_.count_) source_.check_members(number + 1);
-      source_.stored_ != nullptr ? source_.stored_->read(number, state.first(source_.size_))
-                                 : copy(source_.members_[number], state);
+      source_.read_member(number, state.first(source_.size_));
     }
     if (state.size() > source_.size_) set_starts(source_.unknowns_, state);
   }
@@ -62,7 +97,7 @@ class PriorSource::Drawn final : public Prior {
 
   const PriorSource& source_;
   std::uint64_t repeat_;
-  Vector mean_;
+  Vector mean_;  ///< Empty if it is the source's.
 };
 
 PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surroundings,
@@ -71,8 +106,7 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
       free_run_(settings.free_run),
       unknowns_(unknowns),
       seed_(surroundings.seed),
-      size_(surroundings.model->size()),
-      mean_(size_) {
+      size_(surroundings.model->size()) {
   const Model& model = *surroundings.model;
   const auto warn = surroundings.services->listener.warner();
   stored_ = find<StoredEnsemble>(model);
@@ -92,17 +126,16 @@ PriorSource::PriorSource(const PriorSettings& settings, const Surroundings& surr
     path_ = settings.file->path;
     members_ =
         read_states({path_, settings.reading, false, model, surroundings.calendar, warn}).states;
-    take_moments(members_.rows(),
-                 [&](std::size_t member, Span state) { copy(members_[member], state); });
+    take_members(members_.rows());
   } else if (settings.mean) {
     mean_ = settings.mean->expand(model, "mean");
   } else if (stored_ != nullptr) {
     path_ = "the model's ensemble";
     check_dates(*stored_, surroundings.calendar, warn);
-    take_moments(stored_->members(),
-                 [&](std::size_t member, Span state) { stored_->read(member, state); });
+    take_members(stored_->members());
   } else {
     about_truth_ = has_truth;
+    mean_.resize(size_);
     model.initial_state(mean_);
   }
   for (const Unknown& unknown : unknowns) {
@@ -118,48 +151,52 @@ void PriorSource::complete() {
     free_run_->run(*surroundings_.model, surroundings_.schedule, size_,
                    Random(seed_, "prior free run"),
                    [&](ConstSpan state) { members_.append(state); });
-    take_moments(members_.rows(),
-                 [&](std::size_t member, Span state) { copy(members_[member], state); });
-    if (norm(deviations_) == 0) throw std::runtime_error("the prior's free run does not vary");
+    take_members(members_.rows());
+    if (alike_ == count_) throw std::runtime_error("the prior's free run does not vary");
   }
   if (covariance_) {
     deviations_ = covariance_->deviations();
     with_parameters_ = widen(&*covariance_, size_, parameter_deviations_);
   }
-  mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
-  deviations_.insert(deviations_.end(), parameter_deviations_.begin(), parameter_deviations_.end());
-  set_starts(unknowns_, mean_);
-  for (const auto& [name, prior, start, drift] : unknowns_) {  // For a B that serves later windows.
-    if (start && deviations_[*start] == 0)
-      deviations_[*start] = prior.deviation_at(prior.mean(), prior.deviation());
-  }
 }
 
-void PriorSource::take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read) {
+void PriorSource::read_member(std::size_t member, Span state) const {
+  stored_ != nullptr ? stored_->read(member, state) : copy(members_[member], state);
+}
+
+void PriorSource::take_moments() const {
+  std::call_once(has_moments_, [&] {
+    const auto read = [&](std::size_t member, Span state) { read_member(member, state); };
+    if (mean_.empty()) mean_ = mean_of(std::max<std::size_t>(count_, 1), size_, read);
+    if (count_ > 0) deviations_ = deviations_of(count_, mean_, read);
+    mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
+    deviations_.insert(deviations_.end(), parameter_deviations_.begin(),
+                       parameter_deviations_.end());
+    set_starts(unknowns_, mean_);
+    for (const auto& [name, prior, start, drift] :
+         unknowns_) {  // For a B that serves later windows.
+      if (start && deviations_[*start] == 0)
+        deviations_[*start] = prior.deviation_at(prior.mean(), prior.deviation());
+    }
+  });
+}
+
+void PriorSource::take_members(std::size_t count) {
   if (count > 1 && covariance_)
     throw OptionError("covariance", "cannot be given with a file of members");
   if (count == 1 && deviations_.empty() && !covariance_)
     throw OptionError("std", "is needed in [prior], since its file has a single state");
   if (count > 1 && !deviations_.empty())
     throw OptionError("std", "cannot be given with a file of members");
-  Vector state(size_);
-  for (std::size_t member = 0; member < count; ++member) {
-    read(member, state);
-    add(mean_, 1, state);
-  }
-  scale(mean_, 1 / static_cast<double>(count));
   if (count == 1) return;
   count_ = count;
-  deviations_.resize(size_);
-  Vector first;
-  for (std::size_t member = 0; member < count; ++member) {
-    read(member, state);
-    if (member == 0) first = state;
-    if (alike_ == member && state == first) ++alike_;
-    for (std::size_t i = 0; i < size_; ++i)
-      deviations_[i] += (state[i] - mean_[i]) * (state[i] - mean_[i]);
+  Vector first(size_);
+  Vector state(size_);
+  read_member(0, first);
+  for (alike_ = 1; alike_ < count; ++alike_) {
+    read_member(alike_, state);
+    if (state != first) break;
   }
-  for (double& value : deviations_) value = std::sqrt(value / static_cast<double>(count - 1));
 }
 
 void PriorSource::check_members(std::size_t members, bool is_spread_later) const {

@@ -36,7 +36,11 @@ class PriorSource {
  private:
   class Drawn;
 
-  void take_moments(std::size_t count, FunctionRef<void(std::size_t, Span)> read);
+  void take_members(std::size_t count);
+  void read_member(std::size_t member, Span state) const;
+
+  /// Those of the members wait until they are asked for, since a filter needs none.
+  void take_moments() const;
 
   /// The costly part, which waits for the first draw.
   void complete();
@@ -57,8 +61,9 @@ class PriorSource {
   std::size_t alike_ = 0;  ///< How many of those, from the first on, are the same.
   Matrix members_;
   const StoredEnsemble* stored_ = nullptr;  ///< Has them in place of that.
-  Vector mean_;
-  Vector deviations_;
+  mutable std::once_flag has_moments_;
+  mutable Vector mean_;
+  mutable Vector deviations_;
 };
 
 }  // namespace dalab::host

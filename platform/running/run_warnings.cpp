@@ -29,10 +29,10 @@ void RunWarnings::check_departures(const Cycler& cycler) {
   const Observations& all = cycler.window().observations;
   for (const Batch& batch : all.batches) {
     if (!is_watched_[batch.group]) continue;
-    if (!widest_prior_)
+    if (!widest_prior_ && cycler.analysis().observed_variance.empty())
       widest_prior_ =
           std::ranges::max(cycler.prior().deviations().first(entry_.world->state_size()));
-    const auto absurd = first_absurd(all, batch, cycler.analysis(), *widest_prior_);
+    const auto absurd = first_absurd(all, batch, cycler.analysis(), widest_prior_.value_or(0));
     if (!absurd) continue;
     is_watched_[batch.group] = false;
     const ObservationGroup& group = entry_.world->groups()[batch.group];

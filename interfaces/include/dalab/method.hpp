@@ -20,6 +20,9 @@ class DALAB_API Prior {
   virtual ConstSpan mean() const = 0;
   virtual ConstSpan deviations() const = 0;
 
+  /// Of a state. The mean of an ensemble in files is computed only if it is asked for.
+  virtual std::size_t size() const { return mean().size(); }
+
   /// Member `number` of the prior ensemble, which does not depend on how many are taken. Any
   /// thread may call it.
   virtual void member(std::size_t number, Span state) const = 0;

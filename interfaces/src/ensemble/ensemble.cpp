@@ -74,7 +74,7 @@ void Moments::compute(ConstMatrixView ensemble, const Threads& threads) {
 
 Matrix prior_ensemble(const Prior& prior, std::size_t members, const Threads& threads,
                       std::size_t first) {
-  Matrix ensemble(members, prior.mean().size());
+  Matrix ensemble(members, prior.size());
   threads.share(members, 1 + 2000 / ensemble.columns(), [&](auto begin, auto end, auto /*worker*/) {
     for (std::size_t member = begin; member < end; ++member)
       prior.member(first + member, ensemble[member]);
