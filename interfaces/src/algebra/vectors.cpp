@@ -1,8 +1,11 @@
 #include "dalab/kit/algebra/vectors.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <memory>
 
 namespace dalab {
 namespace {
@@ -41,6 +44,15 @@ Scratch::Scratch(std::size_t size) {
 }
 
 Scratch::~Scratch() { --*depth_; }
+
+void reserve_large(Vector& values, std::size_t size) {
+  values.reserve(size);
+  constexpr std::size_t page = std::size_t{2} << 20U;
+  void* start = values.data();
+  std::size_t bytes = size * sizeof(double);
+  if (std::align(page, page, start, bytes) != nullptr)
+    madvise(start, bytes / page * page, MADV_HUGEPAGE);
+}
 
 Matrix transposed(ConstMatrixView matrix) {
   Matrix result(matrix.columns, matrix.rows);

@@ -1,5 +1,7 @@
 #include "dalab/kit/ensemble/ensemble.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <array>
 
@@ -45,6 +47,27 @@ void eight_moments(ConstMatrixView ensemble, std::size_t first, double* mean, do
   Eight{}.add(1 / static_cast<double>(ensemble.rows - 1), squares).store(variance);
 }
 
+/// The system clears each page when it is first touched, which one thread would be long about.
+Matrix large_matrix(std::size_t rows, std::size_t columns,
+                    [[maybe_unused]] const Threads& threads) {
+  Matrix matrix;
+#ifdef MADV_POPULATE_WRITE
+  constexpr std::size_t piece = std::size_t{4} << 20U;
+  std::size_t bytes = rows * columns * sizeof(double);
+  if (bytes > 4 * piece && threads.workers() > 1) {
+    reserve_large(matrix.flat(), rows * columns);
+    void* start = matrix.flat().data();
+    std::align(piece, piece, start, bytes);
+    threads.share(bytes / piece, 1, [&](auto begin, auto end, auto /*worker*/) {
+      madvise(static_cast<char*>(start) + begin * piece, (end - begin) * piece,
+              MADV_POPULATE_WRITE);
+    });
+  }
+#endif
+  matrix.resize(rows, columns);
+  return matrix;
+}
+
 void fill_where_reached(Span factors, double factor, Reached reached, std::size_t first) {
   fill(factors, factor);
   for (std::size_t i = 0; i < factors.size() && !reached.empty(); ++i)
@@ -74,7 +97,7 @@ void Moments::compute(ConstMatrixView ensemble, const Threads& threads) {
 
 Matrix prior_ensemble(const Prior& prior, std::size_t members, const Threads& threads,
                       std::size_t first) {
-  Matrix ensemble(members, prior.size());
+  Matrix ensemble = large_matrix(members, prior.size(), threads);
   threads.share(members, 1 + 2000 / ensemble.columns(), [&](auto begin, auto end, auto /*worker*/) {
     for (std::size_t member = begin; member < end; ++member)
       prior.member(first + member, ensemble[member]);

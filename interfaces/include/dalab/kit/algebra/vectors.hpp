@@ -6,6 +6,10 @@
 
 namespace dalab {
 
+/// Reserves room for many values, on large pages if the system gives them. Those are several times
+/// as quick to touch for the first time.
+DALAB_API void reserve_large(Vector& values, std::size_t size);
+
 /// Owns what a `MatrixView` shows.
 class Matrix {
  public:
@@ -15,6 +19,8 @@ class Matrix {
 
   /// Keeps the storage, so the leading rows stay if the columns do.
   void resize(std::size_t rows, std::size_t columns) {
+    if (values_.capacity() == 0 && rows * columns > 1'000'000)
+      reserve_large(values_, rows * columns);
     values_.resize(rows * columns);
     rows_ = rows;
     columns_ = columns;
