@@ -8,7 +8,7 @@ target_include_directories(dalab_host_needs INTERFACE ${CMAKE_CURRENT_SOURCE_DIR
 target_compile_definitions(dalab_host_needs
   INTERFACE BOOST_DLL_USE_STD_FS DALAB_VERSION="${PROJECT_VERSION}")
 target_link_libraries(dalab_host_needs INTERFACE dalab::dalab fmt::fmt Boost::headers CLI11::CLI11
-  PkgConfig::netcdf TBB::tbb Threads::Threads tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+  PkgConfig::deflate PkgConfig::netcdf TBB::tbb Threads::Threads tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 
 # A run spends its time in few of these files. The rest build much faster when optimised less.
 add_library(dalab_host STATIC)

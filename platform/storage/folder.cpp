@@ -2,10 +2,10 @@
 
 #include <fcntl.h>
 #include <fmt/chrono.h>
+#include <libdeflate.h>
 #include <sys/file.h>
 #include <unistd.h>
 
-#include <boost/crc.hpp>
 #include <fstream>
 
 #include "config/node.hpp"
@@ -218,11 +218,11 @@ Checksums checksums_of(const std::set<std::string>& paths) {
   std::string buffer(1U << 16U, '\0');
   for (const std::string& path : paths) {
     std::ifstream file(path, std::ios::binary);
-    boost::crc_32_type crc;
+    std::uint32_t crc = 0;
     while (file.read(buffer.data(), static_cast<std::streamsize>(buffer.size())).gcount() > 0) {
-      crc.process_bytes(buffer.data(), static_cast<std::size_t>(file.gcount()));
+      crc = libdeflate_crc32(crc, buffer.data(), static_cast<std::size_t>(file.gcount()));
     }
-    checksums[path] = fmt::format("{:08x}", crc.checksum());
+    checksums[path] = fmt::format("{:08x}", crc);
   }
   return checksums;
 }

@@ -1,9 +1,9 @@
 #include "storage/records.hpp"
 
 #include <fmt/format.h>
+#include <libdeflate.h>
 
 #include <bit>
-#include <boost/crc.hpp>
 
 namespace dalab::host {
 namespace {
@@ -25,10 +25,8 @@ std::string_view bytes_of(std::span<const T> values) {
 }
 
 std::uint32_t checksum_of(std::string_view name, ConstSpan values) {
-  boost::crc_32_type crc;
-  crc.process_bytes(name.data(), name.size());
-  crc.process_bytes(values.data(), values.size_bytes());
-  return crc.checksum();
+  const std::uint32_t of_name = libdeflate_crc32(0, name.data(), name.size());
+  return values.empty() ? of_name : libdeflate_crc32(of_name, values.data(), values.size_bytes());
 }
 
 bool read_into(std::ifstream& file, void* bytes, std::size_t size) {
