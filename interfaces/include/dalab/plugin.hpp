@@ -15,6 +15,7 @@
 #include "dalab/grid.hpp"
 #include "dalab/plugin_record.h"
 #include "dalab/ranks.hpp"
+#include "dalab/tiles.hpp"
 
 namespace dalab {
 
@@ -48,7 +49,7 @@ using AllCapabilities =
           Stochastic, Compilable, Estimable, Variables, Geometry, FieldGrids, Gridded,
           Interpolation, StoredEnsemble, ObservationAdjoint, Moving, MemberValues,
           PosteriorVariance, PosteriorSamples, GainAdjoint, EnsembleGain, Influence, Recentrable,
-          FlowDependent, Distributable, Persistent>;
+          FlowDependent, Distributable, Tileable, Persistent>;
 
 /// Holds a plugin's settings, and makes objects with them.
 class DALAB_API Factory {

@@ -18,6 +18,15 @@ Span take(Span& room, std::size_t size) {
 
 }  // namespace
 
+void add_up(const Ranks& ranks, Span values) {
+  Matrix all(ranks.count(), values.size());
+  std::vector<Span> incoming;
+  for (std::size_t rank = 0; rank < ranks.count(); ++rank) incoming.push_back(all[rank]);
+  ranks.exchange(std::vector<ConstSpan>(ranks.count(), values), incoming);
+  fill(values, 0);
+  for (const Span own : incoming) add(values, 1, own);
+}
+
 Vector gather(const Ranks& ranks, double own) {
   Vector all(ranks.count());
   std::vector<Span> incoming;

@@ -8,6 +8,9 @@ namespace dalab {
 /// Each rank's number, in their order. All ranks call it.
 DALAB_API Vector gather(const Ranks& ranks, double own);
 
+/// Each becomes its sum over the ranks. All ranks call it.
+DALAB_API void add_up(const Ranks& ranks, Span values);
+
 /// Moves a distributed ensemble between its two forms: each rank with its share of the members,
 /// whole; and each rank with all members of some columns. All ranks make each call together.
 class DALAB_API Transposition {
