@@ -94,6 +94,9 @@ class DALAB_API Context {
   /// For a method: whether the host wants its record's `log_likelihood` and `observed_variance`.
   virtual bool scores_observations() const { return false; }
 
+  /// For a method: whether the host wants its record's `degrees_of_freedom`.
+  virtual bool wants_maps() const { return false; }
+
   /// Does work for those, whose steps and time are not held against the method.
   virtual void uncounted(FunctionRef<void()> work) const { work(); }
 

@@ -99,6 +99,10 @@ struct Analysis {
   /// Optional, there too: equally likely values of the observations under a prior that is not
   /// normal, in rows.
   ConstMatrixView observed_prior{};
+
+  /// Optional, where `Context::wants_maps`: the trace of H K in the local analysis of each value of
+  /// the state, or of a gridded model's first field.
+  ConstSpan degrees_of_freedom{};
 };
 
 /// A capability of a method whose record has no variances, since each costs a solve.

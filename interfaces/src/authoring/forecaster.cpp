@@ -119,7 +119,7 @@ void Forecaster::call_carefully(Leg& leg, std::size_t first, std::size_t count) 
       fill(members.flat(), NAN);
       const std::scoped_lock lock(leg.mutex);
       leg.thrown[first] = cause;
-      if (leg.thrown.size() > most_failed(leg.ensemble.rows))
+      if (leg.thrown.size() > most_failed(std::max(members_, leg.ensemble.rows)))
         throw std::runtime_error("more members failed than 'max_failed' allows: " + cause);
     }
   }
@@ -203,12 +203,26 @@ void Forecaster::advance(MatrixView ensemble, Step from, Step to) {
 
 void Forecaster::advance(MatrixView ensemble, const Window& window, Matrix& observed) {
   observed.resize(ensemble.rows, window.observations.size());
+  cross(ensemble, window, observed);
+  conclude(ensemble, window, observed);
+}
+
+void Forecaster::take_part(std::size_t first, std::size_t members) {
+  setup_.first_member = first;
+  members_ = members;
+}
+
+void Forecaster::cross(MatrixView ensemble, const Window& window, MatrixView observed) {
   Step now = window.begin;
   for (const Batch& batch : window.observations.batches) {
     advance(ensemble, std::exchange(now, batch.step), batch.step);
     observe(ensemble, batch, observed);
   }
   advance(ensemble, now, window.end);
+}
+
+void Forecaster::conclude(ConstMatrixView ensemble, const Window& /*window*/,
+                          ConstMatrixView observed) {
   check(ensemble, observed);
 }
 
@@ -241,7 +255,7 @@ void Forecaster::observe(ConstMatrixView ensemble, const Batch& batch, MatrixVie
   const ObservationOperator& observer = *context_.groups()[batch.group].observer;
   if (const auto* known = batch.step == 0 ? find<MemberValues>(observer) : nullptr) {
     for (std::size_t member = 0; member < ensemble.rows; ++member)
-      known->values_of(member, batch.sites, batch.of(observed[member]));
+      known->values_of(setup_.first_member + member, batch.sites, batch.of(observed[member]));
     return;
   }
   const double time = context_.schedule().time(batch.step);

@@ -13,15 +13,16 @@ void to_departures(const Observations& observations, Span values) {
 
 }  // namespace
 
-bool EnsembleFilter::can_observe_again(const Window& window, const Batch& batch) const {
+bool EnsembleFilter::can_observe_again(const Context& context, const Window& window,
+                                       const Batch& batch) {
   return batch.step == window.end &&
-         (window.end > 0 ||
-          find<MemberValues>(*context_.groups()[batch.group].observer) == nullptr);
+         (window.end > 0 || find<MemberValues>(*context.groups()[batch.group].observer) == nullptr);
 }
 
 bool EnsembleFilter::updates_observed(const Window& window) const {
-  return !std::ranges::all_of(window.observations.batches,
-                              [&](const Batch& batch) { return can_observe_again(window, batch); });
+  return !std::ranges::all_of(window.observations.batches, [&](const Batch& batch) {
+    return can_observe_again(context_, window, batch);
+  });
 }
 
 void EnsembleFilter::AdaptiveInflation::declare(Options& options) {
@@ -160,7 +161,8 @@ Analysis EnsembleFilter::assimilate(const Window& window) {
   }
   const std::size_t clipped = bounds_.clip(ensemble_.view());
   for (const Batch& batch : window.observations.batches) {
-    if (can_observe_again(window, batch)) forecaster_.observe(ensemble_, batch, observed_);
+    if (can_observe_again(context_, window, batch))
+      forecaster_.observe(ensemble_, batch, observed_);
   }
 
   posterior_.compute(ensemble_, threads);

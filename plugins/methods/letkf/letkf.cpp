@@ -1,23 +1,37 @@
 // The filter is in the kit, since the smoother and users' own variants build on it.
+#include "dalab/kit/ensemble/tiled_ensemble.hpp"
 #include "dalab/plugin.hpp"
 #include "distributed.hpp"
+#include "tiled.hpp"
 
 namespace {
 
 using namespace dalab;
 
-class Letkf final : public TransformFilter, public Distributable {
+class Letkf final : public TransformFilter, public Distributable, public Tileable {
  public:
   using TransformFilter::TransformFilter;
 
-  /// A global analysis has no domains to deal out, and a member is redrawn from all the others.
+  /// A global analysis has no domains to deal out.
   const Component* provider(std::string_view capability) const override {
-    const bool is_whole = !localization() || settings().forecast.max_failed > 0;
-    return capability == Distributable::name && is_whole ? nullptr : this;
+    return capability == Distributable::name && !localization() ? nullptr : this;
   }
 
   std::unique_ptr<Method> distribute(const Ranks& ranks) const override {
     return letkf::distributed(settings(), *localizer(), context(), forecaster()->setup(), ranks);
+  }
+
+  double least_bytes(std::size_t observations) const override {
+    const double states = 4 + (context().wants_maps() ? 1 : 0) + (bounds().is_on() ? 4 : 0);
+    const double copies = settings().relaxation.rtpp != 0   ? 4
+                          : context().schedule().cycles > 0 ? 3
+                                                            : 2;
+    return TiledEnsemble::least_bytes(context(), localizer(), states, settings().members,
+                                      copies * static_cast<double>(observations));
+  }
+
+  std::unique_ptr<Method> in_tiles(const Room& room) const override {
+    return letkf::tiled(settings(), *localizer(), context(), forecaster()->setup(), room);
   }
 };
 

@@ -51,7 +51,13 @@ class DALAB_API Forecaster {
   /// observation's own time. It ends with `check`.
   void advance(MatrixView ensemble, const Window& window, Matrix& observed);
 
-  /// The two parts of `advance`.
+  /// The two parts of that, for an ensemble that is not held whole. `take_part` says which members
+  /// the rows of later calls are. `conclude` needs no more of a state than whether it is finite.
+  void take_part(std::size_t first, std::size_t members);
+  void cross(MatrixView ensemble, const Window& window, MatrixView observed);
+  void conclude(ConstMatrixView ensemble, const Window& window, ConstMatrixView observed);
+
+  /// The two parts of the first `advance`.
   void run_model(MatrixView ensemble, Step from, Step to);
   void add_model_error(MatrixView ensemble, std::int64_t cycle) const;
 
@@ -77,6 +83,7 @@ class DALAB_API Forecaster {
   const Context& context_;
   Setup setup_;
   const EnsembleStep* together_;
+  std::size_t members_ = 0;  ///< Of the whole ensemble, if the rows are only a part of it.
   double step_seconds_ = 1;
   int timed_ = 0;
   std::vector<std::size_t> failed_;

@@ -55,6 +55,9 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   const Forecaster* forecaster() const override { return &forecaster_; }
   void persist(Archive& archive) override;
 
+  /// Whether the posterior's values for a batch can be had by observing it.
+  static bool can_observe_again(const Context& context, const Window& window, const Batch& batch);
+
  protected:
   /// All that is inflated already.
   struct Update {
@@ -119,7 +122,6 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
   double last_parameter_inflation() const { return parameter_update_->inflation(inflation_); }
 
  private:
-  bool can_observe_again(const Window& window, const Batch& batch) const;
   bool updates_observed(const Window& window) const;
   void analyse(const Window& window, ConstMatrixView forecast);
   void analyse_values(const Window& window, ConstMatrixView forecast, const Moments& prior,
