@@ -191,6 +191,10 @@ void MethodSettings::declare(Options& options) {
   options.add(
       "model_noise", model_noise,
       "If false, a stochastic model takes each draw at its mean, and no input is perturbed");
+  options.add("memory_mb", memory_mb,
+              "A run stays within so many million bytes, with its ensemble in a file; for a "
+              "localized letkf or enoi",
+              between(1, 1e9));
 }
 
 void DiagnosticSettings::declare(Options& options) {
@@ -215,6 +219,10 @@ void OutputSettings::declare(Options& options) {
   options.add("fields", fields, "Writes states and departures, and not only scalar series");
   options.add("derived_fields", derived_fields,
               "Writes all of a gridded model's fields, and not only the first");
+  options.add(
+      "maps", maps,
+      "Writes maps of increments, spreads and degrees of freedom, and departures by level; by "
+      "default with the `fields` of an offline model");
   options.add("best_of", best_of,
               "After a sweep of a method's keys, runs each best setting again on fresh seeds");
   options.add(

@@ -182,6 +182,7 @@ struct MethodSettings {
   std::string label;
   std::int64_t stream = 0;
   std::optional<bool> model_noise;
+  std::optional<double> memory_mb;
   std::map<std::string, GroupUse> uses;  ///< The table `observations`, by group.
 
   void declare(Options& options);
@@ -218,6 +219,7 @@ struct TuneSettings {
 struct OutputSettings {
   bool fields = true;
   bool derived_fields = false;
+  std::optional<bool> maps;
   bool best_of = true;
   bool exports = false;
   std::optional<bool> fit;

@@ -39,6 +39,11 @@ std::string Entry::setting() const {
   return join(parts);
 }
 
+bool Entry::has_maps() const {
+  const OutputSettings& output = experiment->output;
+  return output.maps.value_or(output.fields && find<StoredEnsemble>(world->model()) != nullptr);
+}
+
 bool Entry::has_laws() const {
   for (std::size_t group = 0; group < uses.size(); ++group) {
     if (uses[group].use == GroupUse::Use::active && world->groups()[group].law()) return true;
@@ -66,6 +71,7 @@ Cadence Entry::cadence() const {
 }
 
 double Entry::bytes(std::size_t ranks) const {
+  if (spare_bytes) return 1e6 * *method->settings.memory_mb;
   const Model& model = world->model();
   const auto values = static_cast<double>(model.size());
   const double observations = method == nullptr ? 0
@@ -96,6 +102,7 @@ Instance Entry::make_method(std::uint64_t repeat, const Threads* threads, Meter*
     if (use != method->settings.uses.end()) group.scope = use->second.scope;
   }
   lent.scores_observations = scores_observations;
+  lent.wants_maps = has_maps();
   lent.has_noise = method->settings.model_noise.value_or(true);
   lent.has_readers = meter == nullptr || !diagnostics.empty();
   return {*method->plugin, lent};

@@ -68,6 +68,8 @@ class HostContext final : public Context {
 
   bool scores_observations() const override { return lent_.scores_observations; }
 
+  bool wants_maps() const override { return lent_.wants_maps; }
+
   const Model& model() const override {
     if (lent_.model == nullptr) throw std::logic_error("a model's context has no model");
     return *lent_.model;
@@ -138,7 +140,7 @@ class HostContext final : public Context {
     const auto& configured = *static_cast<const Configured*>(handle);
     Surroundings inner = lent_;
     inner.has_readers = true;
-    inner.scores_observations = false;
+    inner.scores_observations = inner.wants_maps = false;
     // These speak of the state alone. The priors of estimated parameters are added to a covariance.
     const Kind kind = configured.plugin->kind;
     const bool widens = (kind == Kind::covariance || kind == Kind::observations) &&

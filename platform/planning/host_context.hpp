@@ -80,6 +80,7 @@ struct Surroundings {
 
   bool has_noise = false;
   bool scores_observations = false;
+  bool wants_maps = false;
   const Ranks* ranks = nullptr;
   std::shared_ptr<Borrowed> borrowed;  ///< A nested plugin has its owner's.
 

@@ -102,7 +102,8 @@ void choose_outputs(Entry& entry) {
   const Step steps = schedule.cycles * schedule.interval + world.lead();
   const auto* together = find<EnsembleStep>(world.model());
   const bool is_costly = together != nullptr && together->is_costly();
-  const bool is_small = world.state_size() <= 100 && entry.observation_count() <= 50'000 &&
+  const bool is_small = world.state_size() <= 100 && !entry.method->settings.memory_mb &&
+                        entry.observation_count() <= 50'000 &&
                         static_cast<double>(steps) * static_cast<double>(world.state_size()) <= 2e5;
   const bool holds_out = std::ranges::any_of(world.groups(), &ObservationGroup::holds_out);
   const bool has_data = entry.observation_count() > 0;

@@ -7,6 +7,7 @@
 #include "config/overrides.hpp"
 #include "dalab/kit/authoring/limits.hpp"
 #include "planning/method_fit.hpp"
+#include "planning/tiling.hpp"
 #include "statistics/scores.hpp"
 
 namespace dalab::host {
@@ -157,7 +158,9 @@ class Planner {
       check_fit(entry, instance.borrowed(), services_.listener);
       if (entry.world->groups().size() == entry.experiment->groups.size())
         attempt(entry.experiment->source, problems_, [&] { choose_outputs(entry); });
+      if (entry.method->settings.memory_mb) plan_tiles(entry, method, services_);
       entry.undistributable = objection_to_distribution(entry, method);
+      if (entry.spare_bytes) entry.shares_forecasts = false;
       // A group that is wrong is absent, and a diagnostic would only complain of that.
       if (entry.world->groups().size() < entry.experiment->groups.size()) return;
       for (const auto& diagnostic : entry.experiment->diagnostics) {
@@ -181,12 +184,14 @@ class Planner {
   static std::string objection_to_distribution(const Entry& entry, const Method& method) {
     if (find<Distributable>(method) == nullptr)
       return "the method, as it is set up, has no distributed form";
+    if (entry.traits.max_failed > 0 && !entry.spare_bytes)
+      return "a member that fails is drawn again from all the others";
     for (std::size_t group = 0; group < entry.uses.size(); ++group) {
       const GroupUse::Use use = entry.uses[group].use;
-      if (use != GroupUse::Use::off &&
+      if (use != GroupUse::Use::off && !entry.spare_bytes &&
           find<MemberValues>(entry.world->groups()[group].observer()) != nullptr)
         return "a group with the members' own values needs the whole ensemble";
-      if (use != GroupUse::Use::off && entry.world->groups()[group].law())
+      if (use != GroupUse::Use::off && !entry.spare_bytes && entry.world->groups()[group].law())
         return "errors that are not normal need the whole ensemble";
       if (use == GroupUse::Use::passive ||
           (use != GroupUse::Use::off && entry.world->groups()[group].holds_out()) ||
@@ -204,7 +209,9 @@ class Planner {
     limit_memory(is_shared
                      ? entry.bytes(services_.ranks) * static_cast<double>(services_.local_ranks)
                      : entry.bytes(),
-                 entry.method->source.find("members") != nullptr ? "members" : "plugin");
+                 entry.spare_bytes                                 ? "memory_mb"
+                 : entry.method->source.find("members") != nullptr ? "members"
+                                                                   : "plugin");
   }
 
   static void check_member_values(const Entry& entry, const ObservationGroup& group) {
@@ -262,9 +269,13 @@ class Planner {
     if (!wanted.empty() && std::ranges::count(wanted, entry.label()) == 0) return;
     try {
       const Instance instance = entry.make_diagnostic(diagnostic, &method, 0);
-      if (instance.as<Diagnostic>().traits().needs_normal_errors && entry.has_laws())
+      const DiagnosticTraits traits = instance.as<Diagnostic>().traits();
+      if (entry.spare_bytes && (traits.reads_ensembles || traits.memory.value_or(0) > 0))
+        throw MissingCapability("an ensemble in memory, and not in tiles,",
+                                MissingCapability::Of::method);
+      if (traits.needs_normal_errors && entry.has_laws())
         throw MissingCapability("normal errors of a fixed size", MissingCapability::Of::method);
-      if (instance.as<Diagnostic>().traits().reads_ensembles && entry.undistributable.empty()) {
+      if (traits.reads_ensembles && entry.undistributable.empty()) {
         entry.undistributable =
             fmt::format("'{}' reads the whole ensemble", diagnostic.settings.label);
       }

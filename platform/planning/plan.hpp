@@ -37,6 +37,7 @@ struct Entry {
       false;  ///< If they cannot: whether ranks can still share its members' runs.
   bool scores_observations = false;
   bool draws_fit = false;
+  std::optional<double> spare_bytes;  ///< If it works in tiles: as `Tileable::Room` has them.
   Step output_stride = 1;
   std::size_t first_repeat = 0;
   std::string stem;  ///< Unique, and safe in a file's name.
@@ -58,6 +59,9 @@ struct Entry {
 
   /// Whether the host needs more of its posterior than the record gives.
   bool needs_samples() const { return scores_observations || draws_fit || world->lead() > 0; }
+
+  /// Whether its run files have maps of each analysis's work, and departures by level.
+  bool has_maps() const;
 
   /// Whether it uses a group whose errors have a law.
   bool has_laws() const;

@@ -8,12 +8,13 @@
 namespace dalab::host {
 
 Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
-               Stopwatch& stopwatch)
+               Stopwatch& stopwatch, const std::filesystem::path& folder)
     : entry_(entry),
       repeat_(repeat),
       team_(team),
       stopwatch_(stopwatch),
       cadence_(entry.cadence()),
+      folder_(folder),
       meter_(entry.world->model()),
       nature_(*entry.world, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
       quality_control_(entry, repeat) {}
@@ -36,8 +37,12 @@ double Cycler::start() {
   instance_ = std::make_unique<Instance>(entry_.make_method(
       repeat_, nullptr, &meter_, entry_.undistributable.empty() ? nullptr : team_));
   instance_->prepare();
-  if (team_ != nullptr && entry_.undistributable.empty())
+  if (entry_.spare_bytes) {
+    part_ = require<Tileable>(method()).in_tiles({*entry_.spare_bytes, folder_, team_});
+    kept_ = find<KeptMembers>(*part_);
+  } else if (team_ != nullptr && entry_.undistributable.empty()) {
     part_ = require<Distributable>(method()).distribute(*team_);
+  }
   const double seconds = stopwatch_.lap(Phase::setup) - std::exchange(meter_.shared_seconds, 0);
 
   if (const auto* compilable =
@@ -50,7 +55,7 @@ double Cycler::start() {
   prior_ = entry_.world->prior()->draw(repeat_, truth_at(0, truth));
   stopwatch_.lap(Phase::truth);
 
-  quality_control_.start(*prior_, *instance_);
+  quality_control_.start(*prior_, *instance_, kept_);
   Method& own = part_ ? *part_ : instance_->as<Method>();
   timed([&] { own.start(*prior_); });
   method_ = &own;

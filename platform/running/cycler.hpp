@@ -1,7 +1,9 @@
 #pragma once
 
 #include <array>
+#include <filesystem>
 
+#include "dalab/tiles.hpp"
 #include "running/nature_run.hpp"
 #include "running/quality_control.hpp"
 #include "running/rank_team.hpp"
@@ -13,8 +15,9 @@ namespace dalab::host {
 class Cycler {
  public:
   /// With a `team` it has this rank's part of the method; or the whole, whose forecasts are shared.
+  /// `folder` is for files that last no longer than the run.
   Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
-         Stopwatch& stopwatch);
+         Stopwatch& stopwatch, const std::filesystem::path& folder);
 
   /// Returns the seconds that the method's own set-up took.
   double start();
@@ -41,6 +44,7 @@ class Cycler {
   /// As it was constructed, and so not this rank's part.
   const Method& method() const { return instance_->as<Method>(); }
   const Instance& instance() const { return *instance_; }
+  const KeptMembers* kept_members() const { return kept_; }
 
   /// The last window's, and any step's, before any are withheld.
   Observations all_observations() const { return observations_.view(); }
@@ -63,6 +67,7 @@ class Cycler {
   const RankTeam* team_;
   Stopwatch& stopwatch_;
   Cadence cadence_;
+  std::filesystem::path folder_;
   Meter meter_;
   Nature nature_;
   QualityControl quality_control_;
@@ -70,6 +75,7 @@ class Cycler {
   std::unique_ptr<Instance> instance_;
   std::unique_ptr<Method> part_;
   Method* method_ = nullptr;
+  const KeptMembers* kept_ = nullptr;
   std::size_t analyses_ = 0;
   ObservationSet observations_;
   Window window_;

@@ -1,5 +1,6 @@
 #include "running/quality_control.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "dalab/kit/authoring/forecaster.hpp"
@@ -22,8 +23,10 @@ QualityControl::QualityControl(const Entry& entry, std::size_t repeat)
   list_.end_row();
 }
 
-void QualityControl::start(const Prior& prior, const Instance& method) {
-  if (!forecasts_) return;
+void QualityControl::start(const Prior& prior, const Instance& method, const KeptMembers* kept) {
+  model_ = &method.context().model();
+  kept_ = kept;
+  if (!forecasts_ || kept != nullptr) return;
   of_members_.emplace(method.context(),
                       Forecaster::Setup{method.context().noise(), method.borrowed().model_error,
                                         entry_.traits.max_failed > 0 ? 1.0 : 0.0});
@@ -50,25 +53,43 @@ void QualityControl::persist_rejections(CheckpointArchive& archive) {
   archive.keep_text("list", list_.text());
 }
 
-Moments QualityControl::observe(ConstMatrixView states, const Batch& batch) const {
+Moments QualityControl::observe(std::size_t rows, FunctionRef<ConstSpan(std::size_t)> state,
+                                const Batch& batch) const {
   const World& world = *entry_.world;
-  Matrix values(states.rows, batch.sites.size());
+  Matrix values(rows, batch.sites.size());
   const ObservationOperator& observer = world.groups()[batch.group].observer();
   const auto* known = find<MemberValues>(observer);
-  for (std::size_t row = 0; row < states.rows; ++row) {
+  auto failed = of_members_ && rows > 1 ? of_members_->failed() : std::span<const std::size_t>();
+  if (failed.size() == rows) failed = {};
+  for (std::size_t row = 0; row < rows; ++row) {
+    if (std::ranges::binary_search(failed, row)) continue;
     known != nullptr
         ? known->values_of(row, batch.sites, values[row])
-        : observer.observe(states[row].first(world.state_size()), world.schedule().time(batch.step),
+        : observer.observe(state(row).first(world.state_size()), world.schedule().time(batch.step),
                            batch.sites, values[row]);
   }
+  drop_rows(failed, values);
   Moments moments;
   moments.compute(values);
   return moments;
 }
 
+Vector QualityControl::observe(ConstSpan state, const Batch& batch) const {
+  return observe(
+             1, [&](std::size_t /*row*/) { return state; }, batch)
+      .mean;
+}
+
 Moments QualityControl::expect(const Batch& batch) const {
-  Moments expected = observe(states_, batch);
-  if (!centre_.empty()) expected.mean = observe({centre_.data(), 1, centre_.size()}, batch).mean;
+  Vector fetched(kept_ != nullptr ? model_->size() : 0);
+  const auto state = [&](std::size_t row) -> ConstSpan {
+    if (kept_ == nullptr) return states_[row];
+    kept_->fetch(row, fetched);
+    return fetched;
+  };
+  Moments expected =
+      observe(kept_ != nullptr ? entry_.traits.members : states_.rows(), state, batch);
+  if (!centre_.empty()) expected.mean = observe(centre_, batch);
   return expected;
 }
 
@@ -111,12 +132,11 @@ void QualityControl::withhold(const Observations& all, const Batch& batch,
 
 void QualityControl::forecast_to(Step from, Step to) {
   const World& world = *entry_.world;
-  if (!centre_.empty()) forecast(world.model(), world.schedule(), centre_, from, to);
-  if (states_.rows() == 1) return forecast(world.model(), world.schedule(), states_[0], from, to);
+  if (from == to) return;
+  if (!centre_.empty()) forecast(*model_, world.schedule(), centre_, from, to);
+  if (states_.rows() == 1) return forecast(*model_, world.schedule(), states_[0], from, to);
   of_members_->advance(states_, from, to);
-  if (entry_.traits.max_failed == 0) return;
-  of_members_->check(states_, {});
-  if (of_members_->failed().size() < states_.rows()) drop_rows(of_members_->failed(), states_);
+  if (entry_.traits.max_failed > 0) of_members_->check(states_, {});
 }
 
 Observations QualityControl::admit(const Observations& all, Step begin) {
@@ -154,8 +174,7 @@ void QualityControl::take_own_prior(const Estimate& prior, Step end) {
     const Observations all = held->observations.view();
     for (const Batch& batch : all.batches) {
       if (batch.step != end && !entry_.traits.fixed_prior) continue;
-      copy(difference(batch.of(all.values),
-                      observe({prior.mean.data(), 1, prior.mean.size()}, batch).mean),
+      copy(difference(batch.of(all.values), observe(prior.mean, batch)),
            batch.of(held->prior_departures));
     }
   }
@@ -163,12 +182,15 @@ void QualityControl::take_own_prior(const Estimate& prior, Step end) {
 
 void QualityControl::conclude(const Analysis& analysis, Step end) {
   if (!forecasts_) return;
-  if (analysis.posterior.ensemble.empty()) take_own_prior(analysis.prior, end);
+  if (analysis.posterior.ensemble.empty() && kept_ == nullptr) take_own_prior(analysis.prior, end);
   if (entry_.traits.borrowed_ensemble) centre_ = to_vector(analysis.posterior.mean);
   const Estimate& posterior = analysis.posterior;
-  states_.assign(posterior.ensemble.empty()
-                     ? ConstMatrixView{posterior.mean.data(), 1, posterior.mean.size()}
-                     : posterior.ensemble);
+  if (kept_ == nullptr) {
+    states_.assign(posterior.ensemble.empty()
+                       ? ConstMatrixView{posterior.mean.data(), 1, posterior.mean.size()}
+                       : posterior.ensemble);
+    of_members_->check({}, {});  // None of these has failed.
+  }
   for (Held* held : {&passive_, &rejected_}) {
     const Observations all = held->observations.view();
     held->posterior_departures.assign(all.size(), NAN);

@@ -6,6 +6,7 @@
 
 #include "dalab/kit/authoring/forecaster.hpp"
 #include "dalab/kit/ensemble/ensemble.hpp"
+#include "dalab/tiles.hpp"
 #include "planning/plan.hpp"
 #include "storage/checkpoint_archive.hpp"
 #include "storage/csv.hpp"
@@ -21,8 +22,9 @@ class QualityControl {
 
   bool is_idle() const { return is_idle_; }
 
-  /// `method` lends it its noise and its model error.
-  void start(const Prior& prior, const Instance& method);
+  /// `method` lends it its model, its noise and its model error. Members that it keeps outside its
+  /// memory are observed there, one at a time, and cannot be forecast.
+  void start(const Prior& prior, const Instance& method, const KeptMembers* kept);
 
   /// Those of `all` that the method is to see. Valid until the next call.
   Observations admit(const Observations& all, Step begin);
@@ -55,7 +57,10 @@ class QualityControl {
     Withheld view() const { return {observations.view(), prior_departures, posterior_departures}; }
   };
 
-  Moments observe(ConstMatrixView states, const Batch& batch) const;
+  /// Of the rows that are finite.
+  Moments observe(std::size_t rows, FunctionRef<ConstSpan(std::size_t)> state,
+                  const Batch& batch) const;
+  Vector observe(ConstSpan state, const Batch& batch) const;
   Moments expect(const Batch& batch) const;
   void take_own_prior(const Estimate& prior, Step end);
   void forecast_to(Step from, Step to);
@@ -68,6 +73,8 @@ class QualityControl {
 
   const Entry& entry_;
   std::size_t repeat_;
+  const Model* model_ = nullptr;
+  const KeptMembers* kept_ = nullptr;
   std::optional<Forecaster> of_members_;
   bool is_idle_ = true;
   bool forecasts_ = false;

@@ -47,9 +47,10 @@ class Run {
         shared_(shared),
         stopwatch_(result_.phases),
         team_(ranks != nullptr ? std::make_unique<RankTeam>(*ranks, stopwatch_) : nullptr),
-        cycler_(entry, repeat, source, team_.get(), stopwatch_),
+        cycler_(entry, repeat, source, team_.get(), stopwatch_, shared.folder.checkpoints()),
         output_(shared.folder, entry, repeat, shared.checksums, leads()),
-        members_(world_.model(), is_distributed() ? team_.get() : nullptr, entry.traits.members),
+        members_(world_.model(), is_distributed() && !entry.spare_bytes ? team_.get() : nullptr,
+                 entry.traits.members),
         scorer_(world_.plain_model(), shared.services.threads, result_.scores),
         watch_(entry.experiment->divergence, world_.state_size()),
         warnings_(entry, shared.services.listener),
@@ -138,7 +139,7 @@ class Run {
     result_.analyses = cycler_.analyses();
     const Analysis& analysis = cycler_.analysis();
     if (!analysis.minimisation.converged) ++result_.unconverged;
-    members_.take(analysis.posterior.ensemble);
+    members_.take(analysis.posterior.ensemble, cycler_.kept_members());
     const CycleScores scores = score();
     stopwatch_.lap(Phase::scores);
 

@@ -11,7 +11,8 @@ Members::Members(const Model& model, const Ranks* ranks, std::size_t members)
     transposition_.emplace(*ranks, members, grid_ ? grid_->size() : model.size());
 }
 
-void Members::take(ConstMatrixView ensemble) {
+void Members::take(ConstMatrixView ensemble, const KeptMembers* kept) {
+  kept_ = kept;
   if (ranks_ != nullptr && ensemble.rows != ranks_->share(members_).size) {
     throw std::logic_error(
         "the method's posterior.ensemble is not this rank's share of the members");
@@ -50,6 +51,7 @@ Vector Members::variance() {
 }
 
 void Members::fetch(std::size_t member, Span state) const {
+  if (kept_ != nullptr) return kept_->fetch(member, state);
   if (ranks_ == nullptr) return copy(ensemble_[member], state);
   std::vector<ConstSpan> outgoing(ranks_->count());
   std::vector<Span> incoming(ranks_->count());

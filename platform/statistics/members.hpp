@@ -2,6 +2,7 @@
 
 #include "dalab/kit/ensemble/transposition.hpp"
 #include "dalab/kit/space/places.hpp"
+#include "dalab/tiles.hpp"
 
 namespace dalab::host {
 
@@ -12,13 +13,17 @@ class Members {
   /// With `ranks`, each record has this rank's share of `members`.
   Members(const Model& model, const Ranks* ranks, std::size_t members);
 
-  void take(ConstMatrixView ensemble);
+  /// Members that are `kept` can only be fetched.
+  void take(ConstMatrixView ensemble, const KeptMembers* kept = nullptr);
+  bool has_stretch() const { return count() > 0 && kept_ == nullptr; }
 
   /// Frees its copy, which the next analysis has better use for.
   void release();
 
   /// 0 if the record has none.
-  std::size_t count() const { return ranks_ != nullptr ? members_ : ensemble_.rows; }
+  std::size_t count() const {
+    return ranks_ != nullptr || kept_ != nullptr ? members_ : ensemble_.rows;
+  }
 
   /// All members of this rank's values: those of the state, or of a gridded model's first field.
   struct Stretch {
@@ -43,6 +48,7 @@ class Members {
   std::optional<Places> grid_;
   std::optional<Transposition> transposition_;
   ConstMatrixView ensemble_;
+  const KeptMembers* kept_ = nullptr;
   Matrix values_;
   bool has_values_ = false;
 };

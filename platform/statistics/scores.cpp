@@ -224,7 +224,7 @@ CycleScores Scorer::score(const Window& window, const Analysis& analysis, Member
   scores(bias_analysis) = bias(analysis.posterior.mean, truth, whole);
   if (!truth.empty() && grid_) {
     score_on_grid(analysis.posterior.mean, members, truth, counts, scores);
-  } else if (!truth.empty() && members.count() > 0) {
+  } else if (!truth.empty() && members.has_stretch()) {
     scores(crps_analysis) = crps(members, truth.first(size_), counts);
   }
   const std::size_t observations = window.observations.size();
