@@ -60,10 +60,11 @@ void RunOutput::add(Cycler& cycler, Members& members, const CycleScores& scores,
     file_->add_withheld(screen.passive(), screen.passive_variance(), RunFile::Usage::passive);
     file_->add_withheld(screen.rejected(), screen.rejected_variance(), RunFile::Usage::rejected);
   }
-  if (cycler.is_done()) add_last(cycler.analysis(), cycler.prior(), members);
+  if (cycler.is_done()) add_last(cycler, members);
 }
 
-void RunOutput::add_last(const Analysis& analysis, const Prior& prior, Members& members) {
+void RunOutput::add_last(Cycler& cycler, Members& members) {
+  const Analysis& analysis = cycler.analysis();
   if (entry_.experiment->output.fields) {
     Vector state(analysis.posterior.mean.size());
     for (std::size_t member = 0; member < members.count(); ++member) {
@@ -72,8 +73,8 @@ void RunOutput::add_last(const Analysis& analysis, const Prior& prior, Members& 
     }
     if (file_) file_->add_last_path(analysis.minimisation);
   }
-  if (const auto* stored = find<StoredEnsemble>(entry_.world->model()))
-    write_like_the_prior(*stored, analysis.posterior.mean, prior, members);
+  if (const auto* stored = find<StoredEnsemble>(cycler.model()))
+    write_like_the_prior(*stored, analysis.posterior.mean, cycler.prior(), members);
 }
 
 void RunOutput::write_like_the_prior(const StoredEnsemble& stored, ConstSpan mean,
@@ -83,19 +84,22 @@ void RunOutput::write_like_the_prior(const StoredEnsemble& stored, ConstSpan mea
     if (stored.members() == 1) return copy(mean, state);
     if (members.count() == stored.members()) return members.fetch(member, state);
     stored.read(member, state);
-    dalab::add(state, 1, difference(mean, prior.mean()));
+    const ConstSpan before = prior.mean();
+    for (std::size_t i = 0; i < state.size(); ++i) state[i] += mean[i] - before[i];
   };
   if (!file_) {
     Vector unused(mean.size());
     for (std::size_t member = 0; member < stored.members(); ++member) fetch(member, unused);
     return;
   }
-  std::deque<Draft> drafts;
+  const std::vector<std::string> names = analysis_names(entry_, repeat_, stored);
+  FolderDraft draft((folder_.path() / names[0]).parent_path(),
+                    folder_.checkpoints() / fmt::format("{}.{}.analysis", entry_.stem, repeat_));
   std::vector<std::string> paths;
-  for (const std::string& name : analysis_names(entry_, repeat_, stored))
-    paths.push_back(drafts.emplace_back(folder_.path() / name).path());
+  for (const std::string& name : names)
+    paths.push_back(draft.path() / std::filesystem::path(name).filename());
   stored.write(paths, fetch);
-  for (Draft& draft : drafts) draft.commit(true);
+  draft.commit();
 }
 
 void RunOutput::finish(const RunResult& result, const QualityControl& screen, bool durable) {

@@ -22,7 +22,7 @@ class RunOutput {
   RunFile* any_file() { return file_ ? &*file_ : nullptr; }
 
  private:
-  void add_last(const Analysis& analysis, const Prior& prior, Members& members);
+  void add_last(Cycler& cycler, Members& members);
   void write_like_the_prior(const StoredEnsemble& stored, ConstSpan mean, const Prior& prior,
                             Members& members);
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <utility>
+#include <vector>
 
 namespace dalab::host {
 
@@ -66,6 +67,30 @@ void Draft::commit(bool durable) {
   if (durable) make_durable(path_);
   if (rename(path_.c_str(), target_.c_str()) != 0) cannot_write(target_, errno);
   path_.clear();
+}
+
+FolderDraft::FolderDraft(fs::path target, fs::path path)
+    : target_(std::move(target)), path_(std::move(path)) {
+  std::error_code ignored;
+  fs::remove_all(path_, ignored);
+  make_folders(path_);
+}
+
+FolderDraft::~FolderDraft() {
+  std::error_code ignored;
+  fs::remove_all(path_, ignored);
+}
+
+void FolderDraft::commit() {
+  const std::vector<fs::path> files(fs::directory_iterator(path_), {});
+  for (const fs::path& file : files) make_durable(file);
+  make_durable(path_);
+  make_folders(target_.parent_path());
+  if (rename(path_.c_str(), target_.c_str()) == 0) return;
+  for (const fs::path& file : files) {
+    const fs::path own = target_ / file.filename();
+    if (rename(file.c_str(), own.c_str()) != 0) cannot_write(own, errno);
+  }
 }
 
 void write_whole(const fs::path& path, std::string_view content) {

@@ -50,6 +50,24 @@ class Draft {
   std::filesystem::path path_;
 };
 
+/// A folder whose files appear all at once, and outlast a power cut. They are written in `path`,
+/// on the same file system.
+class FolderDraft {
+ public:
+  FolderDraft(std::filesystem::path target, std::filesystem::path path);
+  ~FolderDraft();
+  FolderDraft(const FolderDraft&) = delete;
+
+  const std::filesystem::path& path() const { return path_; }
+
+  /// If the target has files already, these join them one by one.
+  void commit();
+
+ private:
+  std::filesystem::path target_;
+  std::filesystem::path path_;
+};
+
 void write_whole(const std::filesystem::path& path, std::string_view content);
 void make_folders(const std::filesystem::path& path);
 
