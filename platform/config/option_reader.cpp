@@ -76,11 +76,15 @@ const Node* OptionReader::checked(const OptionSpec& spec) {
 // the results as any input does.
 void OptionReader::note_files_in_folder() {
   if (!own_folder_) return;
-  for (const Node& list : resolved_.children) {
-    for (const Node& word : list.children) {
-      std::error_code error;
-      if (fs::is_regular_file(*own_folder_ / word.text, error))
-        reading_.inputs.insert(weakly_canonical(*own_folder_ / word.text));
+  std::vector<const Node*> tables{&resolved_};
+  for (std::size_t i = 0; i < tables.size(); ++i) {
+    for (const Node& list : tables[i]->children) {
+      if (list.type == Node::Type::table) tables.push_back(&list);
+      for (const Node& word : list.children) {
+        std::error_code error;
+        if (fs::is_regular_file(*own_folder_ / word.text, error))
+          reading_.inputs.insert(weakly_canonical(*own_folder_ / word.text));
+      }
     }
   }
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "dalab/kit/authoring/limits.hpp"
+#include "dalab/member_files.hpp"
 #include "inputs/state_file.hpp"
 #include "inputs/state_placing.hpp"
 #include "messages/progress.hpp"
@@ -169,6 +170,14 @@ void PriorSource::take_moments() const {
     const auto read = [&](std::size_t member, Span state) { read_member(member, state); };
     if (mean_.empty()) mean_ = mean_of(std::max<std::size_t>(count_, 1), size_, read);
     if (count_ > 0) deviations_ = deviations_of(count_, mean_, read);
+    if (const auto* others =
+            deviations_.empty() ? find<StaticEnsemble>(*surroundings_.model) : nullptr) {
+      const auto read_other = [&](std::size_t member, Span state) {
+        others->read_static(member, state);
+      };
+      const std::size_t count = others->static_members();
+      deviations_ = deviations_of(count, mean_of(count, size_, read_other), read_other);
+    }
     mean_.insert(mean_.end(), parameter_means_.begin(), parameter_means_.end());
     deviations_.insert(deviations_.end(), parameter_deviations_.begin(),
                        parameter_deviations_.end());
@@ -184,7 +193,8 @@ void PriorSource::take_moments() const {
 void PriorSource::take_members(std::size_t count) {
   if (count > 1 && covariance_)
     throw OptionError("covariance", "cannot be given with a file of members");
-  if (count == 1 && deviations_.empty() && !covariance_)
+  if (count == 1 && deviations_.empty() && !covariance_ &&
+      find<StaticEnsemble>(*surroundings_.model) == nullptr)
     throw OptionError("std", "is needed in [prior], since its file has a single state");
   if (count > 1 && !deviations_.empty())
     throw OptionError("std", "cannot be given with a file of members");
@@ -205,8 +215,9 @@ void PriorSource::check_members(std::size_t members, bool is_spread_later) const
   }
   if (members < 2) return;
   if (stored_ != nullptr && count_ == 0)
-    throw OptionError("members",
-                      "needs an ensemble, and the model's file has a single state; use '3dvar'");
+    throw OptionError(
+        "members",
+        "needs an ensemble, and the model's file has a single state; use 'enoi' or '3dvar'");
   if (stored_ != nullptr && members < count_) {
     throw OptionError(
         "members",

@@ -13,6 +13,7 @@
 #include "dalab/covariance.hpp"
 #include "dalab/diagnostic.hpp"
 #include "dalab/grid.hpp"
+#include "dalab/member_files.hpp"
 #include "dalab/plugin_record.h"
 #include "dalab/ranks.hpp"
 #include "dalab/tiles.hpp"
@@ -47,7 +48,7 @@ struct Needs {
 using AllCapabilities =
     Needs<Tangent, Adjoint, SecondDerivative, Differential, Dissipation, InnerProduct, EnsembleStep,
           Stochastic, Compilable, Estimable, Variables, Geometry, FieldGrids, Gridded,
-          Interpolation, StoredEnsemble, ObservationAdjoint, Moving, MemberValues,
+          Interpolation, StoredEnsemble, StaticEnsemble, ObservationAdjoint, Moving, MemberValues,
           PosteriorVariance, PosteriorSamples, GainAdjoint, EnsembleGain, Influence, Recentrable,
           FlowDependent, Distributable, Tileable, Persistent>;
 

@@ -89,6 +89,19 @@ Moments Climate::moments(const Context& context, const Prior& prior) const {
   return both;
 }
 
+ConstMatrixView Climate::states(const Context& context) const {
+  const std::size_t size = context.model().size();
+  const ConstSpan rows =
+      context.shared(key_of(*this, "states"), samples * size, [&](Span out, Random random) {
+        run(context.model(), context.schedule(), context.state_size(), random,
+            [&](ConstSpan state) {
+              copy(state, out);
+              out = out.subspan(size);
+            });
+      });
+  return {rows.data(), samples, size};
+}
+
 ConstMatrixView Climate::root(const Context& context) const {
   const std::size_t size = context.model().size();
   const auto count = static_cast<double>(samples);

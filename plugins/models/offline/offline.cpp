@@ -18,7 +18,8 @@ class Offline final : public Model,
                       public Geometry,
                       public FieldGrids,
                       public Interpolation,
-                      public StoredEnsemble {
+                      public StoredEnsemble,
+                      public StaticEnsemble {
  public:
   using Settings = offline::Settings;
 
@@ -26,6 +27,7 @@ class Offline final : public Model,
       : files_(open_members(settings.file, settings.files, settings.folder.path, "")),
         fields_(files_, settings, context) {
     for (const NetcdfReader& file : files_) paths_.push_back(file.path());
+    if (settings.static_ensemble) open_static(*settings.static_ensemble, settings.folder.path);
     const ModelFields all(*this);
     for (const ModelFields::Field& field : all.all()) {
       if (locators_.emplace_back(*field.grid, all.main_levels()).has_levels() ||
@@ -36,6 +38,10 @@ class Offline final : public Model,
           "that has several, so a 'vertical_radius' takes it to belong to the whole column",
           field.name));
     }
+  }
+
+  const Component* provider(std::string_view capability) const override {
+    return capability == StaticEnsemble::name && static_members_.empty() ? nullptr : this;
   }
 
   std::size_t size() const override { return fields_.size(); }
@@ -98,10 +104,37 @@ class Offline final : public Model,
     fields_.write_all(paths_, paths, fetch);
   }
 
+  std::size_t static_members() const override { return static_members_.size(); }
+
+  void read_static(std::size_t member, Span state) const override {
+    const auto& [file, dimension, place] = static_members_[member];
+    fields_.read(*file, dimension, place, state);
+  }
+
  private:
+  struct StaticMember {
+    const NetcdfReader* file;
+    cf::Dimension dimension;
+    std::size_t place;
+  };
+
+  void open_static(const StaticSettings& settings, const std::string& folder) {
+    if (members() > 1)
+      throw OptionError(
+          "static", fmt::format("is for a single state, and the files have {} members", members()));
+    static_files_ = open_members(settings.file, settings.files, folder, "static.");
+    for (const NetcdfReader& file : static_files_) {
+      const cf::Dimension dimension = fields_.further_dimension(file);
+      for (std::size_t place = 0; place < dimension.size; ++place)
+        static_members_.push_back({&file, dimension, place});
+    }
+    if (static_members_.size() < 2) throw OptionError("static", "needs at least two members");
+  }
   std::deque<NetcdfReader> files_;
   std::vector<std::string> paths_;
   Fields fields_;
+  std::deque<NetcdfReader> static_files_;
+  std::vector<StaticMember> static_members_;
   std::vector<FieldLocations> locators_;
   mutable std::once_flag has_locations_;
   mutable std::vector<Location> locations_;

@@ -30,6 +30,9 @@ struct DALAB_API Climate {
   /// that are estimated, since a climate says nothing of them.
   Moments moments(const Context& context, const Prior& prior) const;
 
+  /// The samples themselves, in rows.
+  ConstMatrixView states(const Context& context) const;
+
   /// U', where U U' is the covariance.
   ConstMatrixView root(const Context& context) const;
 };
