@@ -259,22 +259,49 @@ std::optional<double> ObservationCollector::level_among_pressures(const Record& 
          (below > 0 ? (known[below] - pressure) / (known[below] - known[below - 1]) : 0);
 }
 
-std::size_t ObservationCollector::number_of(Site site, std::size_t line) {
+// It also makes the site's name one that stays valid.
+ObservationCollector::SiteKey ObservationCollector::key_of(Site& site) {
   auto& names = file_.shared->names;
   auto name = names.find(site.variable);
   if (name == names.end()) name = names.emplace(site.variable).first;
   site.variable = *name;
+  const Location at = site.location.known() ? site.location : Location{};
+  return {site.index,
+          site.variable,
+          site.location.known(),
+          at.x,
+          std::isnan(at.y) ? HUGE_VAL : at.y,
+          std::isnan(at.level) ? HUGE_VAL : at.level,
+          site.vertical};
+}
+
+std::size_t ObservationCollector::rank_of(const Site& site) {
+  Site own = site;
+  return ranks_.try_emplace(key_of(own), ranks_.size()).first->second;
+}
+
+void ObservationCollector::order_sites() {
+  std::vector<std::size_t> order(file_.sites.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](std::size_t site) { return file_.site_ranks[site]; });
+  reorder(file_.sites, order);
+  reorder(file_.site_lines, order);
+  reorder(file_.site_ranks, order);
+  std::vector<std::size_t> numbers(order.size());
+  for (std::size_t i = 0; i < order.size(); ++i) numbers[order[i]] = i;
+  for (std::size_t& site : file_.site_numbers) site = numbers[site];
+  file_.named_sites = ranks_.size();
+}
+
+std::size_t ObservationCollector::number_of(Site site, std::size_t line) {
+  const SiteKey key = key_of(site);
   if (!site.members.empty()) {  // These make each row a site of its own.
     site.members = file_.shared->members.emplace_back(to_vector(site.members));
     file_.sites.push_back(site);
     file_.site_lines.push_back(line);
     return file_.sites.size() - 1;
   }
-  const Location at = site.location.known() ? site.location : Location{};
-  const auto [entry, is_new] = numbers_.try_emplace(
-      {site.index, site.variable, site.location.known(), at.x, std::isnan(at.y) ? HUGE_VAL : at.y,
-       std::isnan(at.level) ? HUGE_VAL : at.level, site.vertical},
-      file_.sites.size());
+  const auto [entry, is_new] = numbers_.try_emplace(key, file_.sites.size());
   if (is_new) {
     file_.sites.push_back(site);
     file_.site_lines.push_back(line);
@@ -306,6 +333,8 @@ void ObservationCollector::add(const Record& record) {
   }
   file_.steps.push_back(*step);
   file_.site_numbers.push_back(number_of(*site, record.line));
+  if (record.rank && file_.site_ranks.size() < file_.sites.size())
+    file_.site_ranks.push_back(*record.rank);
   file_.values.push_back(*record.value);
   file_.lines.push_back(record.line);
   file_.units.push_back(record.units);
@@ -361,6 +390,8 @@ ObservationFile ObservationCollector::finish() {
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](std::size_t i) { return file_.steps[i]; });
   take_rows(file_, order);
+  if (file_.site_ranks.size() == file_.sites.size() && !request_.settings.reads_members())
+    order_sites();
   warn_of_duplicates();
   return std::move(file_);
 }

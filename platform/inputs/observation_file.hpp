@@ -38,6 +38,10 @@ struct ObservationFile {
   std::vector<Site> sites;
   std::vector<std::size_t> site_lines;  ///< Where each site is first named.
 
+  /// If the request `orders_sites`: each site's place among all that the file names, used or not.
+  std::vector<std::size_t> site_ranks;
+  std::size_t named_sites = 0;
+
   /// What the sites and the rows point to.
   struct Shared {
     std::set<std::string, std::less<>> names;
@@ -70,6 +74,10 @@ struct ObservationRequest {
   const Schedule& schedule;
   const Calendar& calendar;
   Warn warn;
+
+  /// The experiment has a list or a matrix by site. The sites then go in the order in which the
+  /// file first names them, even in a row that is skipped.
+  bool orders_sites = false;
 };
 
 /// Throws an `InputError`, or an `OptionError` about one of the settings.
@@ -85,11 +93,15 @@ class ObservationCollector {
     std::optional<double> value;
     std::optional<double> error_std;
     const FileUnits* units = nullptr;
+    std::optional<std::size_t> rank{};  ///< As `rank_of` gave it.
   };
 
   explicit ObservationCollector(const ObservationRequest& request);
 
   void add(const Record& record);
+
+  /// Of a site as the file names it, among all that have been asked about.
+  std::size_t rank_of(const Site& site);
 
   /// `reason` completes "3 observations are skipped, ...".
   void skip(std::size_t line, const std::string& reason);
@@ -119,7 +131,9 @@ class ObservationCollector {
   void check_types() const;
   void check_levels() const;
   std::optional<Step> step_of(const Record& record);
+  SiteKey key_of(Site& site);
   std::size_t number_of(Site site, std::size_t line);
+  void order_sites();
   void warn_of_duplicates() const;
 
   const ObservationRequest& request_;
@@ -127,6 +141,7 @@ class ObservationCollector {
   ModelFields fields_;
   bool on_sphere_;
   std::map<SiteKey, std::size_t> numbers_;
+  std::map<SiteKey, std::size_t> ranks_;
   std::set<std::string> types_met_;
   bool has_levels_ = false;
   std::size_t swapped_ = 0;  ///< Places that would be on the globe the other way round.

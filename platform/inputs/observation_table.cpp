@@ -161,12 +161,24 @@ class TableReader {
     return false;
   }
 
+  std::optional<std::size_t> rank_of(FunctionRef<Site()> site, bool has_value) {
+    try {
+      const Site own = site();
+      if (has_value || own.index || own.location.known() ||
+          (!own.variable.empty() && !x_ && !index_))
+        return collector_.rank_of(own);
+    } catch (const InputError&) {  // NOLINT(*-empty-catch): it comes again if the row is used
+    }
+    return std::nullopt;
+  }
+
   // A row with no value may leave out the rest too.
   void add(std::size_t row, std::size_t value_column, FunctionRef<Site()> site) {
     ObservationCollector::Record record;
     record.line = table_.line(row);
     record.value = table_.optional_number(row, value_column);
     record.units = units_;
+    if (request_.orders_sites) record.rank = rank_of(site, record.value.has_value());
     Vector members;
     if (record.value) {
       if (!notes_.refusals.empty() && !notes_.refusals[row].empty())

@@ -20,9 +20,12 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
       settings.law.kind == ErrorLaw::Kind::poisson || settings.law.fraction > 0;
   if (settings.file) {
     const auto warn = surroundings.services->listener.warner();
+    const bool orders_sites = (settings.error_std && settings.error_std->names.empty() &&
+                               settings.error_std->values.size() > 1) ||
+                              (settings.error_correlation && settings.error_correlation->matrix);
     file_ = read_observations({settings.file->path, settings.reading,
                                !settings.error_std && !needs_no_error, *surroundings.model,
-                               schedule_, surroundings.calendar, warn});
+                               schedule_, surroundings.calendar, warn, orders_sites});
     if (!file_->is_by_number) surroundings.sites = file_->sites;
     for (const Variable& variable : variables_of(*surroundings.model))
       possible_variables_.emplace_back(variable.name);
@@ -192,7 +195,10 @@ Vector ObservationGroup::take_rows(bool errors_are_given, Warn warn) {
 
 Vector ObservationGroup::per_site(const PerVariable& values, const std::string& key) const {
   const std::size_t size = observer().size();
-  if (values.names.empty() && values.values.size() != 1 && values.values.size() != size) {
+  // The list may count sites that never have a value, such as an empty column.
+  const bool has_all = file_ && !file_->is_by_number && values.values.size() == file_->named_sites;
+  if (values.names.empty() && values.values.size() != 1 && values.values.size() != size &&
+      !has_all) {
     throw OptionError(
         key, fmt::format("has {} values, but the group has {} sites", values.values.size(), size));
   }
@@ -200,7 +206,7 @@ Vector ObservationGroup::per_site(const PerVariable& values, const std::string& 
   expanded.reserve(sites_.size());
   std::vector<bool> used(values.names.size());
   for (const std::size_t site : sites_) {
-    std::size_t place = values.values.size() == 1 ? 0 : site;
+    std::size_t place = values.values.size() == 1 ? 0 : has_all ? file_->site_ranks[site] : site;
     if (!values.names.empty()) {
       const std::string_view variable = observer().variable(site);
       place = static_cast<std::size_t>(std::ranges::find(values.names, variable) -
