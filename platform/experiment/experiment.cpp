@@ -291,6 +291,15 @@ class ExperimentReader {
   void read_group(OptionReader& reader, Section<GroupSettings>& group, const std::string& name,
                   const TimeSettings& time) {
     group.settings.name = name;
+    if (const Node* file = group.source.find("file");
+        file != nullptr && ObservationFileSettings::is_dated(file->text)) {
+      group.settings.is_dated = true;
+      group.settings.file = {
+          absolute(reading_.folder / reader.claim("file")->text).lexically_normal()};
+      reader.resolved().set("file", Node::of_text(group.settings.file->path));
+      if (reader.has("member_files"))
+        reader.reject("member_files", "cannot be given with files by date");
+    }
     group.settings.declare(reader);
     read_types(reader, group.settings.reading);
     if (!reader.has("file")) resolve_times(reader, group.settings, time);

@@ -179,8 +179,10 @@ void GroupSettings::declare(Options& options) {
   options.add("every", every, "The time between observations; else the interval", positive);
   options.add("first", first, "The time from the start to the first; else the interval",
               at_least(0));
-  options.add("file", file,
-              "Observations to read, as CSV, NetCDF or obs_seq, in place of drawn ones");
+  if (!is_dated)
+    options.add("file", file,
+                "Observations to read, as CSV, NetCDF or obs_seq, in place of drawn ones. With "
+                "{date:%Y%m%d} in it, a file for each date");
   reading.declare(options);
 }
 

@@ -116,6 +116,10 @@ struct ObservationFileSettings {
   std::optional<bool> member_values;
   std::vector<std::string> member_files;
 
+  static bool is_dated(std::string_view path) {
+    return path.find("{date") != std::string_view::npos;
+  }
+
   bool reads_members() const {
     return member_values.value_or(!columns.members.empty() || !member_files.empty());
   }
@@ -160,6 +164,7 @@ struct GroupSettings {
   std::optional<double> every;
   std::optional<double> first;
   std::optional<InputFile> file;
+  bool is_dated = false;  ///< `file` is a pattern, which the reader of the experiment locates.
   ObservationFileSettings reading;
 
   bool has_law() const { return law.kind != ErrorLaw::Kind::normal || law.fraction > 0; }

@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <fstream>
 #include <numeric>
 
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/kit/files/units.hpp"
 #include "dalab/kit/space/places.hpp"
+#include "inputs/dated_files.hpp"
 #include "messages/wording.hpp"
 
 namespace dalab::host {
@@ -41,10 +43,7 @@ std::string head_of(const std::string& path) {
   return head;
 }
 
-}  // namespace
-
-ObservationFile read_observations(const ObservationRequest& request) {
-  ObservationCollector collector(request);
+void read_any_format(const ObservationRequest& request, ObservationCollector& collector) {
   const std::string head = head_of(request.path);
   if (head.starts_with("\x0Cobs_sequence")) {
     throw InputError(request.path +
@@ -59,7 +58,39 @@ ObservationFile read_observations(const ObservationRequest& request) {
   } else {
     read_observation_table(Table(request.path, request.warn), request, collector);
   }
+}
+
+}  // namespace
+
+ObservationFile read_observations(const ObservationRequest& request) {
+  ObservationCollector collector(request);
+  if (!ObservationFileSettings::is_dated(request.path)) {
+    read_any_format(request, collector);
+    return collector.finish();
+  }
+  ObservationRequest own = request;
+  for (const DatedFile& file :
+       dated_files(request.path, request.schedule, request.calendar,
+                   request.settings.time_tolerance.value_or(0), request.warn)) {
+    collector.begin(own.path = file.path, *(own.time = file.time));
+    read_any_format(own, collector);
+  }
   return collector.finish();
+}
+
+std::string ObservationFile::place(std::size_t line) const {
+  return fmt::format("{}:{}", path_of(line), line % lines_of_part);
+}
+
+std::string ObservationFile::line_text(std::size_t line) const {
+  return fmt::format("line {}{}", line % lines_of_part,
+                     parts.empty() ? "" : " of " + path_of(line));
+}
+
+void ObservationCollector::begin(const std::string& path, double time) {
+  first_line_ = file_.parts.size() * ObservationFile::lines_of_part;
+  file_.parts.push_back(path);
+  time_ = time;
 }
 
 ObservationCollector::ObservationCollector(const ObservationRequest& request)
@@ -171,17 +202,17 @@ void ObservationCollector::check_types() const {
 }
 
 void ObservationCollector::reject(std::size_t line, const std::string& problem) const {
-  throw InputError(fmt::format("{}:{}: {}", file_.path, line, problem));
+  throw InputError(fmt::format("{}: {}", file_.place(first_line_ + line), problem));
 }
 
 void ObservationCollector::skip(std::size_t line, const std::string& reason) {
-  file_.skipped[reason].push_back(line);
+  file_.skipped[reason].push_back(first_line_ + line);
 }
 
 std::optional<Step> ObservationCollector::step_of(const Record& record) {
-  if (!record.time) return 0;
+  if (!record.time && !time_) return 0;
   const Schedule& schedule = request_.schedule;
-  const double time = *record.time;
+  const double time = record.time ? *record.time : *time_;
   if (std::isnan(time)) {
     skip(record.line, "being on a day that the model's calendar lacks");
     return std::nullopt;
@@ -332,11 +363,11 @@ void ObservationCollector::add(const Record& record) {
     file_.error_std.push_back(*record.error_std);
   }
   file_.steps.push_back(*step);
-  file_.site_numbers.push_back(number_of(*site, record.line));
+  file_.site_numbers.push_back(number_of(*site, first_line_ + record.line));
   if (record.rank && file_.site_ranks.size() < file_.sites.size())
     file_.site_ranks.push_back(*record.rank);
   file_.values.push_back(*record.value);
-  file_.lines.push_back(record.line);
+  file_.lines.push_back(first_line_ + record.line);
   file_.units.push_back(record.units);
 }
 
@@ -351,17 +382,17 @@ void ObservationCollector::warn_of_duplicates() const {
   }
   if (repeated == 0) return;
   request_.warn(
-      fmt::format("{}: {} with the site and time of an earlier one, the first at line {}; "
+      fmt::format("{}: {} with the site and time of an earlier one, the first at {}; "
                   "all are used, as independent",
-                  file_.path, counted(repeated, "observation"), first_line));
+                  file_.path, counted(repeated, "observation"), file_.line_text(first_line)));
 }
 
 void ObservationFile::account(Warn warn) const {
   std::vector<std::string> reasons;
   for (const auto& [reason, own] : skipped) {
-    reasons.push_back(fmt::format("{} skipped, {} (the first at line {})",
+    reasons.push_back(fmt::format("{} skipped, {} (the first at {})",
                                   counted(own.size(), "observation"), reason,
-                                  std::ranges::min(own)));
+                                  line_text(std::ranges::min(own))));
   }
   if (values.empty()) {
     throw InputError(fmt::format("{}: no observation can be used{}{}", path,
@@ -383,6 +414,10 @@ ObservationFile ObservationCollector::finish() {
   if (swapped_ > 1 && 10 * swapped_ > file_.values.size())
     throw InputError(fmt::format("{}: {} latitudes are not on the globe; are they the longitudes?",
                                  file_.path, swapped_));
+  if (!file_.parts.empty())
+    note(fmt::format("from {}, {} to {}", counted(file_.parts.size(), "file"),
+                     std::filesystem::path(file_.parts.front()).filename().string(),
+                     std::filesystem::path(file_.parts.back()).filename().string()));
   check_types();
   check_levels();
   file_.account(request_.warn);

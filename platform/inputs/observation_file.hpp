@@ -28,6 +28,18 @@ struct FileUnits {
 /// In the order of time, and within a time in that of the file.
 struct ObservationFile {
   std::string path;
+  std::vector<std::string> parts;  ///< If that is a pattern: the files that it names.
+
+  /// A line's number counts from this times the number of its part.
+  static constexpr std::size_t lines_of_part = std::size_t{1} << 40U;
+  const std::string& path_of(std::size_t line) const {
+    return parts.empty() ? path : parts[line / lines_of_part];
+  }
+
+  /// "FILE:3"; and "line 3", with its file if there are several.
+  std::string place(std::size_t line) const;
+  std::string line_text(std::size_t line) const;
+
   std::vector<Step> steps;
   std::vector<std::size_t> site_numbers;
   std::vector<std::size_t> lines;
@@ -78,6 +90,9 @@ struct ObservationRequest {
   /// The experiment has a list or a matrix by site. The sites then go in the order in which the
   /// file first names them, even in a row that is skipped.
   bool orders_sites = false;
+
+  /// Of the observations that have no time of their own; else it is the start.
+  std::optional<double> time{};
 };
 
 /// Throws an `InputError`, or an `OptionError` about one of the settings.
@@ -97,6 +112,9 @@ class ObservationCollector {
   };
 
   explicit ObservationCollector(const ObservationRequest& request);
+
+  /// Goes on with the next of several files.
+  void begin(const std::string& path, double time);
 
   void add(const Record& record);
 
@@ -138,6 +156,8 @@ class ObservationCollector {
 
   const ObservationRequest& request_;
   ObservationFile file_;
+  std::size_t first_line_ = 0;
+  std::optional<double> time_;
   ModelFields fields_;
   bool on_sphere_;
   std::map<SiteKey, std::size_t> numbers_;

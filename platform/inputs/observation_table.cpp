@@ -118,7 +118,7 @@ class TableReader {
       return lowercase(name).find("time") != std::string::npos ||
              lowercase(name).find("date") != std::string::npos;
     });
-    if (!time_ && (request_.schedule.cycles > 0 || may_be_time)) {
+    if (!time_ && ((request_.schedule.cycles > 0 && !request_.time) || may_be_time)) {
       refuse(
           fmt::format("there is no column 'time', but there is {}; name the times with columns "
                       "= {{ time = \"...\" }}, or remove what is not needed",

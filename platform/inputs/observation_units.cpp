@@ -32,8 +32,8 @@ RowConversion conversion_for(ObservationFile& file, std::size_t row,
     }
     if (const auto rule = cf::conversion(unit, wanted)) return *rule;
     throw InputError(fmt::format(
-        R"({}:{}: the {} are in "{}", which cannot be converted to the "{}" of '{}'; if the file's is wrong, give units.{})",
-        file.path, file.lines[row], what, unit, wanted, variable, key));
+        R"({}: the {} are in "{}", which cannot be converted to the "{}" of '{}'; if the file's is wrong, give units.{})",
+        file.place(file.lines[row]), what, unit, wanted, variable, key));
   };
   RowConversion rule{from(given.value, "values", "value")};
   if (given.is_difference) rule.value.offset = 0;

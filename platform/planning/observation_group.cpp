@@ -44,7 +44,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   } catch (const SiteError& error) {
     if (surroundings.sites.empty()) throw OptionError("plugin", error.what());
     throw InputError(
-        fmt::format("{}:{}: {}", file_->path, file_->site_lines.at(error.site()), error.what()));
+        fmt::format("{}: {}", file_->place(file_->site_lines.at(error.site())), error.what()));
   }
   const std::size_t size = observer().size();
   if (size == 0 || size > 1U << 31U ||
@@ -114,8 +114,8 @@ void ObservationGroup::check_values() const {
   for (std::size_t row = 0; row < file_->values.size(); ++row) {
     const std::string objection = objection_to(file_->values[row], error_std_[row]);
     if (!objection.empty())
-      throw InputError(fmt::format("{}:{}: the value is {}, and the group's distribution {}",
-                                   file_->path, file_->lines[row], file_->values[row], objection));
+      throw InputError(fmt::format("{}: the value is {}, and the group's distribution {}",
+                                   file_->place(file_->lines[row]), file_->values[row], objection));
   }
 }
 
@@ -156,8 +156,8 @@ void ObservationGroup::check_numbered(std::size_t site) const {
   const auto number = static_cast<std::size_t>(given.index.value_or(0));
   const auto refuse = [&](const std::string& problem) {
     return InputError(fmt::format(
-        "{}:{}: site {} {}; with 'site_number', the group needs the keys that made the file",
-        file_->path, file_->site_lines[site], given.index.value_or(0), problem));
+        "{}: site {} {}; with 'site_number', the group needs the keys that made the file",
+        file_->place(file_->site_lines[site]), given.index.value_or(0), problem));
   };
   if (number >= observer().size())
     throw refuse(fmt::format("is not among the group's {}", observer().size()));
@@ -185,8 +185,8 @@ Vector ObservationGroup::take_rows(bool errors_are_given, Warn warn) {
   for (std::size_t row = 0; row < file_->values.size() && !file_->is_by_number; ++row) {
     const double given = std::exchange(file_->values[row], observer().convert(file_->values[row]));
     if (std::isfinite(file_->values[row])) continue;
-    throw InputError(fmt::format("{}:{}: the value {} cannot be transformed", file_->path,
-                                 file_->lines[row], given));
+    throw InputError(fmt::format("{}: the value {} cannot be transformed",
+                                 file_->place(file_->lines[row]), given));
   }
   sites_ = std::move(file_->site_numbers);
   error_std_ = std::move(file_->error_std);
@@ -283,8 +283,7 @@ std::string ObservationGroup::place_of(Step step, std::size_t site, double value
   const ObservationFile& file = file_.value();
   const auto [first, count] = rows_at(step);
   for (std::size_t row = first; row < first + count; ++row) {
-    if (sites_[row] == site && file.values[row] == value)
-      return fmt::format("{}:{}", file.path, file.lines[row]);
+    if (sites_[row] == site && file.values[row] == value) return file.place(file.lines[row]);
   }
   return file.path;
 }

@@ -63,6 +63,12 @@ class Planner {
 
     if (!plan_.swept_keys.empty()) plan_.resolved.set("sweep", resolve_paths(sweep.resolved()));
     plan_.inputs = reading_.inputs;
+    for (const auto& [key, world] : plan_.worlds) {
+      for (const ObservationGroup& group : world.groups()) {
+        for (std::size_t i = 0; !group.is_drawn() && i < group.file()->parts.size(); ++i)
+          plan_.inputs.insert(std::filesystem::weakly_canonical(group.file()->parts[i]));
+      }
+    }
     return std::move(plan_);
   }
 

@@ -67,11 +67,13 @@ void write_skipped(const Plan& plan, ResultFolder& folder) {
       if (!table) {
         table.emplace(folder, "skipped.csv").row() << "group"
                                                    << "line"
-                                                   << "reason";
+                                                   << "reason"
+                                                   << "file";
         table->end_row();
       }
       for (const std::size_t line : lines) {
-        table->row() << group.name() << line << reason;
+        table->row() << group.name() << line % ObservationFile::lines_of_part << reason
+                     << std::filesystem::path(group.file()->path_of(line)).filename().string();
         table->end_row();
       }
     }

@@ -1,0 +1,24 @@
+// Files that are named by their dates, as in "obs/{date:%Y}/sst_{date:%Y%m%d}.csv".
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "dalab/context.hpp"
+#include "dalab/kit/files/text.hpp"
+#include "inputs/calendar.hpp"
+
+namespace dalab::host {
+
+struct DatedFile {
+  std::string path;
+  double time = 0;  ///< That of its name, in the model's unit.
+};
+
+/// Those that exist and whose year, month, day or moment meets the run, or comes within `tolerance`
+/// of it, in the order of time. It warns of intervals that have none. Throws an `OptionError` about
+/// `file`.
+std::vector<DatedFile> dated_files(const std::string& pattern, const Schedule& schedule,
+                                   const Calendar& calendar, double tolerance, Warn warn);
+
+}  // namespace dalab::host
