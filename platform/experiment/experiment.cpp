@@ -309,6 +309,9 @@ class ExperimentReader {
     exclude(reader, "worst_quality", {"good_quality"});
     exclude(reader, "file", {"true_error_std", "true_error_correlation", "every", "first"});
     exclude(reader, "error_correlation", {"gross_check", "hold_out"});
+    exclude(reader, "superob", {"thin", "error_correlation"});
+    if (reader.has("superob") && group.settings.has_law())
+      reader.reject("superob", "needs normal errors with no 'error_fraction'");
     const ErrorLaw& law = group.settings.law;
     for (const char* key : {"error_correlation", "true_error_correlation"}) {
       if (reader.has(key) && group.settings.has_law())
@@ -321,9 +324,9 @@ class ExperimentReader {
     if (reader.has("file")) return;
     if (!reader.has("error_std") && law.kind != ErrorLaw::Kind::poisson && law.fraction == 0)
       reader.reject("error_std", "is needed in [[observations]]");
-    need_file(reader,
-              {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
-               "worst_quality", "good_quality", "types", "units", "member_values", "member_files"});
+    need_file(reader, {"columns", "fill_value", "time_tolerance", "seconds_per_time_unit", "copy",
+                       "worst_quality", "good_quality", "types", "units", "member_values",
+                       "member_files", "thin", "superob"});
   }
 
   template <class Settings>

@@ -154,6 +154,19 @@ void HoldOut::declare(Options& options) {
               {.low = 0, .high = 1, .excludes_low = true});
 }
 
+void BoxSettings::declare(Options& options) {
+  options.require("size", size, "A box's side, in the unit of a localization's radius", positive);
+  options.add("vertical_size", vertical_size, "Its height; else each level has boxes of its own",
+              positive);
+}
+
+void SuperobSettings::declare(Options& options) {
+  BoxSettings::declare(options);
+  options.add("correlation", correlation,
+              "Of the errors within a box; at 1, the mean is no more accurate than one observation",
+              between(0, 1));
+}
+
 void GroupSettings::declare(Options& options) {
   options.add("name", name, "Names the group in the results, and keys its noise");
   options.add("error_std", error_std,
@@ -176,6 +189,8 @@ void GroupSettings::declare(Options& options) {
   options.add("true_error_correlation", true_error_correlation, "What is drawn, if it differs");
   options.add("gross_check", gross_check, "Rejects observations that are far from the forecast");
   options.add("hold_out", hold_out, "Observations that no method gets, and that all are scored on");
+  options.add("thin", thin, "Keeps the observation that is nearest to the centre of each box");
+  options.add("superob", superob, "In place of that: takes the mean of those in each box");
   options.add("every", every, "The time between observations; else the interval", positive);
   options.add("first", first, "The time from the start to the first; else the interval",
               at_least(0));

@@ -152,6 +152,19 @@ struct HoldOut {
   void declare(Options& options);
 };
 
+struct BoxSettings {
+  double size = 0;
+  std::optional<double> vertical_size;
+
+  void declare(Options& options);
+};
+
+struct SuperobSettings : BoxSettings {
+  double correlation = 0;
+
+  void declare(Options& options);
+};
+
 struct GroupSettings {
   std::string name;
   std::optional<PerVariable> error_std;
@@ -161,6 +174,8 @@ struct GroupSettings {
   ErrorLaw law;
   std::optional<GrossCheck> gross_check;
   std::optional<HoldOut> hold_out;
+  std::optional<BoxSettings> thin;
+  std::optional<SuperobSettings> superob;
   std::optional<double> every;
   std::optional<double> first;
   std::optional<InputFile> file;

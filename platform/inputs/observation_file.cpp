@@ -25,15 +25,6 @@ void reorder(std::vector<T>& values, const std::vector<std::size_t>& order) {
   values = std::move(sorted);
 }
 
-void take_rows(ObservationFile& file, const std::vector<std::size_t>& order) {
-  reorder(file.steps, order);
-  reorder(file.site_numbers, order);
-  reorder(file.values, order);
-  reorder(file.error_std, order);
-  reorder(file.lines, order);
-  reorder(file.units, order);
-}
-
 // Its first bytes without the zeros of UTF-16, which is enough to tell the format by.
 std::string head_of(const std::string& path) {
   std::string head(128, '\0');
@@ -401,13 +392,22 @@ void ObservationFile::account(Warn warn) const {
   for (const std::string& reason : reasons) warn(path + ": " + reason);
 }
 
+void ObservationFile::take_rows(const std::vector<std::size_t>& rows) {
+  reorder(steps, rows);
+  reorder(site_numbers, rows);
+  reorder(values, rows);
+  reorder(error_std, rows);
+  reorder(lines, rows);
+  reorder(units, rows);
+}
+
 void ObservationFile::leave_out(FunctionRef<std::string_view(std::size_t)> reason) {
   std::vector<std::size_t> kept;
   for (std::size_t row = 0; row < values.size(); ++row) {
     const std::string_view why = reason(site_numbers[row]);
     why.empty() ? kept.push_back(row) : skipped[std::string(why)].push_back(lines[row]);
   }
-  take_rows(*this, kept);
+  take_rows(kept);
 }
 
 ObservationFile ObservationCollector::finish() {
@@ -424,7 +424,7 @@ ObservationFile ObservationCollector::finish() {
   std::vector<std::size_t> order(file_.steps.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](std::size_t i) { return file_.steps[i]; });
-  take_rows(file_, order);
+  file_.take_rows(order);
   if (file_.site_ranks.size() == file_.sites.size() && !request_.settings.reads_members())
     order_sites();
   warn_of_duplicates();

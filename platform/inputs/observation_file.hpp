@@ -74,6 +74,9 @@ struct ObservationFile {
   /// Leaves out the observations at each site for which there is a reason.
   void leave_out(FunctionRef<std::string_view(std::size_t site)> reason);
 
+  /// Keeps those rows, in that order.
+  void take_rows(const std::vector<std::size_t>& rows);
+
   /// Warns of all that are left out. Throws an `InputError` if none is left.
   void account(Warn warn) const;
 };

@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "dalab/kit/space/places.hpp"
 #include "inputs/observation_units.hpp"
+#include "messages/wording.hpp"
+#include "planning/boxes.hpp"
 
 namespace dalab::host {
 
@@ -83,6 +86,7 @@ ObservationGroup::ObservationGroup(const Section<GroupSettings>& section, Surrou
   for (std::size_t row = 0; row < error_factors.size(); ++row)
     error_std_[row] *= error_factors[row];
   if (file_ && law_) check_values();
+  if (file_ && (settings.thin || settings.superob)) take_boxes(settings, *surroundings.model);
   if (settings.hold_out) take_hold_out(*settings.hold_out, surroundings.calendar);
   if (!file_) {
     true_error_std_ =
@@ -117,6 +121,46 @@ void ObservationGroup::check_values() const {
       throw InputError(fmt::format("{}: the value is {}, and the group's distribution {}",
                                    file_->place(file_->lines[row]), file_->values[row], objection));
   }
+}
+
+void ObservationGroup::take_boxes(const GroupSettings& settings, const Model& model) {
+  if (std::ranges::none_of(locations_, &Location::known))
+    throw OptionError(settings.thin ? "thin" : "superob", "needs observations that have places");
+  const bool has_places = find<Geometry>(model) != nullptr || find<Gridded>(model) != nullptr;
+  const Space space = has_places ? Places(model).space() : Space();
+  const BoxedRows all{observer(), file_->steps, sites_, locations_, error_std_};
+  const std::vector<Box> boxes =
+      find_boxes(all, space, settings.thin ? *settings.thin : *settings.superob);
+  std::vector<std::size_t> kept;
+  for (const Box& box : boxes) {
+    kept.push_back(box.central);
+    for (const std::size_t row : box.rows) {
+      if (settings.thin && row != box.central)
+        file_->skipped["being thinned out"].push_back(file_->lines[row]);
+    }
+  }
+  if (settings.thin) {
+    std::ranges::sort(kept);
+    for (std::size_t i = 0; i < kept.size(); ++i) {
+      sites_[i] = sites_[kept[i]];
+      error_std_[i] = error_std_[kept[i]];
+    }
+    file_->take_rows(kept);
+  } else {
+    Superobservations means =
+        average(all, file_->values, boxes, space, settings.superob->correlation);
+    file_->notes.push_back(fmt::format("each is the mean of a box, of {} in all",
+                                       counted(sites_.size(), "observation")));
+    file_->take_rows(kept);
+    file_->values = std::move(means.values);
+    error_std_ = std::move(means.error_std);
+    means_ = std::move(means.observer);
+    std::iota(sites_.begin(), sites_.end(), 0);
+  }
+  sites_.resize(kept.size());
+  error_std_.resize(kept.size());
+  locations_.clear();
+  for (const std::size_t site : sites_) locations_.push_back(observer().location(site));
 }
 
 void ObservationGroup::take_hold_out(const HoldOut& settings, const Calendar& calendar) {

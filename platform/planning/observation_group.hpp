@@ -15,7 +15,9 @@ class ObservationGroup {
   ObservationGroup(const Section<GroupSettings>& section, Surroundings surroundings);
 
   const std::string& name() const { return name_; }
-  const ObservationOperator& observer() const { return instance_->as<ObservationOperator>(); }
+  const ObservationOperator& observer() const {
+    return means_ ? *means_ : instance_->as<ObservationOperator>();
+  }
 
   /// The purpose of its noise. It goes by the name, so that other groups may come and go.
   const std::string& stream() const { return stream_; }
@@ -57,6 +59,7 @@ class ObservationGroup {
   Vector take_rows(bool errors_are_given, Warn warn);
   void check_numbered(std::size_t site) const;
   void check_values() const;
+  void take_boxes(const GroupSettings& settings, const Model& model);
   void take_hold_out(const HoldOut& settings, const Calendar& calendar);
   std::string objection_to(double value, double error) const;
   Vector per_site(const PerVariable& values, const std::string& key) const;
@@ -69,6 +72,7 @@ class ObservationGroup {
   std::optional<ObservationFile> file_;
   std::vector<std::string> possible_variables_;  ///< In a file.
   std::unique_ptr<Instance> instance_;
+  std::unique_ptr<ObservationOperator> means_;  ///< Of its sites, for superobservations.
   Step first_ = 0;
   Step every_ = 1;
   std::size_t period_ = 1;
