@@ -15,7 +15,7 @@ target_link_libraries(dalab_kit PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::netcdf
   ${CMAKE_DL_LIBS})
 
 # What only sets a run up builds twice as fast when it is optimised less.
-set(cold "/files/|/sensitivity/|/authoring/(layout|limits|noise|option_log|process|toolchain)|/options|/model.cpp|/error_law")
+set(cold "/files/|/sensitivity/|/authoring/(layout|limits|noise|option_log|outside_program|process|toolchain)|/options|/model.cpp|/error_law")
 string(APPEND cold "|/space/(fields|grid.cpp|grid_cells|grid_settings|curved_faces|level_finder|site_finder|tracks)")
 dalab_compile_part(dalab_kit 1 ${cold} Boost::headers fmt::fmt PkgConfig::netcdf)
 target_include_directories(dalab_kit_O1 PRIVATE include ${UDUNITS_INCLUDE_DIR})
