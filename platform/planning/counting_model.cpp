@@ -35,6 +35,7 @@ CountingModel::CountingModel(const Model& inner)
       adjoint_(find<Adjoint>(inner)),
       together_(find<EnsembleStep>(inner)),
       noise_(find<Stochastic>(inner)),
+      by_member_(find<MemberStep>(inner)),
       owner_(&this_thread) {}
 
 // Reading the clock takes as long as a small model's step, so of quick calls only a sample is
@@ -77,6 +78,7 @@ const Component* CountingModel::provider(std::string_view capability) const {
   if (capability == Adjoint::name) return adjoint_ != nullptr ? this : nullptr;
   if (capability == EnsembleStep::name) return together_ != nullptr ? this : nullptr;
   if (capability == Stochastic::name) return noise_ != nullptr ? this : nullptr;
+  if (capability == MemberStep::name) return by_member_ != nullptr ? this : nullptr;
   return inner_.provider(capability);
 }
 
@@ -93,6 +95,10 @@ void CountingModel::advance_randomly(MatrixView members, const Schedule& schedul
                                      Step to, Streams streams) const {
   meter(model_steps, (to - from) * static_cast<Step>(members.rows),
         [&] { noise_->advance_randomly(members, schedule, from, to, streams); });
+}
+
+void CountingModel::advance_member(std::size_t member, Span state, Step from, Step to) const {
+  meter(model_steps, to - from, [&] { by_member_->advance_member(member, state, from, to); });
 }
 
 void CountingModel::record(Span state, double time, Span stages) const {

@@ -3,13 +3,18 @@
 #include <array>
 #include <atomic>
 
+#include "dalab/member_files.hpp"
 #include "dalab/model.hpp"
 
 namespace dalab::host {
 
 /// Counts and times the steps that one run takes. Only the thread that made it is timed: where
 /// others help, its share of their work lasts as long as the whole.
-class CountingModel final : public Model, public Adjoint, public EnsembleStep, public Stochastic {
+class CountingModel final : public Model,
+                            public Adjoint,
+                            public EnsembleStep,
+                            public Stochastic,
+                            public MemberStep {
  public:
   enum Count : std::uint8_t { model_steps, tangent_steps, adjoint_steps };
 
@@ -42,6 +47,11 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep, p
   void advance(MatrixView members, double time, Step steps) const override;
   void advance_randomly(MatrixView members, const Schedule& schedule, Step from, Step to,
                         Streams streams) const override;
+  void advance_member(std::size_t member, Span state, Step from, Step to) const override;
+  void replace(std::size_t member, std::size_t by, Step step) const override {
+    by_member_->replace(member, by, step);
+  }
+  void settle(Step /*step*/) override {}
   void record(Span state, double time, Span stages) const override;
   void tangent(ConstSpan stages, double time, Span perturbation, Span own_stages) const override;
   void adjoint(ConstSpan stages, double time, Span gradient) const override;
@@ -62,6 +72,7 @@ class CountingModel final : public Model, public Adjoint, public EnsembleStep, p
   const Adjoint* adjoint_;
   const EnsembleStep* together_;
   const Stochastic* noise_;
+  const MemberStep* by_member_;
   const void* owner_;
   mutable std::atomic<bool> has_lent_derivatives_ = false;
   bool counting_ = true;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <chrono>
+#include <cmath>
 
 #include "messages/progress.hpp"
 #include "planning/estimation.hpp"
@@ -87,6 +88,13 @@ class HostContext final : public Context {
   std::string start_date() const override {
     return lent_.calendar.is_declared() ? lent_.calendar.date_text(lent_.calendar.start_date())
                                         : "";
+  }
+
+  std::string date_at(double time) const override {
+    const Calendar& calendar = lent_.calendar;
+    return calendar.is_declared()
+               ? calendar.date_text(std::round(1e3 * calendar.seconds_at(time)) / 1e3)
+               : "";
   }
 
   std::span<const Site> sites() const override { return lent_.sites; }

@@ -80,6 +80,19 @@ void check_scope(const Entry& entry, const std::string& name, const Group::Scope
   }
 }
 
+void check_restarts(const Entry& entry) {
+  const std::size_t files = require<StoredEnsemble>(entry.world->model()).members();
+  if (entry.traits.members == 0 && files > 1)
+    throw OptionError(
+        "plugin", fmt::format("is {}, which runs one state, and so needs one restart file, not {}",
+                              entry.plugin(), files));
+  if (entry.traits.members > 0 && !entry.traits.keeps_members)
+    throw OptionError(
+        entry.method->source.find("rotate") != nullptr ? "rotate" : "plugin",
+        "would part the members from the rest of their restart files, by mixing them or "
+        "by running a window again; take a filter such as letkf, without 'rotate'");
+}
+
 }  // namespace
 
 void check_fit(Entry& entry, const Borrowed& borrowed, Listener& listener) {
@@ -89,10 +102,14 @@ void check_fit(Entry& entry, const Borrowed& borrowed, Listener& listener) {
   for (const auto& [name, use] : entry.method->settings.uses) {
     if (use.scope.is_given()) check_scope(entry, name, use.scope);
   }
+  const bool has_restarts =
+      find<Restartable>(entry.world->model()) != nullptr && entry.world->schedule().cycles > 0;
+  if (has_restarts) check_restarts(entry);
   const auto* together = find<EnsembleStep>(entry.world->model());
-  entry.shares_forecasts = borrowed.noise && entry.traits.members > 1 &&
-                           !entry.traits.borrowed_ensemble && together != nullptr &&
-                           together->is_costly() && together->members_at_once() > 0;
+  entry.shares_forecasts =
+      borrowed.noise && entry.traits.members > 1 && !entry.traits.borrowed_ensemble &&
+      (has_restarts ||
+       (together != nullptr && together->is_costly() && together->members_at_once() > 0));
 }
 
 void choose_outputs(Entry& entry) {
@@ -102,15 +119,17 @@ void choose_outputs(Entry& entry) {
   const Step steps = schedule.cycles * schedule.interval + world.lead();
   const auto* together = find<EnsembleStep>(world.model());
   const bool is_costly = together != nullptr && together->is_costly();
-  const bool is_small = world.state_size() <= 100 && !entry.method->settings.memory_mb &&
-                        entry.observation_count() <= 50'000 &&
+  const bool has_restarts = find<Restartable>(world.model()) != nullptr && steps > 0;
+  const bool is_small = world.state_size() <= 100 && !has_restarts &&
+                        !entry.method->settings.memory_mb && entry.observation_count() <= 50'000 &&
                         static_cast<double>(steps) * static_cast<double>(world.state_size()) <= 2e5;
   const bool holds_out = std::ranges::any_of(world.groups(), &ObservationGroup::holds_out);
   const bool has_data = entry.observation_count() > 0;
 
   const std::string_view ranking = experiment.scores.ranking();
-  entry.scores_observations = experiment.scores.of_observations.value_or(
-      !ranking.empty() || holds_out || (!experiment.truth && is_small && has_data));
+  entry.scores_observations =
+      experiment.scores.of_observations.value_or(!ranking.empty() || (holds_out && !has_restarts) ||
+                                                 (!experiment.truth && is_small && has_data));
   if (!ranking.empty() && !(entry.scores_observations && has_data))
     throw OptionError("scores.rank_by", "needs observations, and 'of_observations'");
   if (ranking.starts_with("held_out") && !holds_out &&
@@ -121,6 +140,11 @@ void choose_outputs(Entry& entry) {
       experiment.output.fields && is_small && steps > 0 && (!experiment.truth || world.lead() > 0));
   if (entry.draws_fit && !experiment.output.fields)
     throw OptionError("output.fit", "needs 'fields'");
+
+  if (has_restarts && entry.needs_samples())
+    throw OptionError(entry.draws_fit ? "output.fit" : "scores",
+                      "would need runs of its own, and the model's 'command' advances only the "
+                      "method's members; departure_passive scores what is held out");
 
   Step& stride = entry.output_stride = schedule.interval;
   if (experiment.output.every) {

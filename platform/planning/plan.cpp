@@ -131,6 +131,9 @@ class Planner {
             diagnostic.source.place_of("plugin").text() + ": " +
             mismatch(*diagnostic.plugin, missing, entry.world->surroundings("", "", 0)));
       }
+      if (find<Restartable>(entry.world->model()) != nullptr)
+        throw OptionError("plugin",
+                          "runs the model from states of its own, which have no restart files");
       if (!diagnostic.settings.methods.empty())
         throw OptionError("methods", "has no meaning: this diagnostic reads none");
       if (std::ranges::count(labels_of(entry.experiment->methods), entry.label()) > 0) {

@@ -48,6 +48,15 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
         lent_.schedule = make_schedule(time.settings, plain_model());
       }))
     return;
+  const auto* restartable = find<Restartable>(plain_model());
+  if (restartable != nullptr) {
+    attempt(model.source, problems, [&] {
+      restartable->check(schedule());
+      if (model.settings.derivatives == ModelSettings::Derivatives::finite_differences)
+        throw OptionError("derivatives",
+                          "cannot be taken through restart files; the model 'external' has them");
+    });
+  }
   lent_.model = &plain_model();
   lent_.model_name = model.plugin->plugin->name;
   lent_.model_fingerprint = model.plugin->fingerprint;
@@ -60,6 +69,9 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
         throw OptionError("lead", "may be at most 1000 intervals for 'hindcasts'");
       if (forecast->settings.hindcasts && (experiment.groups.empty() || schedule().cycles == 0))
         throw OptionError("hindcasts", "need cycles, and observations to score them");
+      if (restartable != nullptr)
+        throw OptionError(
+            "lead", "cannot be given with restart files; run the program on those in analysis/");
       if (find<StoredEnsemble>(plain_model()) != nullptr)
         throw OptionError("lead", "needs a model that can step, and not only its files");
       lead_ = lead;
@@ -84,6 +96,11 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   if (const auto& truth = experiment.truth; truth && truth->sound) {
     attempt(truth->source, problems, [&] {
       truth_ = std::make_unique<TruthSource>(*truth, model.settings, *recipe_, plain, problems);
+      if (restartable != nullptr && !truth_->is_recorded() && !truth->plugin &&
+          schedule().cycles > 0)
+        throw OptionError("file",
+                          "is needed, with a state for each time, since the truth has no restart "
+                          "file to run from");
     });
   }
   if (experiment.prior.sound) {

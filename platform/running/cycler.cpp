@@ -1,11 +1,25 @@
 #include "running/cycler.hpp"
 
+#include <fmt/format.h>
+
 #include <cmath>
 #include <utility>
 
 #include "running/record_check.hpp"
 
 namespace dalab::host {
+
+namespace {
+
+std::unique_ptr<Model> open_restarts(const World& world, const std::filesystem::path& folder,
+                                     const RankTeam* team) {
+  const auto* restartable = find<Restartable>(world.model());
+  if (restartable == nullptr) return nullptr;
+  return restartable->open(
+      {world.schedule(), absolute(folder), team == nullptr || team->rank() == 0});
+}
+
+}  // namespace
 
 Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const RankTeam* team,
                Stopwatch& stopwatch, const std::filesystem::path& folder)
@@ -15,7 +29,9 @@ Cycler::Cycler(const Entry& entry, std::size_t repeat, NatureRun& source, const 
       stopwatch_(stopwatch),
       cadence_(entry.cadence()),
       folder_(folder),
-      meter_(entry.world->model()),
+      restarts_(open_restarts(*entry.world,
+                              folder / fmt::format("{}.{}.restarts", entry.stem, repeat), team)),
+      meter_(restarts_ ? *restarts_ : entry.world->model()),
       nature_(*entry.world, repeat, source, std::max(entry.traits.reach, entry.traits.shift)),
       quality_control_(entry, repeat) {}
 
@@ -76,6 +92,7 @@ double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
   check_record(analysis_, window_, entry_.world->model().size());
   show_starts();
+  if (restarts_) find<MemberStep>(*restarts_)->settle(window_.end);
   analysed_step_ = window_.end;
   ++analyses_;
   quality_control_.conclude(analysis_, window_.end);
@@ -139,6 +156,7 @@ void Cycler::persist(CheckpointArchive& archive) {
   nature_.persist(archive.within("truth"));
   quality_control_.persist(archive.within("screen"));
   find<Persistent>(*method_)->persist(archive.within("method"));
+  if (restarts_) find<Persistent>(*restarts_)->persist(archive.within("restarts"));
 }
 
 }  // namespace dalab::host

@@ -68,6 +68,7 @@ class Cycler {
   Stopwatch& stopwatch_;
   Cadence cadence_;
   std::filesystem::path folder_;
+  std::unique_ptr<Model> restarts_;  ///< The model with this run's files, if it has such.
   Meter meter_;
   Nature nature_;
   QualityControl quality_control_;

@@ -81,6 +81,9 @@ class DALAB_API Context {
   /// The experiment's `start_date`, as "2024-01-31T06:00:00"; empty if it has none.
   virtual std::string start_date() const { return {}; }
 
+  /// The same at another time of the model.
+  virtual std::string date_at(double /*time*/) const { return {}; }
+
   /// For an observation operator: what its group's file measures. Empty if there is no file.
   virtual std::span<const Site> sites() const = 0;
 

@@ -236,6 +236,10 @@ struct MethodTraits {
 
   /// It honours each `Group::scope`.
   bool localizes_groups = false;
+
+  /// Each of its members keeps its row, is never mixed with the others at random, and is run once
+  /// through each window, by a `Forecaster`. It then serves a model that is `Restartable`.
+  bool keeps_members = false;
 };
 
 /// One object serves one run. Keep the constructor cheap: the host also calls it to validate.

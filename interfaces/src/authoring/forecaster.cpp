@@ -76,7 +76,10 @@ Forecaster::Forecaster(const Context& context, const Settings& settings)
                                 settings.max_failed}) {}
 
 Forecaster::Forecaster(const Context& context, Setup setup)
-    : context_(context), setup_(std::move(setup)), together_(find<EnsembleStep>(context.model())) {}
+    : context_(context),
+      setup_(std::move(setup)),
+      together_(find<EnsembleStep>(context.model())),
+      by_member_(find<MemberStep>(context.model())) {}
 
 std::size_t Forecaster::most_failed(std::size_t members) const {
   return static_cast<std::size_t>(setup_.max_failed * static_cast<double>(members) + 1e-9);
@@ -91,6 +94,11 @@ void Forecaster::call_model(const Leg& leg, std::size_t first, std::size_t count
                              static_cast<std::uint64_t>(number), setup_.first_member + first + row);
     };
     return setup_.noise->advance_randomly(members, schedule, leg.from, leg.to, streams);
+  }
+  if (by_member_ != nullptr) {
+    for (std::size_t row = 0; row < count; ++row)
+      by_member_->advance_member(setup_.first_member + first + row, members[row], leg.from, leg.to);
+    return;
   }
   if (together_ != nullptr)
     return together_->advance(members, schedule.time(leg.from), leg.to - leg.from);
@@ -221,9 +229,18 @@ void Forecaster::cross(MatrixView ensemble, const Window& window, MatrixView obs
   advance(ensemble, now, window.end);
 }
 
-void Forecaster::conclude(ConstMatrixView ensemble, const Window& /*window*/,
+void Forecaster::conclude(ConstMatrixView ensemble, const Window& window,
                           ConstMatrixView observed) {
   check(ensemble, observed);
+  // Each that has failed takes the place of the next that has not, so that several differ.
+  for (std::size_t i = 0, by = 0;
+       by_member_ != nullptr && i < failed_.size() && failed_.size() < ensemble.rows; ++i) {
+    by = std::max(by, failed_[i]);
+    do {
+      by = (by + 1) % ensemble.rows;
+    } while (std::ranges::binary_search(failed_, by));
+    by_member_->replace(failed_[i], by, window.end);
+  }
 }
 
 void Forecaster::check(ConstMatrixView ensemble, ConstMatrixView observed) {

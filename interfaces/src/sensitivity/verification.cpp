@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "dalab/kit/sensitivity/increment_run.hpp"
+#include "dalab/member_files.hpp"
 
 namespace dalab {
 
@@ -70,6 +71,10 @@ Verifier::Verifier(const Settings& settings, Context& context)
       leads_(settings.leads) {
   if (context.method() == nullptr)
     throw MissingCapability("analyses", MissingCapability::Of::method);
+  if (find<Restartable>(context.model()) != nullptr)
+    throw OptionError(
+        "plugin",
+        "makes forecasts of its own, and the model's 'command' advances only the method's members");
   if (against_ == Settings::Against::truth && !context.has_truth()) {
     throw OptionError("verification", "is \"truth\", but the experiment has no [truth]");
   }

@@ -33,7 +33,8 @@ class FreeRun final : public Method, public Persistent {
   MethodTraits traits() const override {
     return {.members = members_ > 1 ? members_ : 0,
             .baseline = true,
-            .max_failed = forecaster_.setup().max_failed};
+            .max_failed = forecaster_.setup().max_failed,
+            .keeps_members = true};
   }
 
   void start(const Prior& prior) override {

@@ -6,6 +6,7 @@
 
 #include "dalab/context.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
+#include "dalab/member_files.hpp"
 #include "dalab/method.hpp"
 
 namespace dalab {
@@ -83,6 +84,7 @@ class DALAB_API Forecaster {
   const Context& context_;
   Setup setup_;
   const EnsembleStep* together_;
+  const MemberStep* by_member_;
   std::size_t members_ = 0;  ///< Of the whole ensemble, if the rows are only a part of it.
   double step_seconds_ = 1;
   int timed_ = 0;

@@ -47,7 +47,8 @@ class DALAB_API EnsembleFilter : public Method, public Recentrable, public Persi
             .adaptive_inflation = settings_.adaptive.has_value(),
             .member_values = true,
             .max_failed = settings_.forecast.max_failed,
-            .laws = MethodTraits::Laws::as_normal};
+            .laws = MethodTraits::Laws::as_normal,
+            .keeps_members = !settings_.rotate};
   }
   void start(const Prior& prior) override;
   Analysis assimilate(const Window& window) override;
