@@ -6,6 +6,7 @@
 #include "dalab/plugin.hpp"
 #include "fields.hpp"
 #include "locations.hpp"
+#include "restarts.hpp"
 
 namespace offline {
 namespace {
@@ -19,13 +20,17 @@ class Offline final : public Model,
                       public FieldGrids,
                       public Interpolation,
                       public StoredEnsemble,
-                      public StaticEnsemble {
+                      public StaticEnsemble,
+                      public Restartable {
  public:
   using Settings = offline::Settings;
 
   Offline(const Settings& settings, const Context& context)
       : files_(open_members(settings.file, settings.files, settings.folder.path, "")),
-        fields_(files_, settings, context) {
+        fields_(files_, settings, context),
+        dt_(settings.run.dt.value_or(1)) {
+    settings.run.check();
+    if (!settings.run.command.empty()) stepper_.emplace(settings, fields_, files_[0], context);
     for (const NetcdfReader& file : files_) paths_.push_back(file.path());
     if (settings.static_ensemble) open_static(*settings.static_ensemble, settings.folder.path);
     const ModelFields all(*this);
@@ -41,14 +46,27 @@ class Offline final : public Model,
   }
 
   const Component* provider(std::string_view capability) const override {
+    if (capability == Restartable::name && !stepper_) return nullptr;
     return capability == StaticEnsemble::name && static_members_.empty() ? nullptr : this;
   }
 
   std::size_t size() const override { return fields_.size(); }
   void initial_state(Span state) const override { read(0, state); }
 
-  /// It has no dynamics: a forecast is persistence.
-  void step(Span /*state*/, double /*time*/) const override {}
+  double time_step() const override { return dt_; }
+
+  /// With no command it has no dynamics: a forecast is persistence.
+  void step(Span /*state*/, double /*time*/) const override {
+    if (stepper_)
+      throw std::logic_error(
+          "the model's 'command' advances only a method's members, each with its own restart file");
+  }
+
+  void check(const Schedule& schedule) const override { stepper_->check(schedule); }
+
+  std::unique_ptr<Model> open(const Run& run) const override {
+    return with_restarts(*this, fields_, *stepper_, run);
+  }
 
   std::span<const Variable> variables() const override { return fields_.variables(); }
   Space space() const override { return (*fields_[0].grid)->space; }
@@ -133,6 +151,8 @@ class Offline final : public Model,
   std::deque<NetcdfReader> files_;
   std::vector<std::string> paths_;
   Fields fields_;
+  double dt_;
+  std::optional<Stepper> stepper_;
   std::deque<NetcdfReader> static_files_;
   std::vector<StaticMember> static_members_;
   std::vector<FieldLocations> locators_;

@@ -45,6 +45,19 @@ std::vector<std::pair<const char*, std::string>> names_in(const Settings& settin
 
 }  // namespace
 
+void CommandSettings::check() const {
+  if (!command.empty() && !dt)
+    throw OptionError("dt",
+                      "is needed with a 'command': the time between the states that it can give");
+  for (const auto& [key, is_given] : {std::pair("dt", dt.has_value()),
+                                      {"input", !input.empty()},
+                                      {"output", !output.empty()},
+                                      {"history", !history.empty()},
+                                      {"timeout", timeout.has_value()}}) {
+    if (is_given && command.empty()) throw OptionError(key, "has a meaning only with a 'command'");
+  }
+}
+
 void check_names(const Settings& settings, const cf::Dataset& data) {
   const NetcdfReader& first = *data.files()[0];
   const auto check = [](const char* key, const std::string& name,

@@ -7,6 +7,34 @@
 
 namespace offline {
 
+struct CommandSettings {
+  std::vector<std::string> command;
+  std::optional<double> dt;
+  std::string input;
+  std::string output;
+  std::string history;
+  std::optional<double> timeout;
+
+  /// Throws an `OptionError` about a key that is missing, or has no meaning.
+  void check() const;
+
+  void declare(dalab::Options& options) {
+    options.add("command", command,
+                "A program and its arguments, which advance one member's restart file; without it, "
+                "a forecast is persistence");
+    options.add("dt", dt, "Needed with that: the time between the states that the program can give",
+                dalab::positive);
+    options.add("input", input, "The restart file that the program reads; else restart_in.nc");
+    options.add("output", output, "The restart file that it writes; else restart_out.nc");
+    options.add(
+        "history", history,
+        "The file, or with {step} or {date} the files, in which it writes the states on its way; "
+        "else it is stopped at each time with observations");
+    options.add("timeout", timeout, "Seconds that one run of it may take; else a day",
+                dalab::positive);
+  }
+};
+
 struct StaticSettings {
   std::optional<dalab::InputFile> file;
   std::vector<std::string> files;
@@ -24,6 +52,7 @@ struct Settings {
   std::vector<std::string> variables;
   dalab::cf::FieldKeys keys;
   std::optional<StaticSettings> static_ensemble;
+  CommandSettings run;
 
   void declare(dalab::Options& options) {
     options.add("file", file, "An ensemble in NetCDF, with a dimension for the members");
@@ -34,6 +63,7 @@ struct Settings {
     options.add(
         "static", static_ensemble,
         "Beside a single state: states or anomalies on its grid, which stand for its errors");
+    run.declare(options);
   }
 };
 
