@@ -98,6 +98,17 @@ double TransformFilter::group_weight(std::size_t number, const Location& value, 
   return localizer()->weight(value, localizer()->kind_of(number), observation, group);
 }
 
+// The global filter of a gridded model has one number for the state, and so for the grid.
+Analysis TransformFilter::assimilate(const Window& window) {
+  if (!context().wants_maps()) return EnsembleFilter::assimilate(window);
+  degrees_of_freedom_.assign(places() ? places()->size() : context().model().size(), 0);
+  Analysis analysis = EnsembleFilter::assimilate(window);
+  if (!places() && find<Gridded>(context().model()) != nullptr)
+    degrees_of_freedom_.resize(Places(context().model()).size(), degrees_of_freedom_[0]);
+  analysis.degrees_of_freedom = degrees_of_freedom_;
+  return analysis;
+}
+
 void TransformFilter::update(const Update& update) {
   const Threads& threads = context().threads();
   const Observations& observations = update.window.observations;
@@ -105,7 +116,8 @@ void TransformFilter::update(const Update& update) {
   if (copies) anomalies_.assign(update.observed);
   scaled_.assign(observations, copies ? anomalies_.view() : update.observed, update.observed_mean,
                  threads);
-  ensemble_transform().analyse(update.ensemble, scaled_);
+  ensemble_transform().analyse(update.ensemble, scaled_, EnsembleTransform::Solver::cheapest,
+                               degrees_of_freedom_);
   if (!update.update_observed) return;
 
   // The members' values of an observation are analysed as a state value at its place would be.

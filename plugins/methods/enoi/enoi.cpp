@@ -115,7 +115,8 @@ class Enoi final : public Method, public Tileable, public Persistent {
 
     analysis.prior = {forecast_, is_gridded() ? ConstSpan() : record_[prior_variance], {}};
     analysis.posterior = {state_, is_gridded() ? ConstSpan() : record_[posterior_variance], {}};
-    analysis.degrees_of_freedom = record_[dfs];
+    if (places_ || find<Gridded>(context_.model()) == nullptr)
+      analysis.degrees_of_freedom = record_[dfs];
     analysis.prior_departures = departures_;
     analysis.posterior_departures = remaining_;
     if (bounds_.is_on()) analysis.clipped = clipped / static_cast<double>(state_.size());

@@ -49,8 +49,8 @@ class Domains {
   }
 
   /// Inflates, updates and relaxes all members of its values, by what was last fetched.
-  void analyse(MatrixView ensemble, const Moments& prior, const Observations& all,
-               double inflation) {
+  void analyse(MatrixView ensemble, const Moments& prior, const Observations& all, double inflation,
+               Span dfs = {}) {
     const Threads& threads = setup_.threads;
     const Relaxation& relaxation = setup_.settings.relaxation;
     const Matrix forecast = relaxation.rtpp != 0 ? Matrix(ensemble) : Matrix();
@@ -61,7 +61,7 @@ class Domains {
     const Vector errors = pick(all.error_std);
     scaled_.assign({{}, values, errors, network_}, observed_, observed_moments_.mean, threads);
     scaled_.groups = groups_;
-    transform_.analyse(ensemble, scaled_);
+    transform_.analyse(ensemble, scaled_, EnsembleTransform::Solver::cheapest, dfs);
     relaxation.apply(forecast, prior, inflation, ensemble, threads, reached);
   }
 
@@ -117,6 +117,7 @@ class DistributedFilter final : public Method, public Persistent {
     states_.to_columns(members_, work_);
     moments_.compute(work_, setup_.threads);
     states_.assemble(moments_, prior_);
+    own_dfs_.assign(context_.wants_maps() ? domains_.values().columns().size() : 0, 0);
     if (!all.empty()) {
       analyse_state(all);
       set_own_parameters(parameters);
@@ -131,6 +132,8 @@ class DistributedFilter final : public Method, public Persistent {
     analysis.prior = prior_.of({});
     analysis.posterior = posterior_.of(members_);
     analysis.inflation = inflation_;
+    if (context_.wants_maps()) domains_.values().assemble(own_dfs_, dfs_);
+    analysis.degrees_of_freedom = dfs_;
     if (bounds_.is_on()) {
       analysis.clipped = sum(gather(setup_.ranks, clipped)) /
                          static_cast<double>(setup_.settings.members * context_.state_size());
@@ -205,11 +208,11 @@ class DistributedFilter final : public Method, public Persistent {
 
   void analyse_state(const Observations& all) {
     if (setup_.places.gridded() == nullptr)
-      return domains_.analyse(work_, moments_, all, inflation_);
+      return domains_.analyse(work_, moments_, all, inflation_, own_dfs_);
     Matrix on_grid = setup_.places.values(members_);
     domains_.values().to_columns(on_grid, work_);
     moments_.compute(work_, setup_.threads);
-    domains_.analyse(work_, moments_, all, inflation_);
+    domains_.analyse(work_, moments_, all, inflation_, own_dfs_);
     domains_.values().to_members(work_, on_grid);
     setup_.places.states(on_grid, members_);
     states_.to_columns(members_, work_);
@@ -259,6 +262,8 @@ class DistributedFilter final : public Method, public Persistent {
   Moments posterior_;
   Moments prior_observed_;
   Vector departures_;
+  Vector own_dfs_;
+  Vector dfs_;
 };
 
 }  // namespace

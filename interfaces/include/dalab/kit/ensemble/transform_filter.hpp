@@ -22,6 +22,8 @@ class DALAB_API TransformFilter : public EnsembleFilter,
 
   MethodTraits traits() const override;
 
+  Analysis assimilate(const Window& window) override;
+
   std::unique_ptr<Gain> gain() const override;
   void influence(ConstMatrixView changes, MatrixView responses) const override;
 
@@ -43,6 +45,7 @@ class DALAB_API TransformFilter : public EnsembleFilter,
   Matrix anomalies_;  ///< For `scaled_`, where it must outlast the members' values.
   std::optional<EnsembleTransform> of_observed_;
   Network network_;
+  Vector degrees_of_freedom_;
 };
 
 }  // namespace dalab
