@@ -52,7 +52,7 @@ class Trial {
       if (number == count / 2 && twist == Twist::empty_window) observations_.clear();
       window.observations = observations_.view();
       const Analysis analysis = method_->as<Method>().assimilate(window);
-      check_record(analysis, window, truth_.size());
+      check_record(analysis, window, truth_.size(), truth_.size());
       if (diagnostic_) {
         const Cycle cycle{window, analysis, entry_.world->truth() != nullptr ? &nature_ : nullptr};
         diagnostic_->as<Diagnostic>().observe(cycle, samples_);

@@ -96,7 +96,7 @@ struct Quantity {
     }
     if (low > high) low = high = 0;
     if (is_signed) low = -(high = std::max(high, -low));
-    if (name == "spread") low = 0;
+    if (name == "spread" || name == "dfs") low = 0;
     ranges.insert(ranges.end(), {low, high});
     bytes.resize(frame.size());
     for (std::size_t panel = 0; panel < frame.size(); ++panel) {
@@ -193,13 +193,13 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
   if (cycles.empty()) cycles = first.cycles;
   const std::size_t level_count = std::max<std::size_t>(layout.levels.size(), 1);
   Extent extent{std::min<std::size_t>(cycles.size(), 24), level_count};
-  extent.fit(layout, pixels / (1 + 4 * runs.size()));
+  extent.fit(layout, pixels / (1 + (first.file.has("increment_" + name) ? 6 : 4) * runs.size()));
   const Raster raster(layout, first.at("analysis_" + name, first.cycles[0]), extent.side);
   const std::vector<std::size_t> levels =
       extent.levels == 1 ? std::vector{level_count / 2} : spread_over(level_count, extent.levels);
 
-  std::array<Quantity, 4> quantities{
-      {{"truth and analysis"}, {"error", true}, {"spread"}, {"increment", true}}};
+  std::array<Quantity, 5> quantities{
+      {{"truth and analysis"}, {"error", true}, {"spread"}, {"increment", true}, {"dfs"}}};
   const bool has_truth = first.file.has("truth_" + name);
   const Vector all_times = first.file.values("time");
   Vector times;
@@ -209,6 +209,11 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
         static_cast<std::size_t>(std::ranges::find(first.cycles, cycle) - first.cycles.begin())));
     const auto images = [&](const MappedRun& run, const char* prefix) {
       Vector values = run.at(prefix + name, cycle);
+      if (values.empty()) {
+        Matrix none(levels.size(), raster.pixels());
+        fill(none.flat(), NAN);
+        return none;
+      }
       values.resize(level_count * layout.points(), NAN);
       Matrix all;
       for (const std::size_t level : levels)
@@ -217,13 +222,19 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
       return all;
     };
     const Matrix truth = images(first, "truth_");
-    std::vector<std::array<Matrix, 3>> own;
-    for (const MappedRun& run : runs)
-      own.push_back({images(run, "analysis_"), images(run, "forecast_"), images(run, "spread_")});
+    std::vector<std::array<Matrix, 5>> own;
+    for (const MappedRun& run : runs) {
+      Matrix analysis = images(run, "analysis_");
+      Matrix increment = run.file.has("increment_" + name) ? images(run, "increment_") : analysis;
+      if (!run.file.has("increment_" + name))
+        add(increment.flat(), -1, images(run, "forecast_").flat());
+      own.push_back({std::move(analysis), std::move(increment), images(run, "spread_"),
+                     images(run, "prior_spread_"), images(run, "dfs_")});
+    }
     for (std::size_t level = 0; level < levels.size(); ++level) {
       if (has_truth) quantities[0].add("The truth", to_vector(truth[level]));
       for (std::size_t i = 0; i < runs.size(); ++i) {
-        const auto& [analysis, forecast, spread] = own[i];
+        const auto& [analysis, increment, spread, prior_spread, dfs] = own[i];
         const bool is_sound = runs[i].file.text("status") == "ok";
         const std::string title =
             runs[i].title +
@@ -231,10 +242,14 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
         quantities[0].add(title + "analysis", to_vector(analysis[level]), is_sound);
         if (has_truth)
           quantities[1].add(title + "error", difference(analysis[level], truth[level]), is_sound);
+        if (runs[i].file.has("prior_spread_" + name))
+          quantities[2].add(title + "spread before", to_vector(prior_spread[level]), is_sound);
+        if (runs[i].file.has("dfs_" + name))
+          quantities[4].add(title + "degrees of freedom for signal", to_vector(dfs[level]),
+                            is_sound);
         if (runs[i].file.has("spread_" + name))
           quantities[2].add(title + "spread", to_vector(spread[level]), is_sound);
-        quantities[3].add(title + "increment", difference(analysis[level], forecast[level]),
-                          is_sound);
+        quantities[3].add(title + "increment", to_vector(increment[level]), is_sound);
       }
       for (Quantity& quantity : quantities) quantity.end_frame();
     }
@@ -262,6 +277,7 @@ Node maps_of(const std::string& name, const MappedRuns& runs, std::size_t pixels
   }
   std::string note = "The dots are the window's observations, of any variable and level";
   note += is_thinned ? fmt::format("; {} of their places are marked.", most_marks) : ".";
+  if (!first.file.has("observation_time")) note.clear();
   if (times.size() < first.cycles.size())
     note += fmt::format(" {} of {} analyses are shown.", times.size(), first.cycles.size());
   if (levels.size() < level_count)

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "report/assets.hpp"
+#include "report/departure_figures.hpp"
 #include "report/figures.hpp"
 #include "report/fit_figures.hpp"
 #include "report/maps.hpp"
@@ -304,6 +305,11 @@ std::string report_page(std::span<const StoredResults> results) {
     maps.empty() ? page.figures("Error in space and time", error_maps(chosen))
                  : page.maps(std::move(maps));
     for (const std::string& note : notes) page.paragraph(note);
+    if (DepartureFigures departures = departure_figures(chosen); !departures.table.empty()) {
+      page.heading("Departures, first repeat");
+      page.table(departures.table);
+      page.figures("", std::move(departures.figures));
+    }
     page.figures("Rank histograms", rank_histograms(chosen));
     page.figures("Sweeps", sweep_figures(rows));
     page.figures("Accuracy against cost", cost_figures(chosen));

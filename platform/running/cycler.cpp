@@ -90,7 +90,10 @@ void Cycler::open_window() {
 
 double Cycler::analyse() {
   const double seconds = timed([&] { analysis_ = method_->assimilate(window_); });
-  check_record(analysis_, window_, entry_.world->model().size());
+  const World& world = *entry_.world;
+  const bool is_derived = !analysis_.degrees_of_freedom.empty() && world.fields().are_derived();
+  check_record(analysis_, window_, world.model().size(),
+               is_derived ? world.fields().all()[0].size : world.model().size());
   show_starts();
   if (restarts_) find<MemberStep>(*restarts_)->settle(window_.end);
   analysed_step_ = window_.end;

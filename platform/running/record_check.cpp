@@ -25,7 +25,8 @@ void allow(const char* part, ConstMatrixView rows, std::size_t expected) {
 
 }  // namespace
 
-void check_record(const Analysis& analysis, const Window& window, std::size_t size) {
+void check_record(const Analysis& analysis, const Window& window, std::size_t size,
+                  std::size_t places) {
   const std::size_t observations = window.observations.size();
   need("prior.mean", analysis.prior.mean.size(), size);
   need("posterior.mean", analysis.posterior.mean.size(), size);
@@ -37,6 +38,7 @@ void check_record(const Analysis& analysis, const Window& window, std::size_t si
   allow("posterior.ensemble", analysis.posterior.ensemble, size);
   allow("observed_variance", analysis.observed_variance, observations);
   allow("observed_ensemble", analysis.observed_ensemble, observations);
+  allow("degrees_of_freedom", analysis.degrees_of_freedom, places);
   allow("smoothed.mean", analysis.smoothed.mean, size);
   allow("minimisation.iterates", analysis.minimisation.iterates, size);
   if (const ConstMatrixView errors = analysis.minimisation.model_errors; !errors.empty()) {

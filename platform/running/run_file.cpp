@@ -26,7 +26,7 @@ std::size_t largest_variable(const Entry& entry) {
        entry.scores_observations ? times(last) : 0,
        world.unknowns().size() *
            std::max({entry.traits.members, entry.experiment->output.samples, std::size_t{4000}})});
-  if (!entry.experiment->output.fields) return std::max(analyses, of_fit);
+  if (!entry.experiment->output.fields && !entry.has_maps()) return std::max(analyses, of_fit);
   std::size_t size = entry.world->model().size();
   for (const ModelFields::Field& field : entry.world->fields().all())
     size = std::max(size, field.grid ? field.grid->points() * field.grid->levels() : 0);
@@ -124,6 +124,8 @@ RunFile::RunFile(ResultFolder& folder, const Entry& entry, std::size_t repeat,
     parameters_.push_back(
         file_.variable("parameter_" + std::string(variable.name), {time_}, "estimate"));
   }
+  if (fields_ || entry.has_maps()) grid_.emplace(file_, world.fields());
+  if (entry.has_maps()) maps_.emplace(entry, file_, *grid_, time_);
   if (!fields_) return;
   describe_state();
   if (entry.observation_count() == 0) return;
@@ -175,7 +177,6 @@ void RunFile::add_times(const std::string& name, std::span<const Step> steps) {
 void RunFile::describe_state() {
   const Model& model = entry_.world->model();
   state_ = file_.dimension("state", model.size());
-  grid_.emplace(file_, entry_.world->fields());
   std::vector<std::string> names;
   Vector offsets;
   for (const Variable& variable : variables_of(model)) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "planning/plan.hpp"
+#include "running/analysis_maps.hpp"
 #include "running/run_result.hpp"
 #include "statistics/scores.hpp"
 #include "storage/folder.hpp"
@@ -20,6 +21,9 @@ class RunFile {
   /// `truth` is empty if the experiment has none. `grid_variance` is of a gridded model's members.
   void add(const Window& window, const Analysis& analysis, const CycleScores& scores,
            ConstSpan truth, ConstSpan grid_variance);
+
+  /// Null without `[output] maps`.
+  AnalysisMaps* maps() { return maps_ ? &*maps_ : nullptr; }
 
   enum class Usage : std::uint8_t { used, passive, rejected };
   void add_withheld(const Withheld& withheld, ConstSpan variances, Usage usage);
@@ -73,6 +77,7 @@ class RunFile {
   Draft draft_;
   NetcdfWriter file_;
   std::optional<GridWriter> grid_;
+  std::optional<AnalysisMaps> maps_;
   int time_ = -1;
   int state_ = -1;
   int observation_ = -1;

@@ -47,7 +47,7 @@ RunOutput::RunOutput(ResultFolder& folder, const Entry& entry, std::size_t repea
     : folder_(folder),
       entry_(entry),
       repeat_(repeat),
-      draws_maps_(entry.experiment->output.fields &&
+      draws_maps_((entry.experiment->output.fields || entry.has_maps()) &&
                   find<Gridded>(entry.world->model()) != nullptr) {
   if (writes) file_.emplace(folder, entry, repeat, checksums);
 }
@@ -59,6 +59,13 @@ void RunOutput::add(Cycler& cycler, Members& members, const CycleScores& scores,
     file_->add(cycler.window(), cycler.analysis(), scores, truth, grid_variance);
     file_->add_withheld(screen.passive(), screen.passive_variance(), RunFile::Usage::passive);
     file_->add_withheld(screen.rejected(), screen.rejected_variance(), RunFile::Usage::rejected);
+    if (AnalysisMaps* maps = file_->maps()) {
+      const Analysis& analysis = cycler.analysis();
+      maps->add_fields(analysis, truth, grid_variance);
+      maps->add_departures(
+          {cycler.window().observations, analysis.prior_departures, analysis.posterior_departures},
+          analysis.observed_variance, screen.passive(), screen.passive_variance());
+    }
   }
   if (cycler.is_done()) add_last(cycler, members);
 }
