@@ -31,7 +31,7 @@ ExitStatus report_command(const std::vector<std::string>& folders, const RunRequ
 ExitStatus list_command(Console& console);
 ExitStatus reference_command(Console& console);
 ExitStatus describe_command(const std::string& name, Console& console);
-ExitStatus new_command(const std::string& kind, const std::string& path, Console& console);
+ExitStatus new_command(const std::string& kind, const std::string& given, Console& console);
 ExitStatus build_command(const std::string& source, Console& console);
 
 /// The request's file is a plugin's name or file, or an experiment.

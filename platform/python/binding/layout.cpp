@@ -3,6 +3,8 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 
+#include <algorithm>
+
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/space/grid_settings.hpp"
 #include "python/binding/binding.hpp"
