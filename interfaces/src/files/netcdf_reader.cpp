@@ -1,5 +1,6 @@
 #include "dalab/kit/files/netcdf_reader.hpp"
 
+#include <dlfcn.h>
 #include <fmt/format.h>
 #include <netcdf.h>
 
@@ -40,6 +41,19 @@ double as_stored(double mark, int type, double wrap) {
   return mark < 0 ? mark + wrap : mark;
 }
 
+// NetCDF stops HDF5 from printing the errors that it expects, but only in the thread that starts
+// it.
+bool silence_hdf5(std::mutex& mutex) {
+  Dl_info library{};
+  if (dladdr(nc_strerror(NC_NOERR), &library) == 0) return false;
+  void* handle = dlopen(library.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+  using SetHandler = int (*)(std::int64_t, void*, void*);
+  const auto set =
+      handle != nullptr ? reinterpret_cast<SetHandler>(dlsym(handle, "H5Eset_auto2")) : nullptr;
+  const std::scoped_lock lock(mutex);
+  return set != nullptr && set(0, nullptr, nullptr) >= 0;
+}
+
 std::vector<std::string> take_strings(std::vector<char*>& strings) {
   std::vector<std::string> texts;
   for (const char* text : strings) texts.emplace_back(text != nullptr ? text : "");
@@ -51,6 +65,7 @@ std::vector<std::string> take_strings(std::vector<char*>& strings) {
 
 std::mutex& netcdf_mutex() {
   static std::mutex mutex;
+  [[maybe_unused]] thread_local const bool is_quiet = silence_hdf5(mutex);
   return mutex;
 }
 
