@@ -251,7 +251,9 @@ TemporaryFolder::~TemporaryFolder() {
 std::filesystem::path installation_root() {
   Dl_info library{};
   dladdr(&most_messages, &library);
-  return std::filesystem::canonical(library.dli_fname).parent_path().parent_path();
+  const std::filesystem::path folder = std::filesystem::canonical(library.dli_fname).parent_path();
+  const bool is_tuned = folder.parent_path().filename() == "glibc-hwcaps";
+  return (is_tuned ? folder.parent_path().parent_path() : folder).parent_path();
 }
 
 }  // namespace dalab
