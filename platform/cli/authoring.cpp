@@ -81,9 +81,11 @@ ExitStatus new_command(const std::string& kind, const std::string& given, Consol
       throw std::runtime_error(path + ending + " cannot be written");
     }
   }
+  // An operator in Python has the locations of one model, which the experiment names.
+  const bool needs_model = is_python && kind == "operator";
   console.print(
-      fmt::format("Wrote {0}{1} and {0}.toml. Next:\n  dalab check {0}{1}\n  dalab run {0}.toml\n",
-                  path, language));
+      fmt::format("Wrote {0}{1} and {0}.toml. Next:\n  dalab check {0}{2}\n  dalab run {0}.toml\n",
+                  path, language, needs_model ? ".toml" : language));
   return done;
 }
 
