@@ -85,6 +85,8 @@ class HostContext final : public Context {
     return (lent_.plain_model != nullptr ? *lent_.plain_model : model()).size();
   }
 
+  double start_time() const override { return lent_.schedule.start; }
+
   std::string start_date() const override {
     return lent_.calendar.is_declared() ? lent_.calendar.date_text(lent_.calendar.start_date())
                                         : "";

@@ -40,6 +40,7 @@ World::World(const Experiment& experiment, Services& services, Problems& problem
   const auto& time = experiment.time;
   const bool has_time = time.sound && attempt(time.source, problems,
                                               [&] { lent_.calendar = Calendar(time.settings); });
+  lent_.schedule.start = time.settings.start;
   const bool has_model = model.plugin && attempt(model.source, problems, [&] {
                            model_ = std::make_unique<Instance>(*model.plugin, lent_);
                            check_model(plain_model());

@@ -78,6 +78,9 @@ class DALAB_API Context {
   /// Whether any parameter drifts.
   virtual bool has_drift() const { return false; }
 
+  /// The time of the prior. A model may ask this too.
+  virtual double start_time() const { return 0; }
+
   /// The experiment's `start_date`, as "2024-01-31T06:00:00"; empty if it has none.
   virtual std::string start_date() const { return {}; }
 

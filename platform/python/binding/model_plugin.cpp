@@ -166,16 +166,17 @@ class ModelFactory final : public PythonFactory {
 
   void offers(Needs<>::Visitor visit) const override { Needs<Variables>::each(visit); }
 
-  std::unique_ptr<Component> create(Context& /*context*/) const override {
+  std::unique_ptr<Component> create(Context& context) const override {
     const auto equations = std::make_shared<Equations>(Equations{nullptr, keywords});
     equations->parameters = equations->keywords.parameters();
     equations->dt = stepping_.dt;
     if (is_tendency_) equations->scheme = Scheme::named(stepping_.scheme);
     with_python([&] {
       const Scheme scheme = equations->scheme.value_or(Scheme{.stages = 0});
-      equations->bound = hold(definition->attr("bind")(
-          keywords.values(), stepping_.dt, to_numpy(ConstSpan(scheme.nodes).first(scheme.stages)),
-          to_numpy(ConstSpan(scheme.weights).first(scheme.stages))));
+      equations->bound =
+          hold(definition->attr("bind")(keywords.values(), context.start_time(), stepping_.dt,
+                                        to_numpy(ConstSpan(scheme.nodes).first(scheme.stages)),
+                                        to_numpy(ConstSpan(scheme.weights).first(scheme.stages))));
       equations->layout = attribute<Layout>("layout");
       if (attribute<bool>("is_stochastic")) equations->parameters.push_back({Parameter::seed, 0});
     });
