@@ -48,7 +48,7 @@ def by_mask(x):
         y * x
         + np.asarray(x > 0.5).astype(float)
         + np.sum(x > 0)
-        + ((x > 0) + (x > 0.5))
+        + ((x > 0) | (x > 0.5))
     )
 
 

@@ -1,6 +1,6 @@
 """Functions that stay in Python, as the engine calls them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .errors import InputError, describe
 
 # A tangent or an adjoint by hand, of (z, time, vector).
 Derivative = Callable[[Array, float, Array], Array]
+_TESTS = ("branches on", "needs a plain number")
 
 
 class Callback:
@@ -39,9 +40,17 @@ class Callback:
                     "computes in single precision, with about 7 digits"
                 )
             if by_hand:
-                self._check_by_hand()
+                self._check(by_hand[0], by_hand[1:], "has a tangent that disagrees")
             elif arrays.name != Arrays.name:
                 self.derivatives, self.path = 3, f"by {arrays.name}"
+                words = (
+                    f"hides a part of its work from {arrays.name}, as by detach() or a "
+                )
+                self._check(
+                    self._own_tangent,
+                    [],
+                    words + "new tensor, so its derivatives disagree",
+                )
             else:
                 self.warnings.append(
                     f"{reason}; so it runs in Python, which is slower, and has no derivatives"
@@ -64,32 +73,55 @@ class Callback:
     def start(self) -> Array:
         return self.flat.start
 
-    def _check_by_hand(self) -> None:
-        z, other = self.flat.samples(0.01, 2)
-        time, arrays = self.flat.time, self.arrays
-        change = other - z
-        change[self.varied() :] = 0
-        found = self.by_hand[0](z, time, change)
-        slopes = (
-            (
-                self.flat.on_numbers(z + width * change, time, arrays).copy()
-                - self.flat.on_numbers(z - width * change, time, arrays)
+    def _own_tangent(self, z: Array, time: float, dz: Array) -> Array:
+        arrays = self.arrays
+        with self.flat.owner.lock, arrays.context():
+            slope = arrays.jvp(
+                lambda at: self.flat(at, time, arrays), arrays.of(z), arrays.of(dz)
             )
-            / (2 * width)
-            for width in (1e-1, 1e-3, 1e-5)
-        )
-        if not any(are_close(found, slope, 1e-4) for slope in slopes):
-            self.warnings.append("has a tangent that disagrees with finite differences")
-        weights = np.random.default_rng(1).normal(size=len(found))
-        for adjoint in self.by_hand[1:]:
-            back = adjoint(z, time, weights) @ change[: self.varied()]
-            if not abs(back - found @ weights) <= 1e-9 * np.abs(found * weights).sum():
-                self.warnings.append(
-                    "has an adjoint that is not its tangent's transpose"
-                )
+            return arrays.to_numpy(slope)
+
+    def _check(
+        self, tangent: Derivative, adjoints: Sequence[Derivative], fault: str
+    ) -> None:
+        """At the start and later, since a term may vanish at one time."""
+        flat, arrays = self.flat, self.arrays
+        is_single = is_single_precision(flat.returned)
+        points = flat.samples(0.01, 4)
+        faults = {}
+        for z, other, time in (
+            (points[0], points[1], flat.time),
+            (points[2], points[3], flat.time + 0.73),
+        ):
+            change = other - z
+            change[self.varied() :] = 0
+            try:
+                slopes = [
+                    (
+                        flat.on_numbers(z + width * change, time, arrays).copy()
+                        - flat.on_numbers(z - width * change, time, arrays)
+                    )
+                    / (2 * width)
+                    for width in ((1, 1e-1) if is_single else (1e-1, 1e-3, 1e-5))
+                ]
+            except Exception:  # It may refuse a made-up state or time.
+                continue
+            found = tangent(z, time, change)
+            tolerance = 0.5 if is_single else 1e-4
+            if not any(are_close(found, slope, tolerance) for slope in slopes):
+                faults[fault + " with finite differences"] = True
+            weights = np.random.default_rng(1).normal(size=len(found))
+            for adjoint in adjoints:
+                back = adjoint(z, time, weights) @ change[: self.varied()]
+                if (
+                    not abs(back - found @ weights)
+                    <= 1e-9 * np.abs(found * weights).sum()
+                ):
+                    faults["has an adjoint that is not its tangent's transpose"] = True
+        self.warnings += faults
 
     def varied(self) -> int:
-        """How many of the inputs the derivatives by hand speak of."""
+        """How many of the inputs the derivatives are checked by."""
         return len(self.flat.start)
 
     def function(self, z: Any, time: Any) -> Any:
@@ -162,7 +194,9 @@ class Stepper(Callback):
         super().__init__(flat, arrays, reason, by_hand)
         self.is_trusted = vectorized is True
         self.members: Members = None
-        if vectorized is not False and not self._may_jit and flat.seed is None:
+        # A test of a value would be one of all members at once.
+        may_try = vectorized or (vectorized is None and not reason.startswith(_TESTS))
+        if may_try and not self._may_jit and flat.seed is None:
             self.members = self._find_members()
             if self.members is None and vectorized:
                 raise InputError(
@@ -178,26 +212,42 @@ class Stepper(Callback):
     def varied(self) -> int:
         return self.size
 
+    def _trial_ensembles(self) -> Iterator[Array]:
+        """Some have members so unlike that any test or sum across them shows."""
+        flat = self.flat
+        for width, count in ((0.01, 5), (0.3, 7), (3.0, 2)):
+            yield flat.samples(width, count)
+        for far in (0.0, 1e3, -1e3, 1e9, -1e9, np.nan):
+            for others in (1, 4):
+                z = flat.samples(0.01, 5)
+                own = z[-others:, : self.size]
+                own[...] = far * np.maximum(np.abs(own), 1)
+                yield z
+
     def _find_members(self) -> Members:
         flat, arrays = self.flat, self.arrays
         tolerance = 1e-4 if is_single_precision(flat.returned) else 1e-11
         for members in ("first", "last"):
             verdicts = []
-            for width, count in ((0.01, 5), (0.3, 7), (3.0, 2)):
-                z = flat.samples(width, count)
+            for z in self._trial_ensembles():
                 try:
                     with quietly():
-                        alone = [flat.on_numbers(row, 0.0, arrays).copy() for row in z]
+                        alone = [
+                            flat.on_numbers(row, flat.time, arrays).copy() for row in z
+                        ]
                 except Exception:  # It may refuse a made-up state.
                     continue
                 try:
                     with quietly(), flat.owner.lock, arrays.context():
                         together = arrays.to_numpy(
-                            flat(arrays.of(z), 0.0, arrays, members)
+                            flat(arrays.of(z), flat.time, arrays, members)
                         )
-                    verdicts.append(are_close(together, np.array(alone), tolerance))
+                    is_same = are_close(together, np.array(alone), tolerance, flat.cuts)
                 except Exception:
-                    verdicts.append(False)
+                    is_same = False
+                verdicts.append(is_same)
+                if not is_same:
+                    break
             if verdicts and all(verdicts):
                 self._tolerance = 1e3 * tolerance
                 return members
@@ -276,7 +326,7 @@ class Stepper(Callback):
                 return None
             alone = self._call("run", self._run, before, now, 1)
             moved = rows[round(now / self.dt) % len(rows)]
-            if not are_close(moved, alone, self._tolerance * 1e-2):
+            if not are_close(moved, alone, self._tolerance * 1e-2, self.flat.cuts):
                 return None
         return rows
 

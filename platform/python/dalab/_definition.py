@@ -36,6 +36,26 @@ def as_array(value: Any, what: str) -> Array:
         raise InputError(f"{what} must be an array of real numbers: {error}") from None
 
 
+def unlabelled(value: Any, what: str) -> Any:
+    """Refuses what is about to be taken by position, if its labels may say otherwise."""
+    axes = getattr(value, "indexes", None) if hasattr(value, "dims") else None
+    if hasattr(value, "to_frame") or hasattr(value, "columns"):
+        is_plain = all(list(own) == list(range(len(own))) for own in value.axes[-1:])
+    elif axes is not None:
+        spatial = [own for dim, own in axes.items() if dim in ("state", "x", "y")]
+        is_plain = all(own.is_monotonic_increasing for own in spatial) and (
+            not {"x", "y"} <= set(value.dims) or value.dims[-2:] == ("y", "x")
+        )
+    else:
+        return value
+    if not is_plain:
+        raise InputError(
+            f"{what} is taken by position, and its labels may mean another order; put it "
+            "in the model's order, and give its .values"
+        )
+    return value
+
+
 def as_finite(value: Any, what: str) -> Array:
     """The same, where every number must be finite."""
     array = as_array(value, what)
@@ -72,7 +92,8 @@ def _as_option(default: Any) -> Any:
 def _like(default: Any, value: Any) -> Any:
     """An option's value in the type of its default, where that loses nothing."""
     if isinstance(value, list):
-        items = [_like(default[0], item) for item in value]
+        is_whole = all(isinstance(item, numbers.Integral) for item in default)
+        items = [_like(0 if is_whole else 0.0, item) for item in value]
         return (
             np.array(items) if isinstance(default, np.ndarray) else type(default)(items)
         )

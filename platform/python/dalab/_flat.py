@@ -2,9 +2,10 @@
 
 import abc
 import contextlib
+import random
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -29,12 +30,24 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def are_close(found: Array, expected: Array, tolerance: float = 1e-9) -> bool:
-    """Wherever `expected` is finite."""
-    finite = np.isfinite(expected)
-    size = np.abs(expected[finite])
-    limit = tolerance * (size + 1e-2 * size.max(initial=0))
-    return bool(np.all(np.abs(found[finite] - expected[finite]) <= limit))
+def are_close(
+    found: Array, expected: Array, tolerance: float = 1e-9, cuts: Sequence[int] = ()
+) -> bool:
+    """Wherever `expected` is finite. Variables, which start at `cuts`, have own scales."""
+    for own, right in zip(
+        np.split(found, cuts, -1), np.split(expected, cuts, -1), strict=True
+    ):
+        finite = np.isfinite(right)
+        size = np.where(finite, np.abs(right), 0)
+        limit = tolerance * (size + 1e-2 * size.max(-1, keepdims=True, initial=0))
+        if not np.all(np.abs(own[finite] - right[finite]) <= limit[finite]):
+            return False
+    return True
+
+
+def _shared_generators() -> Any:
+    state: Any = np.random.get_state()
+    return state[1].tobytes(), state[2:], random.getstate()
 
 
 class FlatFunction(abc.ABC):
@@ -47,6 +60,7 @@ class FlatFunction(abc.ABC):
         self.start = start
         self.time = time
         self.seed = seed
+        self.cuts: list[int] = []  # As `are_close` takes them, for its result.
         self.returned: Any = None  # What the user's function last gave.
 
     @abc.abstractmethod
@@ -67,10 +81,10 @@ class FlatFunction(abc.ABC):
 
     def samples(self, width: float, count: int) -> Array:
         """Inputs about `start`, the same at each call. A width of 1 changes signs."""
-        random = np.random.default_rng(len(self.start) + count)
+        rng = np.random.default_rng(len(self.start) + count)
         scale = np.where(self.start == 0, 1.0, self.start)
         shape = (count, len(scale))
-        draws = random.uniform(size=shape) if width < 0.5 else random.normal(size=shape)
+        draws = rng.uniform(size=shape) if width < 0.5 else rng.normal(size=shape)
         states = self.start + width * scale * draws
         if self.seed is not None:
             states[:, self.seed] = np.arange(count)
@@ -105,15 +119,17 @@ class FlatFunction(abc.ABC):
         with quietly():
             arrays = self._arrays_that_serve()
             for z in (self.start, *self.samples(0.01, 1)):
+                twice, draws = [], True  # Another thread may draw, but hardly in both.
                 try:
-                    twice = [
-                        self.on_numbers(z, self.time, arrays).copy() for _ in range(2)
-                    ]
+                    for _ in range(2):
+                        before = _shared_generators()
+                        twice.append(self.on_numbers(z, self.time, arrays).copy())
+                        draws = draws and _shared_generators() != before
                 except (ArithmeticError, ValueError):
                     continue
-                if not are_close(twice[0], twice[1], 1e-12):
+                if draws or not are_close(twice[0], twice[1], 1e-12):
                     raise InputError(
-                        "its function gives another result each time that it is called. "
+                        "its function draws random numbers, or gives another result each time. "
                         "A model draws random numbers from an argument `noise`, and a "
                         "network must be in its evaluation mode"
                     )
@@ -144,14 +160,16 @@ class FlatFunction(abc.ABC):
 
     def _agrees(self, graph: _core.Graph) -> bool:
         count = 2 if len(self.start) > 10_000 else 6
-        for width in (0.01, 0.3, 1.0, 10.0):
-            for k, z in enumerate(self.samples(width, count)):
+        for width in (0.0, 0.01, 0.3, 1.0, 10.0, 1000.0):
+            for k, z in enumerate(self.samples(width, count if width else 1)):
                 time = self.time + 3.7 * k * width
                 try:
                     expected = self.on_numbers(z, time, Arrays())
                 except Exception:  # It may refuse a made-up state.
                     continue
-                if not are_close(graph(z, time), expected):
+                # Far from its states, a model's large terms cancel with larger errors.
+                tolerance = 1e-9 if width < 100 else 1e-5
+                if not are_close(graph(z, time), expected, tolerance, self.cuts):
                     return False
         return True
 

@@ -26,6 +26,9 @@ class State(Sequence[Any]):
     def __init__(self, variables: dict[str, Any]) -> None:
         self._variables = variables
 
+    def _asdict(self) -> dict[str, Any]:
+        return dict(self._variables)
+
     def __len__(self) -> int:
         return len(self._variables)
 
@@ -95,9 +98,18 @@ def pack_named(
     arrays: Arrays,
     count: tuple[int, ...] = (),
     members: Members = None,
+    is_order_clear: bool = True,
 ) -> Any:
     """The flat state of a dict by name, or of a sequence in order."""
     names = [variable.name for variable in variables]
+    named = result._asdict() if hasattr(type(result), "_asdict") else {}
+    if set(named) & set(names):
+        result = named
+    if not isinstance(result, Mapping) and not is_order_clear:
+        raise InputError(
+            f"its function takes the variables in another order than `initial`, {names}, "
+            "so it must return a dict"
+        )
     if isinstance(result, Mapping):
         if set(result) != set(names):
             raise InputError(f"its function returns {list(result)}, and not {names}")

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
+import numpy as np
+
 from . import _core
 from .errors import place_in
 
@@ -39,8 +41,22 @@ def truth(a: Any) -> Any:
     return a if is_condition else op.equal(op.equal(a, 0), 0)
 
 
+def _is_boolean(a: Any) -> bool:
+    return a.is_condition if type(a) is Symbol else isinstance(a, bool | np.bool_)
+
+
+def keeping_conditions(function: Callable[..., Any], first: int = 0) -> Any:
+    """NumPy's result is a condition if all operands from number `first` on are."""
+
+    def apply(*operands: Any) -> Any:
+        result = function(*operands)
+        return truth(result) if all(map(_is_boolean, operands[first:])) else result
+
+    return apply
+
+
 def _extreme(choose: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """The engine's choice passes on a NaN in its first operand alone."""
+    """`choose` passes on a NaN in its first operand alone."""
 
     def with_nan(a: Any, b: Any) -> Any:
         if type(b) is not Symbol and b == b:
@@ -49,7 +65,7 @@ def _extreme(choose: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
             return choose(b, a)
         return op.select(op.equal(b, b), choose(a, b), b)
 
-    return with_nan
+    return keeping_conditions(with_nan)  # type: ignore[no-any-return]
 
 
 def _remainder(a: Any, b: Any) -> Any:
@@ -90,13 +106,15 @@ def _not(a: Any) -> Any:
 
 
 def _add(a: Any, b: Any) -> Any:
-    """NumPy adds two conditions by `or`."""
-    if type(a) is Symbol is type(b) and a.is_condition and b.is_condition:
-        return _or(a, b)
+    """A symbol does not know if its array holds truth values, whose sum is `or`."""
+    if _is_boolean(a) and _is_boolean(b):
+        object_to("adds two conditions, where `|` or .astype(float) would be traced")
     return op.add(a, b)
 
 
-maximum, minimum = _extreme(op.max), _extreme(op.min)
+# At a tie the two take different sides, so that max(u, 0) + min(u, 0) has the slope 1.
+maximum = _extreme(op.max)
+minimum = _extreme(lambda a, b: op.select(op.less_equal(b, a), b, a))
 
 SAME_IN_MATH = (
     *"sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh".split(),
@@ -110,12 +128,12 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     **{"arc" + name: getattr(op, "a" + name) for name in INVERSES},
     "add": _add,
     "subtract": op.subtract,
-    "multiply": op.multiply,
+    "multiply": keeping_conditions(op.multiply),
     "divide": op.divide,
     "negative": op.negate,
     "positive": lambda a: a,
     "conjugate": lambda a: a,
-    "absolute": op.abs,
+    "absolute": keeping_conditions(op.abs),
     "fabs": op.abs,
     "power": op.pow,
     "float_power": op.pow,

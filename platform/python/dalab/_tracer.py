@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._symbols import UFUNCS, Symbol, object_to, op, truth
+from ._symbols import UFUNCS, Symbol, keeping_conditions, object_to, op
 
 _LARGEST_EXPANDED = 400  # A matrix with more entries that are not 0 is one node.
 _MOST_KNOTS = 200
-_REDUCTIONS = {"add": op.add, "logical_and": UFUNCS["logical_and"]}
+_REDUCTIONS = {
+    "add": op.add,
+    "multiply": op.multiply,
+    "logical_and": UFUNCS["logical_and"],
+}
 
 
 def varies(value: Any) -> bool:
@@ -136,6 +140,8 @@ def _apply_to_symbols(
         return _matmul(*inputs)
     if name not in UFUNCS:
         object_to(f"calls {name}, which is not traced")
+    if method != "__call__" and varies(keywords.get("where")):
+        object_to("reduces with `where=`, where np.where would be traced")
     own = _ufunc_for(name, ufunc.nin, method != "__call__")
     if method == "at":
         return own.at(_objects(target), inputs[1], *map(_objects, inputs[2:]))
@@ -148,7 +154,7 @@ def _apply_to_symbols(
     return wrap(getattr(own, method)(*operands, **keywords))
 
 
-_select = np.frompyfunc(op.select, 3, 1)
+_select = np.frompyfunc(keeping_conditions(op.select, 1), 3, 1)
 
 
 def _where(condition: Any, a: Any, b: Any) -> Any:
@@ -192,6 +198,17 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
     return _where(x >= xp[-1], fp[-1], result)
 
 
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    if not copy:
+        object_to("calls nan_to_num in place")
+    largest = np.finfo(float).max
+    x = _where(x == np.inf, largest if posinf is None else posinf, x)
+    x = _where(x == -np.inf, -largest if neginf is None else neginf, x)
+    return _where(x == x, x, nan)
+
+
 def like(fill: Any, plain: Callable[..., Any]) -> Callable[..., Any]:
     """NumPy's `zeros_like` or one of its kin, with room for symbols."""
 
@@ -222,6 +239,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.linalg.solve: _solve,
     np.linalg.norm: _norm,
     np.interp: _interp,
+    np.nan_to_num: _nan_to_num,
 }
 _MAKERS = {
     getattr(np, name): like(fill, getattr(np, name)) for name, fill in LIKE.items()
@@ -284,8 +302,9 @@ class Tracer(np.ndarray[Any, Any]):
 
     def astype(self, dtype: Any, *arguments: Any, **keywords: Any) -> Any:
         if is_double(dtype):
-            is_condition = self.size > 0 and truth(self.flat[0]) is self.flat[0]
-            return 1.0 * self if is_condition else self.copy()
+            if any(type(a) is Symbol and a.is_condition for a in self.flat):
+                return 1.0 * self
+            return self.copy() if keywords.get("copy", True) else self
         return np.asarray(self).astype(dtype, *arguments, **keywords)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._definition import Array, as_finite
+from ._definition import Array, as_finite, unlabelled
 from ._session import Session
 from .errors import InputError
 from .experiments import prepared_aside, run
@@ -73,7 +73,9 @@ class Dynamics:
     def _rows(
         self, given: ArrayLike | None, what: str
     ) -> tuple[Array, tuple[int, ...]]:
-        array = as_finite(self.initial if given is None else given, what)
+        array = as_finite(
+            self.initial if given is None else unlabelled(given, what), what
+        )
         size = self.initial.size
         is_shaped = (
             bool(self._shape) and array.shape[-len(self._shape) :] == self._shape
@@ -207,15 +209,14 @@ def adjoint(
 
 @contextlib.contextmanager
 def _study(
-    model: AnyModel, state: Any, spinup: float, block: dict[str, Any]
+    model: AnyModel, state: Any, spinup: float, time: float, block: dict[str, Any]
 ) -> Iterator[Results]:
     truth: dict[str, Any] = {"spinup": spinup}
     if state is not None:
-        truth["initial"] = as_finite(state, "`state`").ravel()
+        truth["initial"] = as_finite(unlabelled(state, "`state`"), "`state`")
     with tempfile.TemporaryDirectory(prefix="dalab-") as folder:
-        yield run(
-            {"model": _table(model), "truth": truth, "diagnostic": block}, out=folder
-        )
+        experiment = {"model": _table(model), "truth": truth, "diagnostic": block}
+        yield run(experiment | {"time": {"start": time, "cycles": 0}}, out=folder)
 
 
 def singular_vectors(
@@ -225,11 +226,13 @@ def singular_vectors(
     duration: float,
     count: int = 3,
     spinup: float = 0.0,
+    time: float = 0.0,
     **keys: Any,
 ) -> "xr.Dataset":
     """The perturbations that grow most in `duration`, after a spin-up from `state`.
 
-    It gives their `growth`, and the vectors `initial` and `evolved`. `keys` are those of
+    The spin-up ends at `time`. It gives their `growth`, and the vectors `initial` and `evolved`.
+    `keys` are those of
     the diagnostic `singular_vectors`, such as its norms.
 
     >>> import dalab
@@ -245,7 +248,7 @@ def singular_vectors(
         "count": count,
         **keys,
     }
-    with _study(model, state, spinup, block) as results:
+    with _study(model, state, spinup, time, block) as results:
         parts = {
             name.rpartition(".")[2]: part for name, part in results.diagnostics.items()
         }
@@ -267,6 +270,7 @@ def lyapunov_exponents(
     duration: float,
     count: int | None = None,
     spinup: float = 0.0,
+    time: float = 0.0,
     **keys: Any,
 ) -> "pd.DataFrame":
     """The `exponent` and its standard error `se`, by number, as means over `duration`.
@@ -281,6 +285,6 @@ def lyapunov_exponents(
     """
     block = {"plugin": "lyapunov", "length": duration, **keys}
     block |= {} if count is None else {"count": count}
-    with _study(model, state, spinup, block) as results:
+    with _study(model, state, spinup, time, block) as results:
         (spectrum,) = results.diagnostics.values()
         return spectrum.set_index("number")

@@ -121,8 +121,16 @@ class Model(Definition):
     def _check_arguments(self, signature: Signature) -> None:
         names = [variable.name for variable in self.variables]
         inputs = signature.inputs
+        for name, default in signature.lent.items():
+            is_parameter = name == "noise" and isinstance(default, numbers.Real)
+            if is_parameter or (name in names and self.is_named):
+                raise InputError(
+                    f"dalab gives the argument '{name}' itself, so a variable or a "
+                    "parameter needs another name"
+                )
         if signature is self.signature:
             self.takes_each = self.is_named and sorted(inputs) == sorted(names)
+            self.is_order_clear = not self.takes_each or inputs == names
             if not self.takes_each and len(inputs) != 1:
                 raise InputError(
                     f"the function of '{self.name}' takes {inputs}, but gets the state"
@@ -141,15 +149,21 @@ class Model(Definition):
         return State(parts) if self.is_named else parts["x"]
 
     def bind(
-        self, options: dict[str, Any], dt: float, nodes: Array, weights: Array
+        self,
+        options: dict[str, Any],
+        start: float,
+        dt: float,
+        nodes: Array,
+        weights: Array,
     ) -> "_Bound":
-        return _Bound(
-            self, self.arguments_of(options), dt, nodes.tolist(), weights.tolist()
-        )
+        arguments = self.arguments_of(options)
+        return _Bound(self, arguments, start, dt, nodes.tolist(), weights.tolist())
 
     def probe(self) -> float:
         """A number that changes with almost any change of the function's results."""
-        flat = _ModelFunction(self, self.arguments_of(self.options), self.dt or 1.0, [])
+        flat = _ModelFunction(
+            self, self.arguments_of(self.options), 0.0, self.dt or 1.0, []
+        )
         with quietly():
             values = flat.on_numbers(flat.samples(0.01, 1)[0], 0.5, flat.find_arrays())
         weights = np.random.default_rng(1).uniform(1, 2, len(values))
@@ -175,13 +189,19 @@ class _ModelFunction(FlatFunction):
     """Of the state, followed by the `chosen` parameters."""
 
     def __init__(
-        self, model: Model, arguments: dict[str, Any], dt: float, chosen: list[str]
+        self,
+        model: Model,
+        arguments: dict[str, Any],
+        time: float,
+        dt: float,
+        chosen: list[str],
     ) -> None:
         self.model, self.arguments, self.dt, self.chosen = model, arguments, dt, chosen
         size = len(model.initial)
         start = np.append(model.initial, [arguments.get(name, 0.0) for name in chosen])
         seed = size + chosen.index(_SEED) if _SEED in chosen else None
-        super().__init__(model, start, seed=seed)
+        super().__init__(model, start, time, seed)
+        self.cuts = [variable.offset for variable in model.variables[1:]]
         # In an ensemble a parameter has a value for each member, and broadcasts.
         self._axes = max(len(variable.shape) for variable in model.variables)
 
@@ -210,7 +230,10 @@ class _ModelFunction(FlatFunction):
         result = self.returned = model.signature.call(inputs, offered)
         if result is None:
             raise InputError("its function returns nothing")
-        return pack_named(model.variables, result, arrays, tuple(z.shape[:-1]), members)
+        count = tuple(z.shape[:-1])
+        return pack_named(
+            model.variables, result, arrays, count, members, model.is_order_clear
+        )
 
     def derivative(self, signature: Signature) -> Derivative:
         model, arrays = self.model, Arrays()
@@ -245,12 +268,13 @@ class _Bound:
         self,
         model: Model,
         arguments: dict[str, Any],
+        start: float,
         dt: float,
         nodes: list[float],
         weights: list[float],
     ) -> None:
         self.model, self.arguments = model, arguments
-        self.dt, self.nodes, self.weights = dt, nodes, weights
+        self.start, self.dt, self.nodes, self.weights = start, dt, nodes, weights
         self.arrays = self._function([]).find_arrays()
         if model.is_stochastic and self.arrays.name != Arrays.name:
             raise InputError(
@@ -259,7 +283,7 @@ class _Bound:
             )
 
     def _function(self, chosen: list[str]) -> _ModelFunction:
-        return _ModelFunction(self.model, self.arguments, self.dt, chosen)
+        return _ModelFunction(self.model, self.arguments, self.start, self.dt, chosen)
 
     def trace(self, chosen: list[str]) -> _core.Graph | str:
         if self.arrays.name != Arrays.name:
@@ -345,7 +369,7 @@ def model(
         tangent: For a function that is not traced: its derivative, `tangent(x, dx)`.
         adjoint: The transpose of that, `adjoint(x, weights)`.
         vectorized: Whether a function that is not traced may get all members at once.
-            By default that is tried, and checked again in every step.
+            By default that is tried, unless the function tests a value.
         trace: False keeps the function in Python.
 
     >>> import dalab
