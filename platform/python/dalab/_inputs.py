@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ._definition import Array, Definition, as_array
+from ._definition import Array, Definition, as_array, unlabelled
 from ._sources import source_of
 from .errors import InputError
 
@@ -97,14 +97,45 @@ class Files:
 
 
 class Converter:
-    """Makes plain values for the engine. `time` is the experiment's table."""
+    """Makes plain values for the engine.
 
-    def __init__(self, files: Files, time: Mapping[str, Any] | None = None) -> None:
+    `time` is the experiment's table. `shape` is that of a state, if the model gives one.
+    """
+
+    def __init__(
+        self,
+        files: Files,
+        time: Mapping[str, Any] | None = None,
+        shape: tuple[int, ...] = (),
+    ) -> None:
         self.files = files
         self.time = time or {}
+        self.shape = shape
         self.whole_states: list[
             tuple[str, int]
         ] = []  # Arrays that must span the state.
+        self.timed: list[str] = []  # Arrays whose rows were given times.
+
+    def _check_shape(self, shape: tuple[int, ...], place: str) -> None:
+        """Axes in another order would be flattened to other places."""
+        own = tuple(n for n in shape if n > 1)
+        if len(own) > 1 and own != tuple(n for n in self.shape if n > 1):
+            known = f" or have the model's shape, {self.shape}" if self.shape else ""
+            raise InputError(
+                f"{place}: a state has the shape {shape}; it must be flat{known}"
+            )
+
+    def _listed(self, value: Any, keys: Keys, place: str) -> Any:
+        is_state = bool(keys) and keys[-1] in ("mean", "std", "initial", "noise_std")
+        if _is_of(value, "pandas", "Series") and value.index.inferred_type == "string":
+            return self._table(value.to_dict(), keys, place)
+        array = np.asanyarray(unlabelled(value, place) if is_state else value)
+        if np.ma.is_masked(array):
+            raise InputError(f"{place}: it has masked values")
+        if is_state and array.ndim > 1:
+            self._check_shape(array.shape, place)
+            array = array.ravel()
+        return self.plain(array.tolist(), keys, place)
 
     def plain(self, value: Any, keys: Keys, place: str) -> Any:
         """`keys` lead to the value, without the numbers of blocks."""
@@ -116,15 +147,17 @@ class Converter:
         if is_data(value) and _holds_file(keys):
             is_state = keys[0] in ("prior", "truth") and isinstance(value, np.ndarray)
             key = {"prior": "mean", "truth": "initial"}.get(keys[0], "")
-            value = {key if is_state and value.ndim < 2 else "data": value}
+            value = {
+                key
+                if is_state and (value.ndim < 2 or value.shape == self.shape)
+                else "data": value
+            }
         if isinstance(value, Mapping):
             return self._table(value, keys, place)
         if is_data(value) and keys[-1:] == ("file",):
             return self._with_file({"data": value}, keys[:-1], place)["file"]
         if is_data(value):
-            value = np.asarray(value)
-            is_flat = keys[-1:] and keys[-1] in ("mean", "std", "initial", "noise_std")
-            value = (value.ravel() if is_flat and value.ndim > 1 else value).tolist()
+            return self._listed(value, keys, place)
         if isinstance(value, list | tuple | range):
             return [self.plain(v, keys, f"{place}[{i}]") for i, v in enumerate(value)]
         if isinstance(value, str) and keys == ("model",):
@@ -134,6 +167,12 @@ class Converter:
     def _table(
         self, table: Mapping[Any, Any], keys: Keys, place: str
     ) -> dict[str, Any]:
+        if (
+            isinstance(table.get("data"), list | tuple)
+            and keys[:1] != ("method",)
+            and "model" not in keys
+        ):
+            table = {**table, "data": as_array(table["data"], place)}
         if is_data(table.get("data")) or is_data(table.get("file")):
             table = self._with_file(dict(table), keys, place)
         if others := [key for key in table if not isinstance(key, str)]:
@@ -164,10 +203,17 @@ class Converter:
             raise InputError(f"{place}: it must have from 1 to {_MOST_VALUES:,} values")
         if isinstance(data, np.ndarray):
             data = self._frame_of(as_array(data, place), kind, table, place)
+        elif "index" in table:
+            raise InputError(
+                f"{place}: 'index' is for a plain array; these have labels"
+            )
+        elif _is_of(data, "pandas", "DataFrame", "Series"):
+            self._check_labels(data, kind, table, place)
         if not _is_of(data, "pandas", "DataFrame") and not _is_of(
             data, "xarray", "Dataset"
         ):
             unnamed = {"observations": "value", "input": keys[-1]}.get(kind, "state")
+            unnamed += "s" * (unnamed in getattr(data, "coords", ()))
             name = unnamed if data.name is None else str(data.name)
             if kind == "input":
                 table.setdefault("column", name)
@@ -180,6 +226,27 @@ class Converter:
         )
         return table | {"file": str(write(data, kind, place))}
 
+    def _check_labels(
+        self, data: Any, kind: str, table: dict[str, Any], place: str
+    ) -> None:
+        """Unnamed numbers are not written, so they must not mean anything."""
+        columns = list(getattr(data, "columns", []))
+        is_numbered = bool(columns) and not any(isinstance(c, str) for c in columns)
+        if is_numbered and kind != "input":
+            unlabelled(data, place)
+        has_times = (
+            "columns" in table
+            or "time" in table
+            or any(word in str(c).lower() for c in columns for word in ("time", "date"))
+        )
+        index = data.index
+        is_counted = index.names == [None] and index.dtype.kind in "iu"
+        needs_times = kind == "observations" and self.time.get("cycles") != 0
+        if is_counted and needs_times and not has_times:
+            raise InputError(
+                f"{place}: the table has no times; if its index holds them, name that 'time'"
+            )
+
     def _times(self, rows: int, has_start: bool, place: str) -> Array:
         time = self.time
         cycles, interval = time.get("cycles"), time.get("interval", 0.0)
@@ -190,6 +257,7 @@ class Converter:
             raise InputError(
                 f"{place}: an array needs `cycles` and `interval` in [time]"
             )
+        self.timed.append(place)
         has_start = has_start or cycles == 0
         if rows != cycles + has_start:  # type: ignore[operator]
             raise InputError(
@@ -211,17 +279,26 @@ class Converter:
             raise InputError(
                 f"{place}: this needs times, as a Series or a DataArray has"
             )
-        is_one_state = array.ndim == 1 and (
+        is_one_state = (array.ndim == 1 or array.shape == self.shape) and (
             kind != "observations" or self.time.get("cycles") == 0
         )
+        if "index" not in table and table.get("plugin", "points") == "points":
+            self._check_shape(array.shape[0 if is_one_state else 1 :], place)
         rows = array.reshape(1 if is_one_state else len(array), -1)
         if kind != "observations":
             frame = pd.DataFrame(rows)
             if kind == "truth" and not is_one_state:
                 frame.index = pd.Index(self._times(len(rows), True, place), name="time")
             return frame
-        if "index" not in table and "plugin" not in table:
+        plugin = table.get("plugin", "points")
+        if "index" not in table and plugin == "points":
             self.whole_states.append((place, rows.shape[1]))
+        sites = len(getattr(plugin, "locations", ()))
+        if "index" not in table and sites not in (0, rows.shape[1]):
+            raise InputError(
+                f"{place}: the array has {rows.shape[1]} columns, and the operator "
+                f"{sites} sites; the key 'index' says which of them are observed"
+            )
         index = np.ravel(table.pop("index", np.arange(rows.shape[1])))
         if len(index) != rows.shape[1]:
             raise InputError(
@@ -267,7 +344,12 @@ class Converter:
             and "index" not in dataset
         ):
             numbers = dataset["state"].values  # From 0, unless it has a coordinate.
+            if "state" not in dataset.coords:
+                self.whole_states.append((place, len(numbers)))
+            dataset = dataset.drop_vars("state", errors="ignore")
             dataset = dataset.assign_coords(index=("state", numbers))
+        elif "state" in dataset.coords and "state" in dataset.dims:
+            dataset = dataset.sortby("state").drop_vars("state")
         if (
             kind == "observations"
             and "x" in dataset.coords

@@ -68,6 +68,10 @@ def open_repeats(
             f"{files[0]} does not exist; [output] may have turned run files off"
         )
     coords: dict[Any, Any] = {"repeat": first + np.arange(len(runs))}
+    if (
+        "state" in present[0].sizes
+    ):  # So that a selection still says which values it has.
+        coords["state"] = np.arange(present[0].sizes["state"])
     variables = {}
     for name in dict.fromkeys(name for run in present for name in run.variables):
         parts = [run.variables.get(name) if run is not None else None for run in runs]

@@ -63,6 +63,13 @@ def analyse(
     >>> dalab.analyse(prior, prior[:, :1], [2.0], 1.0).mean(axis=0)
     array([1., 4.])
     """
+    columns = getattr(observed, "columns", None)
+    for name, own in (("values", values), ("error_std", error_std)):
+        labels = getattr(own, "axes", [None])[0]
+        if columns is not None and labels is not None and list(labels) != list(columns):
+            raise InputError(
+                f"`{name}` has other labels than the columns of `observed`"
+            )
     prior = as_finite(ensemble, "`ensemble`")
     seen, given = (
         as_finite(observed, "`observed`"),
@@ -70,10 +77,20 @@ def analyse(
     )
     if prior.ndim == 0 or len(prior) < 2 or prior.size == 0:
         raise InputError("`ensemble` needs two members or more, one in each row")
-    if seen.shape[:1] != prior.shape[:1] or seen.size != len(prior) * len(given):
+    shapes = (
+        np.squeeze(np.asarray(values)).shape,
+        np.squeeze(seen[:1]).shape if seen.ndim else (),
+    )
+    is_turned = min(map(len, shapes)) > 1 and shapes[0] != shapes[1]
+    if (
+        seen.shape[:1] != prior.shape[:1]
+        or seen.size != len(prior) * len(given)
+        or is_turned
+    ):
         raise InputError(
             f"`observed` has the shape {seen.shape}, but needs a row for each of "
-            f"{len(prior)} members, and a column for each of {len(given)} values"
+            f"{len(prior)} members, and a column for each of {len(given)} values, "
+            "in their shape"
         )
     errors = as_finite(error_std, "`error_std`")
     is_matrix = errors.ndim > 1 and errors.shape != np.shape(values)

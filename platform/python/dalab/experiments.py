@@ -15,6 +15,7 @@ from ._inputs import Converter, Files, is_data
 from ._loading import refuse_while_importing, serving
 from ._session import Session, is_notebook
 from .errors import InputError, RunError
+from .models import Model
 from .results import Results
 
 if TYPE_CHECKING:
@@ -39,15 +40,19 @@ class Prepared:
         settings = changes.get("set") or {}
         if not isinstance(settings, Mapping):
             raise InputError('`set` must be a dict, such as {"time.cycles": 500}')
+        given = experiment.get("model") if isinstance(experiment, Mapping) else None
+        shape = _shape_of(settings.get("model.plugin") or changes.get("model") or given)
         if isinstance(experiment, Mapping):
-            self._converter = Converter(self.files, _time_of(experiment, settings))
+            self._converter = Converter(
+                self.files, _time_of(experiment, settings), shape
+            )
             plain = self._converter.plain(experiment, (), "experiment")
             self.document = _core.Document.of(plain, "experiment")
         elif isinstance(experiment, str | os.PathLike):
             self.base = Path(experiment).parent
             self.document = self.session.core.read(Path(experiment))
             self._converter = Converter(
-                self.files, _time_of(self.document.value(), settings)
+                self.files, _time_of(self.document.value(), settings), shape
             )
         else:
             raise InputError(
@@ -59,6 +64,15 @@ class Prepared:
         for key, value in settings.items():
             self._set(str(key), value, f'set["{key}"]')
         self._check_widths()
+        swept = self.document.value().get("sweep", {})
+        moves_times = isinstance(swept, dict) and any(
+            key in ("time", "time.interval", "time.start") for key in swept
+        )
+        if moves_times and self._converter.timed:
+            raise InputError(
+                f"{self._converter.timed[0]}: an array's rows cannot follow a sweep of "
+                "[time]; give a table with a column `time`"
+            )
 
     def _set(self, key: str, value: Any, place: str) -> None:
         plain = self._converter.plain(value, tuple(key.split(".")), place)
@@ -105,6 +119,7 @@ class Prepared:
             return
         host_keys = ("estimate", "inputs", "derivatives")
         alone = {"model": {k: v for k, v in model.items() if k not in host_keys}}
+        alone["time"] = {"start": self._converter.time.get("start", 0.0), "cycles": 0}
         with serving(self.files.definitions):
             document = _core.Document.of(alone, "experiment")
             size = len(_core.Session().load_model(document, self.base).initial())
@@ -114,6 +129,16 @@ class Prepared:
                     f"{place}: the array has {columns} columns, and the state {size} "
                     "values; the key 'index' says which of them are observed"
                 )
+
+
+def _shape_of(model: Any) -> tuple[int, ...]:
+    """Of a Python model's state, with its variables along a first axis if they are alike."""
+    model = model.get("plugin") if isinstance(model, Mapping) else model
+    variables = model.variables if isinstance(model, Model) else []
+    shapes = {own.shape if own.kept is None else () for own in variables}
+    if len(shapes) != 1 or shapes == {()}:
+        return ()
+    return (len(variables),) * (len(variables) > 1) + shapes.pop()
 
 
 def _time_of(
