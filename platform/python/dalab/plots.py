@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from ._session import is_notebook
@@ -68,7 +68,9 @@ class Plots:
         self._uses_pyplot = not is_notebook()  # A notebook would show the figure twice.
 
     @contextlib.contextmanager
-    def _panels(self, count: int, ax: Any = None, columns: int = 1) -> Iterator[Any]:
+    def _panels(
+        self, count: int, ax: Any = None, columns: int = 1, height: float = 0.0
+    ) -> Iterator[Any]:
         with matplotlib.rc_context(_STYLE):
             if ax is not None:
                 yield [ax]
@@ -76,6 +78,7 @@ class Plots:
             columns = min(columns, count)
             rows = math.ceil(count / columns)
             size = (7.0 if count > 1 else 4.5, 2.8 if rows == 1 else 0.6 + 1.7 * rows)
+            size = (size[0], height or size[1])
             make: Any = Figure
             if self._uses_pyplot:
                 from matplotlib.pyplot import figure as make
@@ -131,9 +134,15 @@ class Plots:
         if "fit_mean" in self._first_run():
             return self.fit()
         is_swept = any(row["swept"] for row in self._results.rows.values())
-        with self._panels(2, columns=2) as (left, right):
+        with self._panels(2, columns=2, height=self._ranking_height(None)) as (
+            left,
+            right,
+        ):
             self.scores(ax=left)
             return self.sweep(ax=right) if is_swept else self.series(ax=right)
+
+    def _ranking_height(self, labels: Sequence[str] | None) -> float:
+        return max(2.8, 0.7 + 0.33 * min(len(self._labels(labels)), _MOST_CURVES))
 
     def _first_run(self) -> Any:
         try:
@@ -157,7 +166,7 @@ class Plots:
     ) -> Figure:
         """A score of each method, with two standard errors."""
         score = self._score(score)
-        with self._panels(1, ax) as (ax,):
+        with self._panels(1, ax, height=self._ranking_height(labels)) as (ax,):
             shown = self._some(labels, ax, _MOST_CURVES)
             rows = [self._results.rows[label] for label in shown]
             values = np.array([row["scores"].get(score, [np.nan] * 2) for row in rows])
@@ -199,7 +208,8 @@ class Plots:
                     series = self._results.runs[label][score]
                 except KeyError:
                     continue
-                values, times = _finite_mean(series.values), series.time.values
+                values = _finite_mean(series.values)
+                times = _times(ax, self._results.runs[label], series.time.values)
                 block = -(-len(values) // 200)
                 padded = np.append(values, np.full(-len(values) % block, np.nan))
                 means = _finite_mean(padded.reshape(-1, block), 1)
@@ -216,7 +226,7 @@ class Plots:
             words = _WORDS.get(score, _text(score)) + (
                 ", in block means" if is_averaged else ""
             )
-            ax.set(xlabel="time", ylabel=words)
+            ax.set(ylabel=words)
             _scale(ax, "y", np.array(typical))
             if typical:
                 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -251,6 +261,8 @@ class Plots:
             curves.setdefault(", ".join([row["label"], *others]), []).append(point)
         with self._panels(1, ax) as (ax,):
             for number, (name, points) in enumerate(curves.items()):
+                if not any(isinstance(point[0], str) for point in points):
+                    points.sort()
                 x, y, se = zip(*points, strict=True)
                 ax.errorbar(
                     x,
@@ -270,8 +282,9 @@ class Plots:
     def _run(self, label: str | None, repeat: int, needed: str) -> Any:
         run = self._results.runs[self._labels(label)[0]].isel(repeat=repeat)
         if needed not in run:
+            key = "fit" if needed.startswith("fit") else "fields"
             raise InputError(
-                f"the run file has no '{needed}'; see the keys of [output]"
+                f"the run file has no '{needed}'; {key} = true in [output] writes it"
             )
         return run
 
@@ -280,9 +293,16 @@ class Plots:
     ) -> Figure:
         """One value of the state in time: the truth, and the analysis with two spreads."""
         label = self._labels(label)[0]
-        run = self._run(label, repeat, "analysis_mean").isel(state=index)
-        times, mean = _times_of(run.analysis_mean), run.analysis_mean.values
+        run = self._run(label, repeat, "analysis_mean")
+        if not -run.sizes["state"] <= index < run.sizes["state"]:
+            raise InputError(
+                f"`index` is {index}, and the state has {run.sizes['state']} values"
+            )
+        run = run.isel(state=index)
+        mean = run.analysis_mean.values
+        marker = "o" if len(mean) == 1 else None
         with self._panels(1, ax) as (ax,):
+            times = _times(ax, run, run.time.values)
             if "analysis_variance" in run:
                 width = 2 * np.sqrt(run.analysis_variance.values)
                 ax.fill_between(
@@ -294,9 +314,16 @@ class Plots:
                     lw=0,
                 )
             if "truth" in run:
-                ax.plot(times, run.truth.values, color="black", lw=0.8, label="truth")
-            ax.plot(times, mean, color=_COLOURS[0], label=_text(label))
-            ax.set(xlabel="time", ylabel=f"value {index} of the state")
+                ax.plot(
+                    times,
+                    run.truth.values,
+                    color="black",
+                    lw=0.8,
+                    label="truth",
+                    marker=marker,
+                )
+            ax.plot(times, mean, color=_COLOURS[0], label=_text(label), marker=marker)
+            ax.set(ylabel=f"value {index} of the state")
             ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
             return _figure_of(ax)
 
@@ -333,6 +360,8 @@ class Plots:
         is_line = own.ndim - len(levels) == 2 and not str(own.dims[-1]).endswith(
             "point"
         )
+        if isinstance(time, slice) and not is_line:
+            raise InputError("a map is of one time, so `time` must be a number")
         usual = slice(-200, None) if is_line else -1
         chosen = {
             own.dims[0]: usual if time is None else time,
@@ -344,7 +373,13 @@ class Plots:
         )
         if "truth" in parts:
             parts["error"] = parts["analysis"] - parts["truth"]
-        with self._panels(len(parts), columns=3) as axes:
+        shown = parts["analysis"]
+        is_map = not is_line
+        flatness = shown.shape[0] / shown.shape[1] if is_map and shown.ndim == 2 else 1
+        height = 1.0 + min(max(flatness, 0.4), 1.2) * (
+            3.3 if len(parts) == 1 else 5 / len(parts)
+        )
+        with self._panels(len(parts), columns=3, height=height * is_map) as axes:
             for ax, (name, part) in zip(axes, parts.items(), strict=True):
                 reach = float(abs(part).max())
                 look = {"cmap": "viridis", "vmin": low, "vmax": high}
@@ -353,15 +388,17 @@ class Plots:
                     if name == "error"
                     else look
                 )
-                drawn = _draw_field(ax, part, look)
+                drawn = _draw_field(ax, part, look, run)
                 ax.set_title(f"{name} of {_text(variable)}")
                 if name != "truth" and drawn is not None:
                     ax.figure.colorbar(
                         drawn, ax=ax, label=_text(own.attrs.get("units", ""))
                     )
-                if ax is not axes[0]:
+                if ax is not axes[0] and drawn is not None:
                     ax.set_ylabel("")
                     ax.tick_params(labelleft=False)
+            when = f", at {str(shown.time.values)[:19]}" if shown.time.ndim == 0 else ""
+            axes[0].figure.suptitle(_text(self._labels(label)[0]) + when)
             return _figure_of(axes[0])
 
     def fit(self, labels: str | Sequence[str] | None = None, repeat: int = 0) -> Figure:
@@ -374,7 +411,7 @@ class Plots:
             for k, ax in enumerate(axes):
                 for label, run in zip(shown, runs, strict=True):
                     own, colour = run.isel(fit_series=k), self._colour(label)["color"]
-                    times = own.fit_time.values
+                    times = _times(ax, run, own.fit_time.values)
                     ax.fill_between(
                         times, own.fit_q05, own.fit_q95, color=colour, alpha=0.2, lw=0
                     )
@@ -391,7 +428,7 @@ class Plots:
                             is_own & ((own.observation_usage == 0) == is_used)
                         ).values
                         x, y = (
-                            own.observation_time.values[some],
+                            _times(ax, first, own.observation_time.values[some]),
                             own.observation_value.values[some],
                         )
                         if some.any():
@@ -407,9 +444,15 @@ class Plots:
                                 label=name,
                             )
                 if own.fit_time.values[-1] > first.time.values[-1]:
-                    ax.axvline(first.time.values[-1], color="grey", lw=0.6, ls=":")
+                    ax.axvline(
+                        _times(ax, first, first.time.values)[-1],
+                        color="grey",
+                        lw=0.6,
+                        ls=":",
+                    )
                 ax.set(title=_text(first.fit_series.values[k]))
-            axes[-1].set_xlabel("time")
+            for ax in axes[:-2]:
+                ax.set_xlabel("")
             axes[0].legend()
             if count < first.sizes["fit_series"]:
                 axes[0].figure.suptitle(
@@ -485,8 +528,36 @@ def _show_figures_in_notebook() -> None:
         formatter.for_type(Figure, lambda figure: print_figure(figure, "png"))
 
 
-def _times_of(variable: Any) -> Any:
-    return variable[variable.dims[0]].values
+def _times(ax: Any, run: Any, times: Any, axis: str = "x") -> Any:
+    """A run's times as matplotlib can draw them, on an axis that says what they are.
+
+    Times come as dates, as a model calendar's dates, or as the model's own numbers.
+    """
+    own, coding = getattr(ax, axis + "axis"), run.time.encoding
+    if run.time.dtype.kind not in "MO":
+        own.set_label_text("time")
+        return times
+    unit = coding["units"].partition(" since ")[0]
+    if run.time.dtype.kind == "O":  # A model's calendar, which matplotlib lacks.
+        import cftime
+
+        own.set_label_text(coding["units"][: len(unit) + 17])
+        is_dated = times.dtype == object
+        return (
+            cftime.date2num(times, coding["units"], coding["calendar"])
+            if is_dated
+            else times
+        )
+    if times.dtype.kind != "M":
+        import pandas as pd
+
+        origin = pd.Timestamp(coding["units"].partition(" since ")[2])
+        times = (origin + pd.to_timedelta(times, unit)).to_numpy()
+    untyped: Any = dates
+    locator = untyped.AutoDateLocator(minticks=3, maxticks=7)
+    own.set_major_locator(locator)
+    own.set_major_formatter(untyped.ConciseDateFormatter(locator))
+    return times
 
 
 def _scale(ax: Any, name: str, values: Any) -> None:
@@ -501,7 +572,7 @@ def _scale(ax: Any, name: str, values: Any) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _draw_field(ax: Any, part: Any, look: dict[str, Any]) -> Any:
+def _draw_field(ax: Any, part: Any, look: dict[str, Any], run: Any) -> Any:
     def along(dim: Any, endings: tuple[str, ...]) -> Any:
         placed = (
             c for n, c in part.coords.items() if c.ndim and str(n).endswith(endings)
@@ -514,7 +585,12 @@ def _draw_field(ax: Any, part: Any, look: dict[str, Any]) -> Any:
         ax.plot(x, part, color=_COLOURS[0])
         return None
     y = along(part.dims[0], ("y", "lat"))
-    ax.set_ylabel(_text(y.name))
+    if y.name == "time":
+        y = _times(ax, run, y.values, "y")
+    else:
+        ax.set_ylabel(_text(y.name))
+        if 0.2 < float(y.max() - y.min()) / max(float(x.max() - x.min()), 1e-300) < 3:
+            ax.set_aspect("equal")
     if part.ndim == 1:
         return ax.scatter(x, y, c=part, s=8, **look)
     return ax.pcolormesh(x, y, part, shading="nearest", rasterized=True, **look)
