@@ -7,18 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
-from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
+from ._drawing import (
+    COLOURS,
+    MOST_CURVES,
+    as_text,
+    draw_field,
+    draw_stored,
+    look_of,
+    on_time_axis,
+    set_scale,
+)
 from ._session import is_notebook
 from .errors import InputError
 
 if TYPE_CHECKING:
     from .results import Results
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
-_DASHES = ("-", "--", ":")
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -29,27 +35,12 @@ _STYLE: Any = {
     "lines.linewidth": 1.2,
     "pdf.fonttype": 42,
 }
-_MOST_CURVES = len(_COLOURS) * len(_DASHES)
 _MOST_PANELS = 12
 _WORDS = {
     "rmse_analysis": "analysis RMSE",
     "rmse_forecast": "forecast RMSE",
     "departure_forecast": "forecast departure",
 }
-
-
-def _text(words: Any) -> str:
-    """A user's words, which matplotlib must take neither for a formula nor for private."""
-    return (
-        str(words)
-        .replace("$", r"\$")
-        .replace("_", "\u200b_", str(words).startswith("_"))
-    )
-
-
-def _look(number: int) -> dict[str, Any]:
-    turn, colour = divmod(number, len(_COLOURS))
-    return {"color": _COLOURS[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
 
 
 def _finite_mean(values: Any, axis: int = 0) -> Any:
@@ -127,7 +118,7 @@ class Plots:
         )
 
     def _colour(self, label: str) -> dict[str, Any]:
-        return _look(list(self._results.rows).index(label))
+        return look_of(list(self._results.rows).index(label))
 
     def __call__(self) -> Figure:
         """The fit if there is one; else the ranking, beside the score in time or swept."""
@@ -142,7 +133,7 @@ class Plots:
             return self.sweep(ax=right) if is_swept else self.series(ax=right)
 
     def _ranking_height(self, labels: Sequence[str] | None) -> float:
-        return max(2.8, 0.7 + 0.33 * min(len(self._labels(labels)), _MOST_CURVES))
+        return max(2.8, 0.7 + 0.33 * min(len(self._labels(labels)), MOST_CURVES))
 
     def _first_run(self) -> Any:
         try:
@@ -167,7 +158,7 @@ class Plots:
         """A score of each method, with two standard errors."""
         score = self._score(score)
         with self._panels(1, ax, height=self._ranking_height(labels)) as (ax,):
-            shown = self._some(labels, ax, _MOST_CURVES)
+            shown = self._some(labels, ax, MOST_CURVES)
             rows = [self._results.rows[label] for label in shown]
             values = np.array([row["scores"].get(score, [np.nan] * 2) for row in rows])
             for k, (label, (value, se)) in enumerate(zip(shown, values, strict=True)):
@@ -182,15 +173,15 @@ class Plots:
                     ha="center",
                 )
             names = [
-                _text(label) + ("" if row["ok"] else f"\n({row['status']})")
+                as_text(label) + ("" if row["ok"] else f"\n({row['status']})")
                 for label, row in zip(shown, rows, strict=True)
             ]
             ax.set_yticks(range(len(shown)), names)
             ax.set(
-                ylim=(len(shown) - 0.5, -0.7), xlabel=_WORDS.get(score, _text(score))
+                ylim=(len(shown) - 0.5, -0.7), xlabel=_WORDS.get(score, as_text(score))
             )
             ax.margins(x=0.15)
-            _scale(ax, "x", values[:, 0])
+            set_scale(ax, "x", values[:, 0])
             return _figure_of(ax)
 
     def series(
@@ -203,13 +194,13 @@ class Plots:
         score = self._score(score, in_time=True)
         with self._panels(1, ax) as (ax,):
             typical, is_averaged = [], False
-            for label in self._some(labels, ax, _MOST_CURVES):
+            for label in self._some(labels, ax, MOST_CURVES):
                 try:
                     series = self._results.runs[label][score]
                 except KeyError:
                     continue
                 values = _finite_mean(series.values)
-                times = _times(ax, self._results.runs[label], series.time.values)
+                times = on_time_axis(ax, self._results.runs[label], series.time.values)
                 block = -(-len(values) // 200)
                 padded = np.append(values, np.full(-len(values) % block, np.nan))
                 means = _finite_mean(padded.reshape(-1, block), 1)
@@ -217,17 +208,17 @@ class Plots:
                 ax.plot(
                     times[::block],
                     means,
-                    label=_text(label),
+                    label=as_text(label),
                     marker=marker,
                     **self._colour(label),
                 )
                 typical.append(_finite_mean(values))
                 is_averaged = is_averaged or block > 1
-            words = _WORDS.get(score, _text(score)) + (
+            words = _WORDS.get(score, as_text(score)) + (
                 ", in block means" if is_averaged else ""
             )
             ax.set(ylabel=words)
-            _scale(ax, "y", np.array(typical))
+            set_scale(ax, "y", np.array(typical))
             if typical:
                 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
             return _figure_of(ax)
@@ -257,7 +248,7 @@ class Plots:
                 row["scores"].get(score, [np.nan] * 2) if row["ok"] else [np.nan] * 2
             )
             at = row["swept"][key]
-            point = (at if isinstance(at, int | float) else _text(at), value, se)
+            point = (at if isinstance(at, int | float) else as_text(at), value, se)
             curves.setdefault(", ".join([row["label"], *others]), []).append(point)
         with self._panels(1, ax) as (ax,):
             for number, (name, points) in enumerate(curves.items()):
@@ -270,12 +261,12 @@ class Plots:
                     2 * np.array(se),
                     marker="o",
                     ms=3,
-                    label=_text(name),
-                    **_look(number),
+                    label=as_text(name),
+                    **look_of(number),
                 )
             if not all(row["ok"] for row in rows):
                 ax.set_title("Points that diverged or failed are left out", loc="right")
-            ax.set(xlabel=_text(key), ylabel=_WORDS.get(score, _text(score)))
+            ax.set(xlabel=as_text(key), ylabel=_WORDS.get(score, as_text(score)))
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
             return _figure_of(ax)
 
@@ -302,14 +293,14 @@ class Plots:
         mean = run.analysis_mean.values
         marker = "o" if len(mean) == 1 else None
         with self._panels(1, ax) as (ax,):
-            times = _times(ax, run, run.time.values)
+            times = on_time_axis(ax, run, run.time.values)
             if "analysis_variance" in run:
                 width = 2 * np.sqrt(run.analysis_variance.values)
                 ax.fill_between(
                     times,
                     mean - width,
                     mean + width,
-                    color=_COLOURS[0],
+                    color=COLOURS[0],
                     alpha=0.25,
                     lw=0,
                 )
@@ -322,7 +313,7 @@ class Plots:
                     label="truth",
                     marker=marker,
                 )
-            ax.plot(times, mean, color=_COLOURS[0], label=_text(label), marker=marker)
+            ax.plot(times, mean, color=COLOURS[0], label=as_text(label), marker=marker)
             ax.set(ylabel=f"value {index} of the state")
             ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
             return _figure_of(ax)
@@ -388,22 +379,22 @@ class Plots:
                     if name == "error"
                     else look
                 )
-                drawn = _draw_field(ax, part, look, run)
-                ax.set_title(f"{name} of {_text(variable)}")
+                drawn = draw_field(ax, part, look, run)
+                ax.set_title(f"{name} of {as_text(variable)}")
                 if name != "truth" and drawn is not None:
                     ax.figure.colorbar(
-                        drawn, ax=ax, label=_text(own.attrs.get("units", ""))
+                        drawn, ax=ax, label=as_text(own.attrs.get("units", ""))
                     )
                 if ax is not axes[0] and drawn is not None:
                     ax.set_ylabel("")
                     ax.tick_params(labelleft=False)
             when = f", at {str(shown.time.values)[:19]}" if shown.time.ndim == 0 else ""
-            axes[0].figure.suptitle(_text(self._labels(label)[0]) + when)
+            axes[0].figure.suptitle(as_text(self._labels(label)[0]) + when)
             return _figure_of(axes[0])
 
     def fit(self, labels: str | Sequence[str] | None = None, repeat: int = 0) -> Figure:
         """The data, and each method's estimate with its 90% band and its forecast."""
-        shown = self._labels(labels)[: len(_COLOURS) if labels is None else None]
+        shown = self._labels(labels)[: len(COLOURS) if labels is None else None]
         runs = [self._run(label, repeat, "fit_mean") for label in shown]
         first = runs[0]
         count = min(first.sizes["fit_series"], _MOST_PANELS)
@@ -411,11 +402,11 @@ class Plots:
             for k, ax in enumerate(axes):
                 for label, run in zip(shown, runs, strict=True):
                     own, colour = run.isel(fit_series=k), self._colour(label)["color"]
-                    times = _times(ax, run, own.fit_time.values)
+                    times = on_time_axis(ax, run, own.fit_time.values)
                     ax.fill_between(
                         times, own.fit_q05, own.fit_q95, color=colour, alpha=0.2, lw=0
                     )
-                    ax.plot(times, own.fit_mean, color=colour, label=_text(label))
+                    ax.plot(times, own.fit_mean, color=colour, label=as_text(label))
                 own = first.isel(fit_series=k)
                 if "observation_value" in own:
                     is_own = own.observation_group == own.fit_group
@@ -428,7 +419,7 @@ class Plots:
                             is_own & ((own.observation_usage == 0) == is_used)
                         ).values
                         x, y = (
-                            _times(ax, first, own.observation_time.values[some]),
+                            on_time_axis(ax, first, own.observation_time.values[some]),
                             own.observation_value.values[some],
                         )
                         if some.any():
@@ -445,12 +436,12 @@ class Plots:
                             )
                 if own.fit_time.values[-1] > first.time.values[-1]:
                     ax.axvline(
-                        _times(ax, first, first.time.values)[-1],
+                        on_time_axis(ax, first, first.time.values)[-1],
                         color="grey",
                         lw=0.6,
                         ls=":",
                     )
-                ax.set(title=_text(first.fit_series.values[k]))
+                ax.set(title=as_text(first.fit_series.values[k]))
             for ax in axes[:-2]:
                 ax.set_xlabel("")
             axes[0].legend()
@@ -464,7 +455,7 @@ class Plots:
         self, labels: str | Sequence[str] | None = None, repeat: int = 0
     ) -> Figure:
         """Each estimate's median, quartiles and 90% interval, below those of its prior."""
-        shown = self._labels(labels)[: _MOST_CURVES if labels is None else None]
+        shown = self._labels(labels)[: MOST_CURVES if labels is None else None]
         runs = {label: self._results.runs[label].isel(repeat=repeat) for label in shown}
         runs = {
             label: run for label, run in runs.items() if "posterior_quantiles" in run
@@ -494,9 +485,10 @@ class Plots:
                     )
                     ax.plot(middle, row, "|", color="black", ms=9)
                 ax.set_yticks(
-                    range(len(lines)), [_text(line[0]) * (k % 3 == 0) for line in lines]
+                    range(len(lines)),
+                    [as_text(line[0]) * (k % 3 == 0) for line in lines],
                 )
-                ax.set(xlabel=_text(names[k]), ylim=(len(lines) - 0.5, -0.5))
+                ax.set(xlabel=as_text(names[k]), ylim=(len(lines) - 0.5, -0.5))
             if len(axes) < len(names):
                 axes[0].figure.suptitle(f"The first {len(axes)} of {len(names)}")
             return _figure_of(axes[0])
@@ -508,7 +500,7 @@ class Plots:
             for stored in row["figures"]:
                 if name in (None, stored["diagnostic"]):
                     with self._panels(1) as (ax,):
-                        _draw_stored(ax, stored, row["title"])
+                        draw_stored(ax, stored, row["title"])
                         figures.append(_figure_of(ax))
         return figures
 
@@ -526,113 +518,3 @@ def _show_figures_in_notebook() -> None:
     formatter = get_ipython().display_formatter.formatters["image/png"]
     if Figure not in formatter:
         formatter.for_type(Figure, lambda figure: print_figure(figure, "png"))
-
-
-def _times(ax: Any, run: Any, times: Any, axis: str = "x") -> Any:
-    """A run's times as matplotlib can draw them, on an axis that says what they are.
-
-    Times come as dates, as a model calendar's dates, or as the model's own numbers.
-    """
-    own, coding = getattr(ax, axis + "axis"), run.time.encoding
-    if run.time.dtype.kind not in "MO":
-        own.set_label_text("time")
-        return times
-    unit = coding["units"].partition(" since ")[0]
-    if run.time.dtype.kind == "O":  # A model's calendar, which matplotlib lacks.
-        import cftime
-
-        own.set_label_text(coding["units"][: len(unit) + 17])
-        is_dated = times.dtype == object
-        return (
-            cftime.date2num(times, coding["units"], coding["calendar"])
-            if is_dated
-            else times
-        )
-    if times.dtype.kind != "M":
-        import pandas as pd
-
-        origin = pd.Timestamp(coding["units"].partition(" since ")[2])
-        times = (origin + pd.to_timedelta(times, unit)).to_numpy()
-    untyped: Any = dates
-    locator = untyped.AutoDateLocator(minticks=3, maxticks=7)
-    own.set_major_locator(locator)
-    own.set_major_formatter(untyped.ConciseDateFormatter(locator))
-    return times
-
-
-def _scale(ax: Any, name: str, values: Any) -> None:
-    """Values that are far apart get a logarithmic axis."""
-    finite = values[np.isfinite(values)]
-    if len(finite) and finite.min() > 0 and finite.max() > 8 * finite.min():
-        ax.set(**{f"{name}scale": "log"})
-        axis = getattr(ax, f"{name}axis")
-        if finite.max() < 100 * finite.min():
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _draw_field(ax: Any, part: Any, look: dict[str, Any], run: Any) -> Any:
-    def along(dim: Any, endings: tuple[str, ...]) -> Any:
-        placed = (
-            c for n, c in part.coords.items() if c.ndim and str(n).endswith(endings)
-        )
-        return part[dim] if dim in part.coords else next(placed, part[dim])
-
-    x = along(part.dims[-1], ("x", "lon"))
-    ax.set_xlabel(_text(x.name))
-    if part.ndim == 1 and not str(part.dims[0]).endswith("point"):
-        ax.plot(x, part, color=_COLOURS[0])
-        return None
-    y = along(part.dims[0], ("y", "lat"))
-    if y.name == "time":
-        y = _times(ax, run, y.values, "y")
-    else:
-        ax.set_ylabel(_text(y.name))
-        if 0.2 < float(y.max() - y.min()) / max(float(x.max() - x.min()), 1e-300) < 3:
-            ax.set_aspect("equal")
-    if part.ndim == 1:
-        return ax.scatter(x, y, c=part, s=8, **look)
-    return ax.pcolormesh(x, y, part, shading="nearest", rasterized=True, **look)
-
-
-def _draw_stored(ax: Any, stored: dict[str, Any], owner: str) -> None:
-    style, curves = stored["style"], stored["curves"]
-    for number, curve in enumerate(curves):
-        x = range(len(curve["y"])) if stored["categories"] else curve["x"]
-        errors, name = (
-            2 * np.array(curve["se"]) if curve["se"] else None,
-            _text(curve["name"]),
-        )
-        if "colours" in curve:
-            mesh = ax.pcolormesh(
-                x, curve["y"], curve["colours"], shading="nearest", rasterized=True
-            )
-            ax.figure.colorbar(mesh, ax=ax, label=name)
-        elif style == "bars":
-            width = 0.8 / len(curves) * (np.diff(x).min() if len(x) > 1 else 1)
-            places = np.array(x) + (number - (len(curves) - 1) / 2) * width
-            ax.bar(
-                places,
-                curve["y"],
-                width,
-                yerr=errors,
-                label=name,
-                color=_look(number)["color"],
-            )
-        else:
-            look = _look(number) | (
-                {"linestyle": "", "marker": "o", "ms": 3} if style == "points" else {}
-            )
-            ax.errorbar(x, curve["y"], errors, label=name, elinewidth=0.5, **look)
-    if stored["categories"]:
-        ax.set_xticks(
-            range(len(stored["categories"])), map(_text, stored["categories"])
-        )
-    ax.set(title=_text(f"{owner}: {stored['title']}"))
-    ax.set(xlabel=_text(stored["x_label"]), ylabel=_text(stored["y_label"]))
-    for key, set_scale in (("log_x", ax.set_xscale), ("log_y", ax.set_yscale)):
-        if stored[key]:
-            set_scale("log")
-    if len(curves) > 1:
-        ax.legend()
