@@ -29,6 +29,7 @@ std::vector<Form> described_forms() {
        .halves_the_gain = true},
       {.plugin = "enkf_n", .members = few, .chooses_inflation = true},
       {.plugin = "enks", .keys = "lag = 2\nrotate = true\n", .members = few, .lag = 2},
+      {.plugin = "enoi", .keys = "ensemble = 'prior'\nmembers = 8\n", .background = at_end},
       {.plugin = "esmda", .keys = "iterations = 3\n", .members = few, .window = 2},
       {.plugin = "free", .members = few, .assimilates = false},
       {.plugin = "ienks", .keys = "rotate = true\n", .members = few, .window = 2},

@@ -1,0 +1,384 @@
+"""What a small ocean gets of tiles, groups, boxes, maps and a static ensemble."""
+
+import csv
+import pathlib
+import re
+import subprocess
+import sys
+
+import netCDF4
+import numpy as np
+
+from reference import assert_close, random, recorded, table, write
+
+COUNT = 10
+LON, LAT, DEPTH = 10 + np.arange(14.0), 40 + np.arange(11.0), 10.0 * 2 ** np.arange(6)
+SHAPE = (len(DEPTH), len(LAT), len(LON))
+AXES = {
+    "lon": ("lon", LON, {"units": "degrees_east"}),
+    "lat": ("lat", LAT, {"units": "degrees_north"}),
+    "depth": ("depth", DEPTH, {"units": "m", "positive": "down"}),
+}
+PRIOR = random.normal(size=(COUNT, 2, *SHAPE)) + random.normal(size=(COUNT, 2, 1, 1, 1))
+PRIOR[:, :, 3:, :4, :5] = PRIOR[:, :, :, -1, -3:] = np.nan
+NAMES = ("t", "s")
+FILES = [f"m{member}.nc" for member in range(COUNT)]
+for name, own in zip(FILES, PRIOR):
+    write(name, AXES | {key: ("depth lat lon", own[v]) for v, key in enumerate(NAMES)})
+
+
+class Group:
+    """Observations of one variable at points of the grid."""
+
+    def __init__(self, name, variable, count, levels, error):
+        wet = np.argwhere(np.isfinite(PRIOR[0, 0, :levels]))
+        self.name, self.variable = name, variable
+        self.k, self.j, self.i = wet[random.choice(len(wet), count, replace=False)].T
+        self.values = random.normal(size=count)
+        self.errors = error * random.uniform(1, 2, count)
+        table(
+            f"{name}.csv",
+            variable=NAMES[variable],
+            lon=LON[self.i],
+            lat=LAT[self.j],
+            depth=DEPTH[self.k],
+            value=self.values,
+            error_std=self.errors,
+        )
+
+    def of(self, states):
+        return states[..., self.variable, self.k, self.j, self.i]
+
+
+GROUPS = [Group("sst", 0, 60, 1, 0.5), Group("argo", 1, 50, 6, 0.8)]
+
+
+def kilometres(j, i, group):
+    a, b = np.radians(LAT[j]), np.radians(LAT[group.j])
+    apart = np.radians(LON[i] - LON[group.i])
+    return (
+        2
+        * 6371
+        * np.arcsin(
+            np.sqrt(
+                np.sin((a - b) / 2) ** 2
+                + np.cos(a) * np.cos(b) * np.sin(apart / 2) ** 2
+            )
+        )
+    )
+
+
+def taper(distance, radius):
+    z = np.minimum(2 * np.abs(distance) / radius, 2)
+    far = np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], z) - 2 / (
+        3 * np.maximum(z, 1)
+    )
+    return np.where(
+        z <= 1, np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], z), far
+    ) * (z < 2)
+
+
+def weights_at(v, k, j, i, rules):
+    """A rule is a group's radius, its vertical radius, and the variables that it moves."""
+    return np.concatenate(
+        [
+            taper(kilometres(j, i, group), radius)
+            * taper(DEPTH[k] - DEPTH[group.k], height)
+            * (v in moves)
+            for group, (radius, height, moves) in zip(GROUPS, rules)
+        ]
+    )
+
+
+def joined(part):
+    return np.concatenate([part(group) for group in GROUPS], axis=-1)
+
+
+def textbook(rules, prior=PRIOR, inflation=1.0):
+    """The LETKF's posterior, and its degrees of freedom."""
+    observed, errors = joined(lambda g: g.of(prior)), joined(lambda g: g.errors)
+    y = np.sqrt(inflation) * (observed - observed.mean(0)) / errors / np.sqrt(COUNT - 1)
+    d = (joined(lambda g: g.values) - observed.mean(0)) / errors / np.sqrt(COUNT - 1)
+    posterior, dfs = prior.copy(), 0 * prior[0]
+    for at in map(tuple, np.argwhere(np.isfinite(prior[0]))):
+        weights = weights_at(*at, rules)
+        if not weights.any():
+            continue
+        roots, vectors = np.linalg.eigh(np.eye(COUNT) + y * weights @ y.T)
+        own = prior[(slice(None), *at)]
+        x = np.sqrt(inflation) * (own - own.mean())
+        shift = x @ (vectors / roots @ vectors.T) @ (y * weights) @ d
+        posterior[(slice(None), *at)] = (
+            own.mean() + shift + vectors / np.sqrt(roots) @ vectors.T @ x
+        )
+        dfs[at] = np.sum(1 - 1 / roots)
+    return posterior, dfs
+
+
+def run(
+    method,
+    plugin="letkf",
+    model=f"files = {FILES}",
+    sst="",
+    more="",
+    status=0,
+    ranks=0,
+    threads=1,
+):
+    pathlib.Path("e.toml").write_text(
+        f"[model]\nplugin = 'offline'\n{model}\nvariables = {list(NAMES)}\n[time]\ncycles = 0\n"
+        f"[[observations]]\nname = 'sst'\nfile = 'sst.csv'\n{sst}\n"
+        "[[observations]]\nname = 'argo'\nfile = 'argo.csv'\n"
+        f"[[method]]\nlabel = 'm'\nplugin = '{plugin}'\n"
+        + (f"members = {COUNT}\n" if plugin != "3dvar" else "")
+        + f"{method}\n{more}"
+    )
+    words = (
+        ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)]
+        if ranks
+        else []
+    )
+    words += [
+        sys.argv[1],
+        "run",
+        "e.toml",
+        "--out",
+        "out",
+        "--overwrite",
+        "--threads",
+        str(threads),
+    ]
+    reply = subprocess.run(words, capture_output=True, text=True)
+    assert reply.returncode == status, reply.stderr
+    return reply.stderr
+
+
+def analysed(files=FILES):
+    states = []
+    for name in files:
+        with netCDF4.Dataset(f"out/analysis/m.0/{name}") as file:
+            states.append([np.ma.filled(file[key][...], np.nan) for key in NAMES])
+    return np.array(states)
+
+
+def maps(prefix):
+    return np.array([recorded(f"{prefix}_{key}")[0] for key in NAMES])
+
+
+def least_memory(method, **settings):
+    return float(
+        re.search(
+            r"need ([\d.]+) beside",
+            run(method + "\nmemory_mb = 1", status=2, **settings),
+        )[1]
+    )
+
+
+PLAIN = [(400, np.inf, (0, 1))] * 2
+SCOPED = [(150, 100, (0,)), (400, 35, (0, 1))]
+SCOPES = """localization = { radius = 400, vertical_radius = 100 }
+observations.sst = { radius = 150, moves = ["t"] }
+observations.argo.vertical_radius = 35
+"""
+
+
+def groups():
+    run(SCOPES + "inflation = 1.3")
+    right = textbook(SCOPED, inflation=1.3)[0]
+    assert_close(analysed(), right, 1e-10)
+    run(SCOPES + "inflation = 1.3\nlag = 1", "enks")
+    assert_close(analysed(), right, 1e-10)
+    run(SCOPES + "iterations = 1", "esmda")
+    assert_close(analysed(), textbook(SCOPED)[0], 1e-10)
+
+    run(SCOPES, "eakf")
+    state, places = PRIOR.copy(), np.argwhere(np.isfinite(PRIOR[0]))
+    weights = np.array([weights_at(*at, SCOPED) for at in places])
+    wet = (slice(None), *places.T)
+    for n, (value, error) in enumerate(
+        zip(joined(lambda g: g.values), joined(lambda g: g.errors))
+    ):
+        y = joined(lambda g: g.of(state))[:, n]
+        kept = error**2 / (error**2 + y.var(ddof=1))
+        change = (1 - kept) * (value - y.mean()) + (np.sqrt(kept) - 1) * (y - y.mean())
+        state[wet] += np.outer(
+            change, weights[:, n] * ((y - y.mean()) @ state[wet])
+        ) / np.sum((y - y.mean()) ** 2)
+    assert_close(analysed(), state, 1e-10)
+
+    assert "no variable of the state" in run(
+        "localization.radius = 9\nobservations.sst.moves = ['u']", status=2
+    )
+    for plugin in ("letkf", "enkf", "3dvar"):
+        assert "only in a method that gives each" in run(
+            "observations.sst.radius = 9", plugin, status=2
+        )
+
+
+def tiles():
+    for method, sst in (
+        ("localization.radius = 400", ""),
+        (
+            SCOPES + "inflation = 1.2\nrtpp = 0.3\nrtps = 0.4\nrotate = true\n"
+            "bounds.low = { t = -1.5 }\nadaptive_inflation = {}",
+            "distribution = 'laplace'",
+        ),
+        (
+            "localization.radius = 250\nobservations.argo.use = 'passive'",
+            "gross_check.threshold = 1",
+        ),
+    ):
+        run(method, sst=sst)
+        names = (
+            "analysis_mean",
+            "analysis_variance",
+            "forecast_mean",
+            "forecast_departure",
+            "analysis_departure",
+            "final_ensemble",
+            "dfs_t",
+            "dfs_s",
+            "binned_analysis_rms",
+        )
+        plain = [analysed(), *map(recorded, names)]
+        for spare, ranks, threads in ((0, 0, 1), (0.08, 0, 2), (0, 2, 1), (99, 3, 1)):
+            settings = {"sst": sst, "ranks": ranks, "threads": threads}
+            run(
+                f"{method}\nmemory_mb = {least_memory(method, **settings) + spare}",
+                **settings,
+            )
+            for own, right in zip([analysed(), *map(recorded, names)], plain):
+                assert np.array_equal(own, right, equal_nan=True), (
+                    method,
+                    spare,
+                    ranks,
+                )
+    assert "needs a 'localization'" in run("memory_mb = 99", status=2)
+    assert "eakf needs its whole ensemble" in run(
+        "localization.radius = 9\nmemory_mb = 99", "eakf", status=2
+    )
+
+
+def analysis_maps():
+    run("localization.radius = 400")
+    plain = maps("dfs")
+    assert_close(plain, textbook(PLAIN)[1], 1e-10)
+    run("localization.radius = 400", ranks=2)
+    assert np.array_equal(maps("dfs"), plain, equal_nan=True)
+
+    run(SCOPES, more="[output]\nfields = false\nmaps = true")
+    posterior, dfs = textbook(SCOPED)
+    assert_close(maps("dfs"), dfs, 1e-10)
+    assert_close(maps("increment"), posterior.mean(0) - PRIOR.mean(0), 1e-10)
+    assert_close(maps("spread"), posterior.std(0, ddof=1), 1e-10)
+    assert_close(maps("prior_spread"), PRIOR.std(0, ddof=1), 1e-10)
+    assert list(netCDF4.Dataset("out/runs/m.0.nc")["series"][:]) == [
+        "sst: t",
+        "argo: s",
+    ]
+    argo = GROUPS[1]
+    before, after = (argo.values - argo.of(own).mean(0) for own in (PRIOR, posterior))
+    expected = argo.errors**2 + argo.of(PRIOR).var(0, ddof=1)
+    for k in range(len(DEPTH)):
+        own = argo.k == k
+        right = [
+            own.sum(),
+            before[own].mean(),
+            np.sqrt(np.mean(after[own] ** 2)),
+            np.sqrt(expected[own].mean()),
+        ]
+        names = ("count", "forecast_mean", "analysis_rms", "expected_rms")
+        assert_close([recorded(f"binned_{name}")[0, 1, k] for name in names], right)
+    page = pathlib.Path("out/report.html").read_text()
+    assert "m, argo: s, by level" in page and "degrees of freedom for signal" in page
+    assert f"<td>{np.sqrt(np.mean(before**2)):.4g}</td>" in page
+
+
+def static_ensemble():
+    state = 3 + np.where(
+        np.isfinite(PRIOR[0]), random.normal(size=PRIOR[0].shape), np.nan
+    )
+    write(
+        "state.nc",
+        AXES | {key: ("depth lat lon", state[v]) for v, key in enumerate(NAMES)},
+    )
+    write(
+        "all.nc",
+        {key: ("day depth lat lon", PRIOR[:, v]) for v, key in enumerate(NAMES)},
+    )
+    right = textbook(SCOPED, state + np.sqrt(0.4) * (PRIOR - PRIOR.mean(0)))[0]
+    method = SCOPES + "scale = 0.4"
+    results = []
+    for static in (f"files = {FILES}", "file = 'all.nc'"):
+        model = f"file = 'state.nc'\nstatic.{static}"
+        for memory in (
+            "",
+            f"\nmemory_mb = {least_memory(method, plugin='enoi', model=model)}",
+        ):
+            run(method + memory, "enoi", model)
+            results.append(analysed(["state.nc"])[0])
+            assert np.array_equal(results[-1], results[0], equal_nan=True)
+    assert_close(results[0], right.mean(0), 1e-10)
+    assert_close(maps("spread"), right.std(0, ddof=1), 1e-10)
+    assert_close(
+        recorded("analysis_departure"), joined(lambda g: g.values - g.of(results[0]))
+    )
+
+    write(
+        "all.nc",
+        {key: ("day depth lat lon", PRIOR[:, v]) for v, key in enumerate(NAMES)}
+        | {"lat": ("lat", LAT[::-1])},
+    )
+    assert "its 'lat' differs" in run(method, "enoi", model, status=2)
+
+
+def boxes():
+    sst, size = GROUPS[0], 250
+    height = np.degrees(size / 6371)
+    band = (np.floor(LAT[sst.j] / height) + 0.5) * height
+    width = 360 / np.round(360 * np.cos(np.radians(band)) / height)
+    middle = (np.floor(LON[sst.i] / width) + 0.5) * width
+    keys = list(zip(band, middle))
+    rows = [np.flatnonzero([own == key for own in keys]) for key in dict.fromkeys(keys)]
+    assert 10 < len(rows) < 40
+
+    run("", sst=f"superob = {{ size = {size}, correlation = 0.3 }}")
+    shares = np.zeros((len(rows), len(keys)))
+    for box, own in zip(shares, rows):
+        box[own] = sst.errors[own] ** -2 / np.sum(sst.errors[own] ** -2)
+    covariance = (0.3 + 0.7 * np.eye(len(keys))) * np.outer(sst.errors, sst.errors)
+    first = slice(len(rows))
+    assert_close(
+        recorded("observation_error_std")[first],
+        np.sqrt(np.diag(shares @ covariance @ shares.T)),
+    )
+    assert_close(
+        recorded("forecast_departure")[first],
+        shares @ (sst.values - sst.of(PRIOR).mean(0)),
+    )
+    assert_close(recorded("observation_lon")[first], shares @ LON[sst.i])
+
+    # 3D-Var goes through the adjoint of the means. Its B is diagonal.
+    run("tolerance = 1e-12", "3dvar", sst=f"superob.size = {size}")
+    variance = sst.of(PRIOR).var(0, ddof=1)
+    total = shares * (variance + sst.errors**2) @ shares.T
+    gain = variance[:, None] * shares.T @ np.linalg.inv(total)
+    assert_close(
+        sst.of(maps("increment")),
+        gain @ shares @ (sst.values - sst.of(PRIOR).mean(0)),
+        1e-8,
+    )
+
+    run("", sst=f"thin.size = {size}")
+    apart = np.hypot(
+        LAT[sst.j] - band,
+        (LON[sst.i] - middle) * np.cos(np.radians((band + LAT[sst.j]) / 2)),
+    )
+    kept = sorted(own[np.argmin(apart[own])] for own in rows)
+    assert_close(recorded("observation_value")[first], sst.values[kept])
+    with open("out/skipped.csv") as file:
+        lines = [int(row["line"]) - 2 for row in csv.DictReader(file)]
+    assert sorted(lines + kept) == list(range(len(keys)))
+
+
+globals()[sys.argv[2]]()
