@@ -36,6 +36,11 @@ Reply run(const fs::path& file, const std::string& arguments = "") {
     for (const fs::path& folder : {file.parent_path(), data}) fs::copy(folder, box / "");
     own = box / file.filename();
   }
+  if (file_text(file).starts_with("# First run prepare.py")) {
+    fs::copy(file.parent_path(), box / "");
+    REQUIRE(shell(box / "prepare.py").status == 0);
+    own = box / file.filename();
+  }
   return shell(
       fmt::format("{}run '{}' --out '{}' {}", program(), own.string(), box / "out", arguments));
 }

@@ -100,6 +100,21 @@ TEST_CASE("Files of each convention give NumPy's analysis") {
   CHECK(reply.status == 0);
 }
 
+TEST_CASE("Tiles, groups, boxes, maps and a static ensemble give NumPy's analysis") {
+  const std::string part = GENERATE("groups", "tiles", "analysis_maps", "static_ensemble", "boxes");
+  const Reply reply = run_script("large_grids.py", part);
+  CAPTURE(part, reply.out);
+  CHECK(reply.status == 0);
+}
+
+TEST_CASE("A program that is cycled through its restart files equals its plugin", "[slow]") {
+  const std::string part =
+      GENERATE("equals_the_plugin", "one_state", "same_bits", "resuming", "failing", "refusals");
+  const Reply reply = run_script("restarts.py", part);
+  CAPTURE(part, reply.out);
+  CHECK(reply.status == 0);
+}
+
 TEST_CASE("Public files of models and of observations give NumPy's analysis") {
   const std::string data = shared_data("real-files");
   if (data.empty()) return;
