@@ -14,7 +14,7 @@ double gaspari_cohn(double distance, double radius) {
 }
 
 void textbook_letkf(MatrixView ensemble, ConstMatrixView observed, ConstSpan values,
-                    ConstSpan error_std, const Nearby& nearby) {
+                    ConstSpan error_std, const Nearby& nearby, std::size_t layers) {
   using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
   const auto members = static_cast<Index>(ensemble.rows);
   const auto degrees = static_cast<double>(members - 1);
@@ -31,7 +31,10 @@ void textbook_letkf(MatrixView ensemble, ConstMatrixView observed, ConstSpan val
   MatrixXd s;
   MatrixXd a(members, members);
   VectorXd d;
-  for (Index point = 0; point < x.cols(); ++point) {
+  MatrixXd own;
+  MatrixXd along;
+  const Index points = x.cols() / static_cast<Index>(layers);
+  for (Index point = 0; point < points; ++point) {
     found.clear();
     nearby(static_cast<std::size_t>(point), found);
     if (found.empty()) continue;
@@ -46,11 +49,16 @@ void textbook_letkf(MatrixView ensemble, ConstMatrixView observed, ConstSpan val
     a.diagonal().array() += degrees;
     solver.compute(a);
     const MatrixXd& v = solver.eigenvectors();
-    const double mean = x.col(point).mean();
-    const VectorXd along = v.transpose() * (x.col(point).array() - mean).matrix();
-    const double shift = along.dot((v.transpose() * (s * d)).cwiseQuotient(solver.eigenvalues()));
-    x.col(point) = v * along.cwiseProduct((degrees / solver.eigenvalues().array()).sqrt().matrix());
-    x.col(point).array() += mean + shift;
+    Eigen::Map<MatrixXd, 0, Eigen::OuterStride<>> column(&x(0, point), members, x.cols() / points,
+                                                         Eigen::OuterStride<>(points * members));
+    const Eigen::RowVectorXd mean = column.colwise().mean();
+    own = column.rowwise() - mean;
+    along.noalias() = v.transpose() * own;
+    const Eigen::RowVectorXd shift =
+        (v.transpose() * (s * d)).cwiseQuotient(solver.eigenvalues()).transpose() * along;
+    along.array().colwise() *= (degrees / solver.eigenvalues().array()).sqrt();
+    own.noalias() = v * along;
+    column = own.rowwise() + (mean + shift);
   }
   Eigen::Map<MatrixXd>(ensemble.data, x.cols(), members) = x.transpose();
 }
