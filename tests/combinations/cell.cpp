@@ -48,7 +48,7 @@ const std::set<std::string> bookkeeping{"label",
 // A filter that every diagnostic accepts, so that none is refused for want of a method; and a free
 // run, which keeps the parameters that the members drew.
 std::string witnesses(const Scenario& scenario) {
-  const std::string divergence = fmt::format("[divergence]\nrmse = {}\n", 1e3 * scenario.unit());
+  std::string divergence = fmt::format("[divergence]\nrmse = {}\n", 1e3 * scenario.unit());
   const bool draws =
       scenario.form.members > 0 && (scenario.has(model_error) || scenario.has(drift));
   if (draws) return divergence;  // Many repeats are costly.
@@ -192,6 +192,10 @@ class Comparison {
   }
 
   void metrics() {
+    // Desroziers's dfs is then a statistic of the departures, as the run's remark says.
+    const bool has_no_gain =
+        file_text(box_ / "out/summary.toml").find("of m: dfs is estimated from the departures") !=
+        std::string::npos;
     for (const Record& record : csv_records(box_ / "out/metrics.csv")) {
       if (record.at("label") != "m") continue;
       const std::string& diagnostic = record.at("diagnostic");
@@ -203,13 +207,10 @@ class Comparison {
           compare(name + " deviation", std::stod(record.at("se")), reference_.parameter_deviation,
                   exact_tolerance);
       } else if (takes_lead.contains(diagnostic)) {
+        if (diagnostic == "desroziers" && has_no_gain) continue;
         int& count = cell_.diagnostics[diagnostic];
         if (!reference_.metrics.contains(name)) continue;
-        // With no gain to probe it is a statistic of the departures, as the run's remark says.
-        if (name == "desroziers dfs.a" &&
-            file_text(box_ / "out/summary.toml")
-                    .find("of m: dfs is estimated from the departures") != std::string::npos)
-          continue;
+
         compare(name, value, reference_.metrics.at(name), difference_tolerance);
         ++count;
       }
