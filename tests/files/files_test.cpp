@@ -101,15 +101,16 @@ TEST_CASE("Files of each convention give NumPy's analysis") {
 }
 
 TEST_CASE("Tiles, groups, boxes, maps and a static ensemble give NumPy's analysis") {
-  const std::string part = GENERATE("groups", "tiles", "analysis_maps", "static_ensemble", "boxes");
+  const std::string part =
+      GENERATE("groups", "parameters", "tiles", "analysis_maps", "static_ensemble", "boxes");
   const Reply reply = run_script("large_grids.py", part);
   CAPTURE(part, reply.out);
   CHECK(reply.status == 0);
 }
 
 TEST_CASE("A program that is cycled through its restart files equals its plugin", "[slow]") {
-  const std::string part =
-      GENERATE("equals_the_plugin", "one_state", "same_bits", "resuming", "failing", "refusals");
+  const std::string part = GENERATE("equals_the_plugin", "one_state", "same_bits", "resuming",
+                                    "failing", "refusals", "moving_grid");
   const Reply reply = run_script("restarts.py", part);
   CAPTURE(part, reply.out);
   CHECK(reply.status == 0);

@@ -81,7 +81,7 @@ std::deque<NetcdfReader> open_members(const std::optional<InputFile>& file,
 
 Fields::Fields(const std::deque<NetcdfReader>& members, const Settings& settings,
                const Context& context)
-    : context_(context), first_(members[0]) {
+    : context_(context), first_(members[0]), keys_(settings.keys) {
   std::vector<const NetcdfReader*> files;
   for (const NetcdfReader& file : members) files.push_back(&file);
   cf::Dataset data(files, settings.keys);
@@ -157,6 +157,51 @@ cf::Dimension Fields::further_dimension(const NetcdfReader& other) const {
     check_coordinates(other, number);
   }
   return *further;
+}
+
+bool Fields::may_have_moved(const NetcdfReader& later) const {
+  std::set<std::string> names;
+  for (const cf::FileField& field : fields_) names.insert(field.used.begin(), field.used.end());
+  return std::ranges::any_of(names, [&](const std::string& name) {
+    return !name.empty() && later.has(name) && first_.has(name) && !later.is_text(name) &&
+           later.values(name) != first_.values(name);
+  });
+}
+
+void Fields::check_unmoved(const NetcdfReader& later, double level_drift) const {
+  const cf::Dataset data({&later}, keys_);
+  for (const cf::FileField& field : fields_) {
+    const cf::FileField moved(data, field.name, [](std::string_view /*said_before*/) {});
+    const FieldGrid::Description& before = field.grid->description();
+    const FieldGrid::Description& now = moved.grid->description();
+    const auto is_masked = [](const FieldGrid::Description& grid, std::size_t i) {
+      return !grid.places.empty() && grid.places[i] == FieldGrid::masked;
+    };
+    const std::size_t points = field.grid->points();
+    const std::size_t count = points * field.grid->levels();
+    const auto level = [&](const FieldGrid::Description& grid, std::size_t i) {
+      return grid.levels.by_point.empty() ? grid.levels.values[i / points]
+                                          : grid.levels.by_point[i];
+    };
+    for (std::size_t i = 0; i < count; ++i) {
+      if (is_masked(before, i)) continue;
+      if (is_masked(now, i))
+        throw InputError(fmt::format(
+            "the program has masked a point of '{}', and the masks of the first restart files hold "
+            "for the whole run; give a 'mask' that hides all points that may fall dry",
+            field.name));
+      if (count == points || now.levels.values.size() != before.levels.values.size()) continue;
+      const std::size_t beside = i < points ? i + points : i - points;
+      const double drift =
+          std::abs((level(now, i) - level(before, i)) / (level(before, beside) - level(before, i)));
+      if (std::isfinite(drift) && drift > level_drift)
+        throw InputError(fmt::format(
+            "the program has moved level {} of '{}' from {:.6g} to {:.6g}, which is {:.2g} of the "
+            "levels' spacing. Observations are placed by the levels of the first restart files; "
+            "raise 'level_drift' to accept that, or analyse each forecast with cycles = 0",
+            i / points, field.name, level(before, i), level(now, i), drift));
+    }
+  }
 }
 
 void Fields::write(const NetcdfReader& original, const std::string& path, StateAt state_at) const {

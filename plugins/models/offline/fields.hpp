@@ -28,6 +28,13 @@ class Fields {
   void read(const dalab::NetcdfReader& other, const dalab::cf::Dimension& further,
             std::size_t place, dalab::Span state) const;
 
+  /// Whether a later file has other values of what gave the levels and the masks.
+  bool may_have_moved(const dalab::NetcdfReader& later) const;
+
+  /// Throws an `InputError` if it masks a point of the state, or if a level has moved by more than
+  /// that share of the spacing.
+  void check_unmoved(const dalab::NetcdfReader& later, double level_drift) const;
+
   /// Copies a file, with each of its members as `state_at` gives it.
   using StateAt = dalab::FunctionRef<dalab::ConstSpan(std::size_t place)>;
   void write(const dalab::NetcdfReader& original, const std::string& path, StateAt state_at) const;
@@ -45,6 +52,7 @@ class Fields {
 
   const dalab::Context& context_;
   const dalab::NetcdfReader& first_;
+  dalab::cf::FieldKeys keys_;
   std::deque<dalab::cf::FileField> fields_;
   std::vector<dalab::cf::Dimensions> own_dimensions_;
   std::vector<dalab::Variable> variables_;

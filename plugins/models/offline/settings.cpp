@@ -53,7 +53,8 @@ void CommandSettings::check() const {
                                       {"input", !input.empty()},
                                       {"output", !output.empty()},
                                       {"history", !history.empty()},
-                                      {"timeout", timeout.has_value()}}) {
+                                      {"timeout", timeout.has_value()},
+                                      {"level_drift", level_drift.has_value()}}) {
     if (is_given && command.empty()) throw OptionError(key, "has a meaning only with a 'command'");
   }
 }

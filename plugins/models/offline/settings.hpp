@@ -14,6 +14,7 @@ struct CommandSettings {
   std::string output;
   std::string history;
   std::optional<double> timeout;
+  std::optional<double> level_drift;
 
   /// Throws an `OptionError` about a key that is missing, or has no meaning.
   void check() const;
@@ -31,6 +32,10 @@ struct CommandSettings {
         "The file, or with {step} or {date} the files, in which it writes the states on its way; "
         "else it is stopped at each time with observations");
     options.add("timeout", timeout, "Seconds that one run of it may take; else a day",
+                dalab::positive);
+    options.add("level_drift", level_drift,
+                "How far a level may move from where it began, as a share of the levels' spacing; "
+                "else 0.25",
                 dalab::positive);
   }
 };

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cctype>
 
 #include "dalab/kit/files/conventions.hpp"
 #include "restarts.hpp"
@@ -22,6 +23,22 @@ void as_members_fault(FunctionRef<void()> work) {
   }
 }
 
+/// Braces around a word, unless they are a shell's, can only be meant as a field.
+void refuse_other_fields(const char* key, std::string_view text,
+                         const std::vector<std::string>& known) {
+  for (std::size_t open = text.find('{'); open != std::string_view::npos;
+       open = text.find('{', open + 1)) {
+    const std::size_t end = text.find_first_of(":}", open);
+    const std::string word(text.substr(open + 1, end - open - 1));
+    const bool is_word = end != std::string_view::npos && !word.empty() &&
+                         std::ranges::all_of(word, [](unsigned char letter) {
+                           return std::isalpha(letter) != 0 || letter == '_';
+                         });
+    if (is_word && (open == 0 || text[open - 1] != '$') && std::ranges::count(known, word) == 0)
+      throw OptionError(key, fmt::format("has {{{}}}, and its fields are {}", word, join(known)));
+  }
+}
+
 }  // namespace
 
 Stepper::Stepper(const Settings& settings, const Fields& fields, const NetcdfReader& first,
@@ -36,6 +53,12 @@ Stepper::Stepper(const Settings& settings, const Fields& fields, const NetcdfRea
   if (settings_.output.empty()) settings_.output = "restart_out.nc";
   if (settings_.input == settings_.output) throw OptionError("output", "must differ from 'input'");
   const std::string start = context.start_date().substr(0, 19);
+  std::vector<std::string> known{"member", "time", "end", "steps", "dt", "date", "end_date"};
+  refuse_other_fields("input", settings_.input, known);
+  refuse_other_fields("output", settings_.output, known);
+  known.insert(known.end(), {"input", "output", "folder"});
+  refuse_other_fields("command", join(settings_.command), known);
+  refuse_other_fields("history", settings_.history, {"member", "step", "time", "date"});
   const TextFields dates{{"date", "2000-01-01"}, {"end_date", "2000-01-01"}};
   for (const auto& [key, text] : {std::pair("command", join(settings_.command)),
                                   {"input", settings_.input},
@@ -51,9 +74,15 @@ Stepper::Stepper(const Settings& settings, const Fields& fields, const NetcdfRea
       throw OptionError(key, error.what());
     }
   }
-  for (const cf::Dates& own : start.empty() ? std::vector<cf::Dates>() : cf::dates_along(first)) {
+  const auto clocks = start.empty() ? std::vector<cf::Dates>() : cf::dates_along(first);
+  for (const cf::Dates& own : clocks) {
     if (own.texts == std::vector{start}) clock_ = own.variable;
   }
+  if (has_history() && !clocks.empty() && clock_.empty())
+    throw OptionError(
+        "history",
+        fmt::format("is searched by date, so the {} of {} must be the 'start_date', and it is {}",
+                    clocks[0].variable, first.path(), clocks[0].texts.at(0)));
 }
 
 void Stepper::check(const Schedule& schedule) const {
@@ -106,9 +135,16 @@ void Stepper::run(const Leg& leg, const std::string& start, ConstSpan state,
     });
   };
   try {
-    attempt();
-  } catch (const OutsideProgram::Terminated&) {
-    attempt();
+    try {
+      attempt();
+    } catch (const OutsideProgram::Terminated&) {
+      attempt();
+    }
+  } catch (const InputError&) {
+    throw;
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("member {}, from time {:.12g}: {}", leg.member,
+                                         leg.schedule.time(leg.from), error.what()));
   }
   fs::rename(leg.folder / output, end);
   has_history() ? void(fs::remove(input)) : void(fs::remove_all(leg.folder));
@@ -118,6 +154,10 @@ void Stepper::run(const Leg& leg, const std::string& start, ConstSpan state,
     throw InputError(fmt::format(
         "the program's '{}' has several times, and a restart file must have one", output));
   check_date(*file, leg.schedule.time(leg.to));
+  if (!fields_.may_have_moved(*file)) return;
+  Vector values(state.size());
+  read_restart(end, values);  // A member that has blown up has not moved its grid.
+  fields_.check_unmoved(*file, settings_.level_drift.value_or(0.25));
 }
 
 void Stepper::read_restart(const std::string& path, Span state) const {
