@@ -6,10 +6,9 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <utility>
+#include <set>
 
 #include "dalab/errors.hpp"
-#include "messages/wording.hpp"
 
 namespace dalab::host {
 namespace {
@@ -63,7 +62,7 @@ struct DatePattern {
       date[part] = std::stoi(digits);
       for (const std::size_t place : places[part]) {
         if (path.substr(place, width(part)) != digits)
-          throw std::invalid_argument("its name has two dates");
+          throw std::invalid_argument("and another beside it");
       }
     }
     return date;
@@ -104,12 +103,13 @@ std::vector<DatedFile> dated_files(const std::string& pattern, const Schedule& s
   if (!calendar.is_declared())
     throw OptionError("file", "has a {date}, which needs 'start_date' and 'unit' in [time]");
   const DatePattern parsed(pattern);
-  const double interval = static_cast<double>(schedule.interval) * schedule.dt;
+
   const double slack = 1e-6 * schedule.dt;
   const double last = schedule.time(schedule.cycles * schedule.interval);
   const std::vector<std::string> paths = paths_matching(parsed.glob);
   std::vector<DatedFile> files;
-  std::vector<std::pair<double, double>> served;  // The first and the last cycle of each.
+  std::optional<DatedFile> before;
+  std::optional<DatedFile> after;
   for (const std::string& path : paths) {
     try {
       const std::array<int, 6> date = parsed.date_in(path);
@@ -120,39 +120,40 @@ std::vector<DatedFile> dated_files(const std::string& pattern, const Schedule& s
       }
       const double end =
           std::max(*time, end_of_period(date, parsed.parts, *time, calendar) - 2 * slack);
-      if (end < schedule.start - tolerance - slack || *time > last + tolerance + slack) continue;
-      files.push_back({path, *time});
-      served.emplace_back(std::ceil((*time - slack - schedule.start) / interval),
-                          std::ceil((end - slack - schedule.start) / interval));
+      if (end < schedule.start - tolerance - slack) {
+        if (!before || *time > before->time) before = {path, *time, true};
+      } else if (*time > last + tolerance + slack) {
+        if (!after || *time < after->time) after = {path, *time, true};
+      } else {
+        files.push_back({path, *time});
+      }
     } catch (const std::invalid_argument& error) {
-      throw InputError(fmt::format("{}: its name is no date: {}", path, error.what()));
+      throw InputError(fmt::format("{}: its name has a date {}", path, error.what()));
     }
   }
-  const auto date_of = [&](double time) { return calendar.date_text(calendar.seconds_at(time)); };
-  if (files.empty())
-    throw OptionError(
-        "file", fmt::format("matches {}, and none is dated from {} to {}",
-                            counted(paths.size(), "file"), date_of(schedule.start), date_of(last)));
+  if (before) files.push_back(*before);
+  if (after) files.push_back(*after);
+  if (files.empty()) throw OptionError("file", "matches 0 files");
   if (files.size() > most_dated_files)
     throw OptionError("file",
                       fmt::format("matches {} files, and may match at most 100,000", files.size()));
   std::ranges::stable_sort(files, {}, &DatedFile::time);
 
-  std::ranges::sort(served);
-  served.emplace_back(static_cast<double>(schedule.cycles) + 1, 0);
-  double next = 1;
-  double lacking = 0;
-  double first = 0;
-  for (const auto& [from, to] : served) {
-    const double gap = std::min(from, static_cast<double>(schedule.cycles) + 1) - next;
-    if (gap > 0 && std::exchange(lacking, lacking + gap) == 0) first = next;
-    next = std::max(next, to + 1);
-  }
-  if (lacking > 0)
-    warn(fmt::format(
-        "{}: no file is dated within {} of the {} intervals; the first of those ends at {}",
-        pattern, lacking, schedule.cycles, date_of(schedule.start + first * interval)));
   return files;
+}
+
+void warn_of_gaps(const std::string& pattern, std::span<const Step> steps, const Schedule& schedule,
+                  const Calendar& calendar, Warn warn) {
+  std::set<Step> cycles;
+  for (const Step step : steps) cycles.insert((step + schedule.interval - 1) / schedule.interval);
+  cycles.erase(0);
+  if (std::ssize(cycles) == schedule.cycles) return;
+  Step first = 1;
+  while (cycles.contains(first)) ++first;
+  warn(fmt::format(
+      "{}: there is no observation within {} of the {} intervals; the first of those ends at {}",
+      pattern, schedule.cycles - std::ssize(cycles), schedule.cycles,
+      calendar.date_text(calendar.seconds_at(schedule.time(first * schedule.interval)))));
 }
 
 }  // namespace dalab::host

@@ -312,7 +312,8 @@ void read_obs_seq(std::string_view text, const ObservationRequest& request,
         "seconds_per_time_unit",
         "is needed, or 'start_date' in [time], since an obs_seq file counts in seconds");
   if (!request.needs_errors)
-    request.warn(request.path + ": the experiment's 'error_std' replaces the file's");
+    request.warn(request.path +
+                 ": the experiment's 'error_std' or 'error_fraction' replaces the file's errors");
   SequenceReader(text, request, collector).read();
 }
 

@@ -10,7 +10,6 @@
 #include "dalab/kit/files/netcdf_reader.hpp"
 #include "dalab/kit/files/units.hpp"
 #include "dalab/kit/space/places.hpp"
-#include "inputs/dated_files.hpp"
 #include "messages/wording.hpp"
 
 namespace dalab::host {
@@ -63,10 +62,18 @@ ObservationFile read_observations(const ObservationRequest& request) {
   for (const DatedFile& file :
        dated_files(request.path, request.schedule, request.calendar,
                    request.settings.time_tolerance.value_or(0), request.warn)) {
-    collector.begin(own.path = file.path, *(own.time = file.time));
-    read_any_format(own, collector);
+    own.path = file.path;
+    own.time = file.time;
+    collector.begin(file);
+    try {
+      read_any_format(own, collector);
+    } catch (const Table::Empty& error) {
+      request.warn(error.what());
+    }
   }
-  return collector.finish();
+  ObservationFile all = collector.finish();
+  warn_of_gaps(request.path, all.steps, request.schedule, request.calendar, request.warn);
+  return all;
 }
 
 std::string ObservationFile::place(std::size_t line) const {
@@ -78,10 +85,11 @@ std::string ObservationFile::line_text(std::size_t line) const {
                      parts.empty() ? "" : " of " + path_of(line));
 }
 
-void ObservationCollector::begin(const std::string& path, double time) {
+void ObservationCollector::begin(const DatedFile& file) {
   first_line_ = file_.parts.size() * ObservationFile::lines_of_part;
-  file_.parts.push_back(path);
-  time_ = time;
+  file_.parts.push_back(file.path);
+  time_ = file.time;
+  is_beside_ = file.is_beside;
 }
 
 ObservationCollector::ObservationCollector(const ObservationRequest& request)
@@ -217,6 +225,7 @@ std::optional<Step> ObservationCollector::step_of(const Record& record) {
   const bool is_apart =
       last == 0 && std::abs(time - within) > tolerance + 1e-6 * schedule.dt + 1e-7 * std::abs(time);
   if (nearest < 0 || nearest > static_cast<double>(last) || is_apart) {
+    if (is_beside_) return std::nullopt;
     skip(record.line,
          time < schedule.start
              ? fmt::format("being before the start, {}", schedule.start)

@@ -12,6 +12,7 @@
 #include "dalab/kit/space/fields.hpp"
 #include "experiment/settings.hpp"
 #include "inputs/calendar.hpp"
+#include "inputs/dated_files.hpp"
 
 namespace dalab::host {
 
@@ -117,7 +118,7 @@ class ObservationCollector {
   explicit ObservationCollector(const ObservationRequest& request);
 
   /// Goes on with the next of several files.
-  void begin(const std::string& path, double time);
+  void begin(const DatedFile& file);
 
   void add(const Record& record);
 
@@ -161,6 +162,7 @@ class ObservationCollector {
   ObservationFile file_;
   std::size_t first_line_ = 0;
   std::optional<double> time_;
+  bool is_beside_ = false;
   ModelFields fields_;
   bool on_sphere_;
   std::map<SiteKey, std::size_t> numbers_;

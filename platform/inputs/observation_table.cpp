@@ -48,7 +48,8 @@ class TableReader {
       refuse("there is no column 'error_std'; add one, or give 'error_std' in the experiment");
     }
     if (!request.needs_errors && error_) {
-      request.warn(request.path + ": the experiment's 'error_std' replaces the file's");
+      request.warn(request.path +
+                   ": the experiment's 'error_std' or 'error_fraction' replaces the file's errors");
     }
   }
 

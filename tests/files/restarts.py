@@ -12,7 +12,7 @@ import tomllib
 import netCDF4
 import numpy as np
 
-from reference import assert_close
+from reference import assert_close, table, write
 
 EXAMPLE = pathlib.Path(__file__).parents[2] / "experiments/examples/cycling"
 shutil.copytree(EXAMPLE, ".", dirs_exist_ok=True)
@@ -165,7 +165,8 @@ def resuming():
 
 def failing():
     keys = [wrapped('[ "$1 $2" = "2 0112" ] && echo "CFL exceeded" >&2 && exit 3')]
-    assert "CFL exceeded" in run("out", keys, status=1)
+    said = run("out", keys, status=1)
+    assert "member 2, from time 0.1: " in said and "CFL exceeded" in said
     keys.append("method.letkf.max_failed=0.2")
     assert "goes on without members that fail" in run("plain", keys)
     own = final("plain")
@@ -187,6 +188,8 @@ def refusals():
         (["method.letkf.rotate=true"], "would part the members"),
         (["forecast.lead=0.05"], "run the program on those in analysis/"),
         (["truth={}"], "the truth has no restart file"),
+        (['model.command=["./waves", "{step}"]'], "has {step}, and its fields are"),
+        (['time.start_date="2024-01-01T03:00:00"'], "is searched by date"),
         (['observations.gauges.file="data/gauges_{date:%Y%j}.csv"'], "knows only %Y"),
         (['observations.gauges.file="data/none_{date:%Y%m%d}.csv"'], "matches 0 files"),
     ):
@@ -201,8 +204,12 @@ def refusals():
         ),
     ):
         assert words in run("out", status=2, text=text), text
-    for hour in ("09", "12"):
-        os.remove(f"data/gauges_20240101{hour}.csv")
+    os.remove("data/gauges_2024010109.csv")
+    pathlib.Path("data/gauges_2024010112.csv").write_text("variable,index,value\n")
+    # Named by the end of its window, which is after the run's.
+    pathlib.Path("data/gauges_2024010121.csv").write_text(
+        "time,variable,index,value\n2024-01-01T18:00,x,0,1.25\n2024-01-01T21:00,x,0,2\n"
+    )
     pathlib.Path("data/gauges_2024010115.csv").write_text(
         "variable,index,value\nx,0,1\nx,1,\n"
     )
@@ -211,6 +218,52 @@ def refusals():
         "within 1 of the 3 intervals; the first of those ends at 2024-01-01T12" in said
     )
     assert "line 3 of" in said and "gauges_2024010115.csv)" in said
+    assert list(read("out/runs/letkf.0.nc", "observations_used")) == [72, 0, 38]
+
+
+def moving_grid():
+    pathlib.Path("tide.py").write_text(
+        "import netCDF4, shutil, sys\nshutil.copy(*sys.argv[1:3])\n"
+        "with netCDF4.Dataset(sys.argv[2], 'a') as file:\n"
+        "    file[sys.argv[3]][..., 1] += float(sys.argv[4])\n"
+    )
+    for member in range(3):
+        write(
+            f"m{member}.nc",
+            {
+                "x": ("x", np.arange(3.0), {"axis": "X"}),
+                "t": ("z x", np.full((2, 3), float(member))),
+                "height": ("z x", np.outer([0.0, 10.0], np.ones(3))),
+                "wet": ("x", np.ones(3)),
+            },
+        )
+    table(
+        "o.csv",
+        time=[1],
+        variable="t",
+        x=[1.0],
+        level=[5.0],
+        value=[1.0],
+        error_std=[1.0],
+    )
+    text = (
+        "[model]\nplugin = 'offline'\nfiles = ['m0.nc', 'm1.nc', 'm2.nc']\nvariables = ['t']\n"
+        "z = ['height']\nmask = ['wet']\ndt = 1\n[time]\ninterval = 1\n"
+        "[[observations]]\nfile = 'o.csv'\n[[method]]\nplugin = 'letkf'\nmembers = 3"
+    )
+
+    def changing(*words):
+        own = [sys.executable, "{folder}/tide.py", "{input}", "{output}", *words]
+        return [f"model.command={own}"]
+
+    said = run("out", changing("height", "1"), 1, text=text)
+    assert (
+        "cycle 3" in said and "from 0 to 3, which is 0.3 of the levels' spacing" in said
+    )
+    run("out", [*changing("height", "1"), "model.level_drift=0.31"], text=text)
+    assert "has masked a point of 't'" in run(
+        "out", changing("wet", "-1"), 1, text=text
+    )
 
 
 globals()[sys.argv[2]]()

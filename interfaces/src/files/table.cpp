@@ -124,7 +124,7 @@ std::string canonical(std::string_view name) {
 Table::Table(std::string path, Warn warn) : path_(std::move(path)), text_(read_text(path_, warn)) {
   const DelimitedText text(text_, path_);
   const Start start = text.rows.empty() ? Start{} : find_start(text, path_, warn);
-  if (start.first_row == text.rows.size()) throw InputError(path_ + ": there is no row of numbers");
+  if (start.first_row == text.rows.size()) throw Empty(path_ + ": there is no row of numbers");
 
   const Cells header = unpadded(start.header);
   const Cells first = unpadded(text[start.first_row]);

@@ -1,6 +1,7 @@
 // The one reader of delimited text. docs/data.md lists the forms that it takes.
 #pragma once
 
+#include "dalab/errors.hpp"
 #include "dalab/kit/algebra/vectors.hpp"
 #include "dalab/kit/files/text.hpp"
 
@@ -9,6 +10,11 @@ namespace dalab {
 /// Every fault is thrown as an `InputError` that names the file and the line.
 class DALAB_API Table {
  public:
+  /// What a file with no row of numbers throws.
+  struct DALAB_API Empty : InputError {
+    using InputError::InputError;
+  };
+
   Table(std::string path, Warn warn);
 
   /// For what was not read as text. `cells` are row after row, each ended by a zero byte. A row's
