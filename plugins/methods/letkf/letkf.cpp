@@ -26,8 +26,14 @@ class Letkf final : public TransformFilter, public Distributable, public Tileabl
     const double copies = settings().relaxation.rtpp != 0   ? 4
                           : context().schedule().cycles > 0 ? 3
                                                             : 2;
+    const auto count = static_cast<double>(observations);
+    // The members' values of the observations are gone before the record's states are fetched. The
+    // tiles take the room of three of those states, which leaves one.
+    const double shared = 8 * std::min(static_cast<double>(context().state_size()),
+                                       copies * count * static_cast<double>(settings().members));
     return TiledEnsemble::least_bytes(context(), localizer(), states, settings().members,
-                                      copies * static_cast<double>(observations));
+                                      copies * count) -
+           shared;
   }
 
   std::unique_ptr<Method> in_tiles(const Room& room) const override {
