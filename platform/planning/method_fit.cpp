@@ -63,8 +63,7 @@ void check_scope(const Entry& entry, const std::string& name, const Group::Scope
   if (!entry.traits.localizes_groups)
     throw OptionError(key,
                       "can have a radius, or 'moves', only in a method that gives each observation "
-                      "a weight by its 'localization', such as letkf, eakf or enoi; a variational "
-                      "method localizes its covariance, which all groups share");
+                      "a weight; that needs 'localization', in letkf, enks, eakf, esmda or enoi");
   if (scope.moves.empty()) return;
   const Model& model = entry.world->plain_model();
   if (find<Gridded>(model) != nullptr)
@@ -72,6 +71,13 @@ void check_scope(const Entry& entry, const std::string& name, const Group::Scope
                       "cannot part the fields of this model, since the first determines all");
   std::vector<std::string> known;
   for (const Variable& variable : variables_of(model)) known.emplace_back(variable.name);
+  std::size_t named = 0;
+  for (const Unknown& unknown : entry.world->unknowns())
+    named += std::ranges::count(scope.moves, known.emplace_back(unknown.name)) > 0 ? 1 : 0;
+  if (named > 0 && named < entry.world->unknowns().size())
+    throw OptionError(
+        key + ".moves",
+        "must name all the estimated parameters or none, since they are analysed together");
   for (const std::string& variable : scope.moves) {
     if (std::ranges::count(known, variable) == 0)
       throw OptionError(key + ".moves",

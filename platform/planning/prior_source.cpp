@@ -196,6 +196,11 @@ void PriorSource::take_members(std::size_t count) {
   if (count == 1 && deviations_.empty() && !covariance_ &&
       find<StaticEnsemble>(*surroundings_.model) == nullptr)
     throw OptionError("std", "is needed in [prior], since its file has a single state");
+  if (find<StaticEnsemble>(*surroundings_.model) != nullptr &&
+      (covariance_ || !deviations_.empty()))
+    throw OptionError(covariance_ ? "covariance" : "std",
+                      "cannot be given with the model's 'static' ensemble, which stands for the "
+                      "state's errors; a variational method can have a 'background' of its own");
   if (count > 1 && !deviations_.empty())
     throw OptionError("std", "cannot be given with a file of members");
   if (count == 1) return;

@@ -215,6 +215,28 @@ def groups():
         )
 
 
+def parameters():
+    def forcing(plugin, moves):
+        pathlib.Path("e.toml").write_text(
+            "[model]\nplugin = 'lorenz96'\n[truth]\n[model.estimate]\nforcing = { mean = 7, std = 1 }\n"
+            "[time]\ninterval = 0.05\ncycles = 3\n[prior]\nstd = 1\n"
+            "[[observations]]\nname = 'a'\nerror_std = 1\n"
+            f"[[method]]\nlabel = 'm'\nplugin = '{plugin}'\nmembers = 8\n"
+            f"localization.radius = 6\n{moves}"
+        )
+        subprocess.run(
+            [sys.argv[1], "run", "e.toml", "--out", "out", "--overwrite"], check=True
+        )
+        return recorded("final_ensemble")[:, -1]
+
+    drawn = forcing("letkf", "observations.a.use = 'passive'")
+    for plugin in ("letkf", "eakf", "esmda"):
+        usual = forcing(plugin, "")
+        assert np.abs(usual - drawn).max() > 1e-3
+        assert_close(forcing(plugin, "observations.a.moves = ['x']"), drawn)
+        assert_close(forcing(plugin, "observations.a.moves = ['x', 'forcing']"), usual)
+
+
 def tiles():
     for method, sst in (
         ("localization.radius = 400", ""),
@@ -328,6 +350,13 @@ def static_ensemble():
         "all.nc",
         {key: ("day depth lat lon", PRIOR[:, v]) for v, key in enumerate(NAMES)}
         | {"lat": ("lat", LAT[::-1])},
+    )
+    assert "cannot be given with the model's 'static'" in run(
+        method,
+        "enoi",
+        f"file = 'state.nc'\nstatic.files = {FILES}",
+        more="[prior]\nstd = 5",
+        status=2,
     )
     assert "its 'lat' differs" in run(method, "enoi", model, status=2)
 

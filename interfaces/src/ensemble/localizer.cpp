@@ -43,7 +43,7 @@ Localizer::Localizer(const Space& space, const Localization& localization, const
   for (const Variable& variable : variables_) {
     std::vector<bool> moved;
     for (const Group& group : groups_) {
-      moved.push_back(group.scope.moves.empty() || variable.offset >= context.state_size() ||
+      moved.push_back(group.scope.moves.empty() ||
                       std::ranges::count(group.scope.moves, variable.name) > 0);
     }
     kinds_.push_back(static_cast<Kind>(std::ranges::find(moved_, moved) - moved_.begin()));

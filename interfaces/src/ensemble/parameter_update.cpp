@@ -23,10 +23,10 @@ ConstSpan ParameterUpdate::weights(const Observations& observations) {
     for (std::size_t j = begin; j < end; ++j) {
       const Location& at = observations.locations[j];
       const std::size_t group = network_.groups()[j];
+      if (!localizer_.moves(group, localizer_.kind_of(locations.size() - 1))) continue;
       index_->near(at, localizer_.of(group).radius, near);
       for (const std::uint32_t i : near) {
-        if (locations[i].known())
-          weights_[j] += localizer_.weight(locations[i], localizer_.kind_of(i), at, group);
+        if (locations[i].known()) weights_[j] += localizer_.weight(locations[i], 0, at, group);
       }
       weights_[j] = located > 0 ? weights_[j] / located : 1;
     }
