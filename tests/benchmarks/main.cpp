@@ -68,7 +68,7 @@ int main(int count, char** arguments) {
     if (suites().contains(name)) continue;
     std::cerr << "The benchmarks are:\n";
     for (const auto& suite : suites()) std::cerr << "  " << suite.first << '\n';
-    std::cerr << "and, by ./dev bench, python and dapper\n";
+    std::cerr << "and, by ./dev bench, ocean, python and dapper\n";
     return 2;
   }
   for (const auto& [name, run] : suites()) {

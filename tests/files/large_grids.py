@@ -218,7 +218,8 @@ def groups():
 def parameters():
     def forcing(plugin, moves):
         pathlib.Path("e.toml").write_text(
-            "[model]\nplugin = 'lorenz96'\n[truth]\n[model.estimate]\nforcing = { mean = 7, std = 1 }\n"
+            "[model]\nplugin = 'lorenz96'\n[truth]\n"
+            "[model.estimate]\nforcing = { mean = 7, std = 1 }\n"
             "[time]\ninterval = 0.05\ncycles = 3\n[prior]\nstd = 1\n"
             "[[observations]]\nname = 'a'\nerror_std = 1\n"
             f"[[method]]\nlabel = 'm'\nplugin = '{plugin}'\nmembers = 8\n"
