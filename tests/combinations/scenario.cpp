@@ -85,6 +85,8 @@ std::vector<Form> all_forms() {
 }
 
 Form with_draws(Form form, const Features& features) {
+  // With a fourth unknown, a change of the squared error is too noisy for the tolerance otherwise.
+  if (form.plugin == "particle_filter" && features[parameter]) form.members *= 4;
   if (form.members == 0 || form.sampled_repeats > 0 || !(features[model_error] || features[drift]))
     return form;
   form.members = 100;
