@@ -139,6 +139,8 @@ class Cycling {
       variance.head(3) = Eigen::Vector3d(given_.climate_variance.data());
     }
     background_columns_ = own_.roots[0].cols();
+    if (form_.background == Background::at_end && !scenario_.is_hybrid())
+      variance = own_.variance(end_);
     if (form_.background == Background::at_start) {
       const std::vector<Vector4d> means = own_.means;  // With the model errors found so far.
       own_.advance(start_, end_, noise, Vector4d::Ones());
