@@ -50,7 +50,19 @@ bool OptionReader::knows(std::string_view name) const {
   return std::ranges::count(known_, name) > 0;
 }
 
+void OptionReader::leave_to_plugin(Kind kind, std::initializer_list<std::string_view> keys) {
+  if (!has("plugin") || std::ranges::none_of(keys, [&](auto key) { return has(key); })) return;
+  Problems told_later;
+  Reading quiet{told_later, reading_.registry, reading_.folder, {}};
+  OptionReader trial(quiet, table_, subject_);
+  trial.read_plugin(kind);
+  for (const std::string_view key : keys) {
+    if (trial.knows(key)) left_.insert(key);
+  }
+}
+
 const Node* OptionReader::claim(std::string_view name) {
+  if (is_left(name)) return nullptr;
   if (!knows(name)) known_.emplace_back(name);
   return table_.find(name);
 }
@@ -90,6 +102,7 @@ void OptionReader::note_files_in_folder() {
 }
 
 OptionValue OptionReader::read(const OptionSpec& spec) {
+  if (is_left(spec.name)) return {};
   if (spec.type == OptionType::plugin) return read_nested(spec);
   const Node* node = checked(spec);
   if (spec.type == OptionType::folder) {
@@ -116,6 +129,7 @@ OptionValue OptionReader::read(const OptionSpec& spec) {
 }
 
 bool OptionReader::read_table(const OptionSpec& spec, FunctionRef<void(Options&)> declare) {
+  if (is_left(spec.name)) return false;
   // A word alone stands for a table's first option, if that is a choice: norm = "model".
   Node spelt_out;
   if (const Node* word = table_.find(spec.name);
@@ -210,6 +224,7 @@ ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
   subject_ = "for " + configured->subject();
   plugin_ = plugin;
   const std::size_t missing = missing_.size();
+  plugin_reads_ = true;
   try {
     configured->factory = plugin->factory();
     configured->factory->declare(*this);
@@ -218,6 +233,7 @@ ConfiguredPtr OptionReader::read_plugin(Kind kind, std::string_view fallback) {
   } catch (const std::exception& error) {
     reading_.problems.add(table_.place, configured->subject() + ": " + error.what());
   }
+  plugin_reads_ = false;
   note_files_in_folder();
   configured->nested = nested_;
   configured->fingerprint = resolved_.value_text();

@@ -48,6 +48,10 @@ class OptionReader final : public Options {
   /// Reads the key `plugin`, and then that plugin's options from this same table.
   ConfiguredPtr read_plugin(Kind kind, std::string_view fallback = {});
 
+  /// The host gained these keys after release 1. If the table's plugin has one of them itself, only
+  /// the plugin sees it.
+  void leave_to_plugin(Kind kind, std::initializer_list<std::string_view> keys);
+
   /// Marks a key as known, for a caller that reads it itself. Null if it is not given.
   const Node* claim(std::string_view name);
 
@@ -56,13 +60,14 @@ class OptionReader final : public Options {
 
   Node& resolved() { return resolved_; }
   const std::vector<ConfiguredPtr>& nested() const { return nested_; }
-  bool has(std::string_view name) const { return table_.find(name) != nullptr; }
+  bool has(std::string_view name) const { return !is_left(name) && table_.find(name) != nullptr; }
   bool knows(std::string_view name) const;  ///< Whether anyone has asked for it so far.
 
   /// `problem` continues a sentence that starts with the key.
   void reject(std::string_view name, const std::string& problem);
 
  private:
+  bool is_left(std::string_view name) const { return !plugin_reads_ && left_.contains(name); }
   void note_files_in_folder();
   std::string owners_of(std::string_view key) const;
   const Node* checked(const OptionSpec& spec);
@@ -77,6 +82,8 @@ class OptionReader final : public Options {
   std::vector<std::string> known_;
   std::vector<std::string> missing_;
   bool keys_unknowable_ = false;
+  std::set<std::string_view> left_;
+  bool plugin_reads_ = false;
   std::vector<ConfiguredPtr> nested_;
   std::optional<std::filesystem::path> own_folder_;
   ValueBuffer buffer_;

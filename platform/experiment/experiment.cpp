@@ -176,6 +176,7 @@ class ExperimentReader {
   }
 
   std::vector<Named<InputSettings>> read_inputs(OptionReader& model) {
+    if (model.knows("inputs")) return {};  // A model of release 1 may have such an option.
     auto inputs = named_tables<InputSettings>(model, "inputs");
     for (const auto& input : inputs) {
       if (model.has(input.name)) model.reject(input.name, "has no effect, since it is an input");
@@ -230,7 +231,8 @@ class ExperimentReader {
     if (shared != nullptr && changes->type == Node::Type::table &&
         (own == nullptr || own->text == shared->text)) {
       for (const Node& child : base->children) {
-        if (child.key != "estimate" && child.key != "derivatives" && child.key != "inputs" &&
+        if (child.key != "estimate" && child.key != "derivatives" &&
+            (child.key != "inputs" || child.type != Node::Type::table) &&
             merged.find(child.key) == nullptr)
           merged.set(child.key, child);
       }
@@ -300,6 +302,10 @@ class ExperimentReader {
       if (reader.has("member_files"))
         reader.reject("member_files", "cannot be given with files by date");
     }
+    reader.leave_to_plugin(
+        Kind::observations,
+        {"degrees_of_freedom", "distribution", "error_fraction", "good_quality", "hold_out",
+         "member_files", "member_values", "superob", "thin", "units"});
     group.settings.declare(reader);
     read_types(reader, group.settings.reading);
     if (!reader.has("file")) resolve_times(reader, group.settings, time);
@@ -333,6 +339,7 @@ class ExperimentReader {
   static void read_labelled(OptionReader& reader, Section<Settings>& section,
                             const std::string& name, Kind kind) {
     section.settings.label = name;
+    if (kind == Kind::method) reader.leave_to_plugin(kind, {"memory_mb", "model_noise"});
     section.settings.declare(reader);
     section.plugin = reader.read_plugin(kind);
   }

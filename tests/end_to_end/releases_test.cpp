@@ -1,6 +1,8 @@
 // What users made with each release must go on working. docs/formats.md describes the fixtures.
 #include <fmt/format.h>
 
+#include <cmath>
+
 #include "report/assets.hpp"
 #include "support/catch.hpp"
 #include "support/sandbox.hpp"
@@ -55,6 +57,18 @@ TEST_CASE("Each release's results still open, and their experiment still gives t
     REQUIRE(box.run_file(box / "finished/experiment.toml").status == 0);
     check_like_finished(box, "out");
   });
+}
+
+TEST_CASE("A plugin keeps an option whose name the host has taken since") {
+  const Sandbox box;
+  box.must_run(fmt::format(
+      "[model]\nplugin = 'lorenz63'\n[time]\ninterval = 0.1\ncycles = 1\n[truth]\n[prior]\nstd = "
+      "1\n"
+      "[[observations]]\nplugin = '{}'\nunits = 3\ndistribution = 100\nerror_std = 1e-9\n"
+      "[[method]]\nplugin = 'free'\n",
+      build_path("test_plugins/namesake.so")));
+  CHECK(std::abs(box.field("free", "observation_value")[0] - 3 * box.field("free", "truth")[0] -
+                 100) < 1e-7);
 }
 
 TEST_CASE("Each release's checkpoints are still resumed") {
