@@ -21,7 +21,9 @@ void set_python_loader(PythonLoader loader) { python_loader = loader; }
 std::vector<Plugin> load_python(const PluginPath& path) {
   const PythonLoader loader = python_loader;
   if (loader == nullptr)
-    throw InputError(path.file + " needs Python; give the same arguments to 'python -m dalab'");
+    throw InputError(path.file +
+                     " needs Python; give the same arguments to 'python -m dalab', or run it as a "
+                     "program of its own with plugin = \"external\"");
   return loader(path);
 }
 
