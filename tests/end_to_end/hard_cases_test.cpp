@@ -146,8 +146,10 @@ TEST_CASE("The results explain each observation's increment, for a filter and fo
   CHECK_THAT(box.field("m", "analysis_mean")[1] - box.field("m", "forecast_mean")[1],
              WithinAbs(departure * variance / (variance + error * error), 1e-9));
   CHECK(box.field("m", "observation_usage") == Vector{0, 2});
-  CHECK(csv_records(box / "out/skipped.csv") ==
-        std::vector<Record>{{{"group", "group1"}, {"line", "4"}, {"reason", "having no value"}}});
+  CHECK(csv_records(box / "out/skipped.csv") == std::vector<Record>{{{"group", "group1"},
+                                                                     {"line", "4"},
+                                                                     {"reason", "having no value"},
+                                                                     {"file", "obs.csv"}}});
 }
 
 TEST_CASE("A model that reports a nonsensical size is refused") {

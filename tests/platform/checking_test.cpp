@@ -21,6 +21,7 @@ TEST_CASE("Every shipped plugin passes the conformance suite") {
       {"precomputed",
        {"file=" + box.write("h.csv", "index,value,h1,h2\n0,1,2,3\n"), "columns.members=h"}},
       {"spectral", {"length_scale=700"}},
+      {"enoi", {"members=20", "localization.radius=6"}},
       {"offline", {"file=" + source_path("experiments/data/basin.nc"), "variables=temp"}},
       {"hybrid",
        {"static={plugin = 'diagonal', std = 0.3}", "ensemble={plugin = 'letkf', members = 5}"}}};

@@ -265,7 +265,7 @@ TEST_CASE("An analysis that a plain integer cannot hold fails, and leaves no fil
       box.run(offline("file = 'e.nc'\nvariables = 'c'", "plugin = 'letkf'\nmembers = 2"));
   CHECK(reply.status == 1);
   CHECK_THAT(reply.err, says("beyond what its type"));
-  CHECK(std::filesystem::is_empty(box / "out/analysis/m.0"));
+  CHECK(!std::filesystem::exists(box / "out/analysis/m.0"));
 }
 
 }  // namespace dalab::test
