@@ -68,14 +68,19 @@ def lorenz96(x, forcing=8.0):
     return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + forcing
 
 
-def untraceable(x, forcing=8.0):
+def spectral(x, forcing=8.0):
+    x = np.fft.irfft(np.fft.rfft(x))
+    return (np.roll(x, -1, -1) - np.roll(x, 2, -1)) * np.roll(x, 1, -1) - x + forcing
+
+
+def branching(x, forcing=8.0):
     if np.abs(x).max() > 1e6:
         raise OverflowError
     return (np.roll(x, -1, -1) - np.roll(x, 2, -1)) * np.roll(x, 1, -1) - x + forcing
 
 
-def on_ring(function):
-    return dalab.model(function, initial=np.full(40, 8.0), dt=0.05, ring=True)
+def on_ring(function, **keys):
+    return dalab.model(function, initial=np.full(40, 8.0), dt=0.05, ring=True, **keys)
 
 
 def beside_built_in():
@@ -258,29 +263,33 @@ def beside_dapper():
         dapper.set_seed(1)
         truth, observations = setting.simulate()
         twins = [
-            (theirs, Twin(model, ours, 10000, interval, error))
+            (theirs, Twin(model, ours, 10000, interval, error), "")
             for theirs, ours in cases
         ]
         if name == "Lorenz-96":
-            twins.append((cases[1][0], Twin(on_ring(untraceable), cases[1][1], 2000)))
-        for theirs, twin in twins:
+            twins += [
+                (cases[1][0], Twin(own, cases[1][1], 1000), f"called back, {cause}")
+                for own, cause in (
+                    (on_ring(spectral), "an FFT"),
+                    (on_ring(branching), "a branch"),
+                    (on_ring(branching, vectorized=True), "a branch, vectorized"),
+                )
+            ]
+        for theirs, twin, callback in twins:
             slow, fast = least_seconds(
                 [lambda: theirs.assimilate(setting, truth, observations), twin], 2, 0
             )
             theirs.stats.average_in_time()
             method = twin.experiment["method"]
-            is_called = twin.experiment["model"] is not model
             words = [
                 method["plugin"],
                 method.get("members"),
                 "localization" in method and "local",
             ]
-            what = " ".join(
-                str(word) for word in [*words, is_called and "called back"] if word
-            )
+            what = " ".join(str(word) for word in [*words, callback] if word)
             aim = (
                 "at least 5"
-                if is_called
+                if callback
                 else "150"
                 if "local" in words[2:] and words[0] == "letkf" or words[0] == "4dvar"
                 else ""
