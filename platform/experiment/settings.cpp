@@ -161,7 +161,7 @@ void BoxSettings::declare(Options& options) {
 }
 
 void SuperobSettings::declare(Options& options) {
-  BoxSettings::declare(options);
+  box.declare(options);
   options.add("correlation", correlation,
               "Of the errors within a box; at 1, the mean is no more accurate than one observation",
               between(0, 1));

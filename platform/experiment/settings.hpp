@@ -159,7 +159,8 @@ struct BoxSettings {
   void declare(Options& options);
 };
 
-struct SuperobSettings : BoxSettings {
+struct SuperobSettings {
+  BoxSettings box;
   double correlation = 0;
 
   void declare(Options& options);

@@ -130,7 +130,7 @@ void ObservationGroup::take_boxes(const GroupSettings& settings, const Model& mo
   const Space space = has_places ? Places(model).space() : Space();
   const BoxedRows all{observer(), file_->steps, sites_, locations_, error_std_};
   const std::vector<Box> boxes =
-      find_boxes(all, space, settings.thin ? *settings.thin : *settings.superob);
+      find_boxes(all, space, settings.thin ? *settings.thin : settings.superob->box);
   std::vector<std::size_t> kept;
   for (const Box& box : boxes) {
     kept.push_back(box.central);

@@ -305,10 +305,10 @@ std::string report_page(std::span<const StoredResults> results) {
     maps.empty() ? page.figures("Error in space and time", error_maps(chosen))
                  : page.maps(std::move(maps));
     for (const std::string& note : notes) page.paragraph(note);
-    if (DepartureFigures departures = departure_figures(chosen); !departures.table.empty()) {
+    if (const DepartureFigures departures = departure_figures(chosen); !departures.table.empty()) {
       page.heading("Departures, first repeat");
       page.table(departures.table);
-      page.figures("", std::move(departures.figures));
+      page.figures("", departures.figures);
     }
     page.figures("Rank histograms", rank_histograms(chosen));
     page.figures("Sweeps", sweep_figures(rows));
