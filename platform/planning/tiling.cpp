@@ -49,6 +49,7 @@ double bytes_of_host(const Entry& entry, const Services& services) {
         field.file_order.data() == own.places.data() ? 0 : field.file_order.size();
     bytes += 8 * static_cast<double>(own.places.size() + order +
                                      own.levels.by_point.size() * (1 + own.other_levels.size()));
+    bytes += 50 * static_cast<double>(field.grid->points());  // The analysis's columns.
     if (own.kind == FieldGrid::Kind::curved || own.kind == FieldGrid::Kind::mesh)
       bytes += 200 * static_cast<double>(field.grid->points());
   }

@@ -73,7 +73,7 @@ double TiledEnsemble::least_bytes(const Context& context, const std::optional<Lo
   if (find<Gridded>(context.model()) != nullptr || context.state_size() < context.model().size())
     throw OptionError("memory_mb",
                       "needs a state whose values are all at places, and so no 'estimate'");
-  const double each = 8 + (localizer->has_vertical_radius() ? 20 : 2) + 8 * states;
+  const double each = 4 + (localizer->has_vertical_radius() ? 20 : 2) + 8 * states;
   return each * static_cast<double>(context.state_size()) +
          observed * (8 * static_cast<double>(members) + 60) + 4e6;
 }
